@@ -126,7 +126,7 @@ def _nuisance(view: View) -> list[str]:
         kinds.append(f"drift slower than {settings['high_pass']:g} s")
     if is_by_trial and settings["global_signal"]:
         names.append("global signal")
-    if view.facts.get("migrated") and settings.get("confounds_removed", settings["confounds"] != "none"):
+    if view.facts["format_version"] == 1 and settings.get("confounds_removed", settings["confounds"] != "none"):
         kinds.append(f"the confounds of the {settings['confounds']} strategy")
     if sum(bool(_MOTION.fullmatch(name)) for name in names) == 6:
         kinds.append("six motion estimates")

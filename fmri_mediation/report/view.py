@@ -45,7 +45,7 @@ class View:
     @property
     def is_graded(self) -> bool:
         """Whether there are two grades of evidence, and not just ``confirmed``."""
-        return not self.is_group and self.claim != "paper" and not self.facts.get("migrated")
+        return not self.is_group and self.claim != "paper" and self.facts["format_version"] > 1
 
     @property
     def found(self) -> str:

@@ -1,6 +1,7 @@
 """Results of earlier formats, brought up to the present one in memory. The files and what ``load_results`` gives stay
 as they were stored; the report and ``group`` read through this."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,9 +23,18 @@ _FORMAT_1_STEPS = [
 
 
 def current(result: Result) -> Result:
-    """The result with all the facts and columns of the present format that can be worked out."""
-    if result.provenance["format_version"] == FORMAT_VERSION or result.provenance.get("migrated"):
-        return result
+    """The result with all the facts and columns of the present format that can be worked out.
+
+    It passes through one step for each format since its own. ``format_version`` still says how it was stored.
+    """
+    reached = result.provenance.get("migrated_to", result.provenance["format_version"])
+    for version in range(reached, FORMAT_VERSION):
+        result = _STEPS[version](result)
+        result = replace(result, provenance=result.provenance | {"migrated_to": version + 1})
+    return result
+
+
+def _from_format_1(result: Result) -> Result:
     tables = dict(result.tables)
     record = result.provenance
     if command_of(record) == "group":
@@ -35,8 +45,12 @@ def current(result: Result) -> Result:
         tables["estimates"] = _with_intervals(tables["estimates"])
         tables["mediators"] = _graded(tables["mediators"])
     settings = recorded_defaults(command_of(record)) | record["settings"]
-    upgraded = facts | record | {"command": command_of(record), "settings": settings, "migrated": True}
+    upgraded = facts | record | {"command": command_of(record), "settings": settings}
     return replace(result, provenance=upgraded, tables=tables)
+
+
+#: Each step takes a result of this format to the next one.
+_STEPS: dict[int, Callable[[Result], Result]] = {1: _from_format_1}
 
 
 def _named_by_folder(folder: Path | None, prefix: str) -> str | None:

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import fmri_mediation as fm
 from fmri_mediation import InputError, load_results
+from fmri_mediation.results import migrations
 from fmri_mediation.results.tables import read_stored, write_table
 from tests import trees
 from tests.trees import STUDY, contents, results, status
@@ -50,6 +51,17 @@ def test_format_2_opens_whole(place):
             table, pd.read_csv(found.folder / f"{name}.tsv", sep="\t", dtype={"subject": str}), check_dtype=False
         )
     assert found.image("mean").shape == trees.SHAPE
+
+
+@pytest.mark.parametrize("place", ["sub-01", "group"])
+def test_a_later_format_leaves_the_tables_of_format_2_as_they_are(place, monkeypatch):
+    monkeypatch.setitem(migrations._STEPS, migrations.FORMAT_VERSION, lambda result: result)
+    monkeypatch.setattr(migrations, "FORMAT_VERSION", migrations.FORMAT_VERSION + 1)
+    stored = load_results(FORMAT_2 / place)
+    migrated = migrations.current(stored)
+    for name, table in stored.tables.items():
+        pd.testing.assert_frame_equal(migrated.tables[name], table)
+    assert migrations.current(migrated) is migrated
 
 
 @pytest.mark.parametrize("fixture", [FORMAT_1, FORMAT_2])

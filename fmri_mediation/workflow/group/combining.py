@@ -23,7 +23,7 @@ from fmri_mediation.inference.options import FDR
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.results import layout
 from fmri_mediation.results.migrations import current
-from fmri_mediation.results.provenance import FORMAT_VERSION, Identity, Record, new_record
+from fmri_mediation.results.provenance import Identity, Record, new_record
 from fmri_mediation.results.ranking import leading
 from fmri_mediation.results.result import Result
 from fmri_mediation.settings import Settings
@@ -206,11 +206,7 @@ def _first_level_notes(members: Members) -> list[str]:
     """What differs between the subjects' own analyses without being a reason to refuse them."""
     records = [result.provenance for result in members.results.values()]
     notes = []
-    old = [
-        label
-        for label, record in zip(members.results, records, strict=True)
-        if record["format_version"] < FORMAT_VERSION
-    ]
+    old = [label for label, record in zip(members.results, records, strict=True) if record["format_version"] == 1]
     if old:
         notes.append(
             f"These subjects were analysed by release 1.0, which let differences between the conditions of one side "
