@@ -9,13 +9,16 @@ from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.hcp import TASKS
 from fmri_mediation.design.contrast import parse_contrast
 from fmri_mediation.design.hrf import event_responses
+from fmri_mediation.simulate.recording import recorded
 from fmri_mediation.simulate.scenario import Scenario
-from fmri_mediation.simulate.timeseries import mediate, noise
+from fmri_mediation.simulate.timeseries import breathers, mediate, noise, signals
 
 TR = 0.72
 RUNS = ("LR", "RL")
 _FRAMES = {"LANGUAGE": 316, "EMOTION": 176, "GAMBLING": 253, "MOTOR": 284, "RELATIONAL": 232, "SOCIAL": 274, "WM": 405}
 _BLOCK_SECONDS = 28.0
+#: The variance of scanner noise in a source, between that of a sphere and of a large parcel. Images add their own.
+_IN_SOURCES = 0.3
 #: The head takes random steps of this many mm or degrees a frame.
 _HEAD_STEP = 0.012
 #: A global signal's weight in the source that it turns into a false pathway, and in all the brain.
@@ -82,8 +85,9 @@ def block_run(scenario: Scenario, a: Array, b: Array, rng: np.random.Generator) 
     )
     treatment = responses @ events["trial_type"].map(weights).fillna(0).to_numpy()
     treatment = (treatment - treatment.mean()) / treatment.std()
-    mediators, outcome = mediate(treatment, a, b, noise("ar", frames, a.size + 1, rng))
-    series = np.column_stack([mediators, outcome / outcome.std()])
+    mediators, outcome = mediate(treatment, a, b, signals("ar", frames, a.size + 1, TR, rng))
+    series = recorded(np.column_stack([mediators, outcome]), breathers(a, b), _IN_SOURCES, TR, rng)
+    series[:, -1] /= series[:, -1].std()
     everywhere = _drift(motion, rng)
     if scenario.global_signal:
         shared = noise("ar", frames, 1, rng)[:, 0]

@@ -12,6 +12,8 @@ from fmri_mediation.simulate.timeseries import Design
 
 #: The a and b of a trial-level study, which are as small as published ones.
 _TRIAL_EFFECT = 0.2
+#: The b of a block design, which is large enough for each single run to show it.
+_BLOCK_B = 1.3
 _MOST_SOURCES, _MOST_REGIONS = 150, 1000
 
 
@@ -69,7 +71,7 @@ class Scenario:
 
     def typical_effects(self) -> Array:
         """a and b of each source, shape (2, components), about which the subjects vary."""
-        sizes = {"a": _TRIAL_EFFECT, "b": _TRIAL_EFFECT} if self.trials else {}
+        sizes = {"a": _TRIAL_EFFECT, "b": _TRIAL_EFFECT} if self.trials else {"b": _BLOCK_B}
         design = Design(pathways=self.pathways, mediators=self.components, **sizes)  # type: ignore[arg-type]
         effects = np.array(design.coefficients()) + 0.0
         effects[:, : len(self.sizes)] = np.reshape(self.sizes, (-1, 2)).T
@@ -77,4 +79,4 @@ class Scenario:
 
 
 #: Its pathways run from far larger than real ones down to the size of the clearest in HCP's working-memory data.
-DEMO = Scenario(pathways=4, sizes=((0.8, 0.5), (-0.5, 0.3), (0.35, 0.22), (-0.25, 0.18)))
+DEMO = Scenario(pathways=4, sizes=((0.8, 1.4), (-0.6, 0.9), (0.45, 0.7), (-0.25, 0.4)))

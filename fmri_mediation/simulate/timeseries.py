@@ -5,8 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from fmri_mediation.arrays import Array
+from fmri_mediation.simulate.recording import IN_SPHERES, recorded, slow, standardised
 
 _DIRECT = 0.3
+_USUAL_TR = 0.72
+#: Mediators with only b get no more than this, as five of them would otherwise make up most of the outcome.
+_LARGEST_REAL_B = 0.4
+#: A low-pass filter settles within this many frames.
+_RUN_IN = 40
 
 
 def noise(kind: str, frames: int, count: int, rng: np.random.Generator) -> Array:
@@ -31,9 +37,17 @@ def noise(kind: str, frames: int, count: int, rng: np.random.Generator) -> Array
     if kind == "correlated":
         series[:, :-1] = (series[:, :-1] + noise("ar", frames, 1, rng)) / np.sqrt(2)
     if kind == "spikes":
-        jolts = (rng.random((frames, 1)) < 0.03) * 3 * rng.standard_t(3, (frames, count))
-        series = (series + jolts) / np.sqrt(1 + 0.03 * 27)
+        series = (series + _jolts(frames, count, rng)) / np.sqrt(1 + 0.03 * 27)
     return series
+
+
+def _jolts(frames: int, count: int, rng: np.random.Generator) -> Array:
+    return (rng.random((frames, 1)) < 0.03) * 3 * rng.standard_t(3, (frames, count))
+
+
+def signals(kind: str, frames: int, count: int, tr: float, rng: np.random.Generator) -> Array:
+    """The haemodynamic part of that noise, with unit variance. It is cut from a longer stretch, free of ringing."""
+    return standardised(slow(noise(kind, frames + 2 * _RUN_IN, count, rng), tr)[_RUN_IN:-_RUN_IN])
 
 
 def block_regressor(frames: int, tr: float, phase: float, delay: float = 0.0) -> Array:
@@ -55,32 +69,50 @@ def mediate(treatment: Array, a: Array, b: Array, errors: Array) -> tuple[Array,
 
 @dataclass(frozen=True)
 class Design:
-    """The first ``pathways`` mediators have a and b; the next five only a; the five after those only b."""
+    """The first ``pathways`` mediators have a and b; the next five only a; the five after those only b.
+
+    The first of those with only a shares breathing with the outcome. Without a ``tr``, the rows are no frames, and
+    have neither breathing nor scanner noise.
+    """
 
     noise: str = "ar"
     pathways: int = 3
     a: float = 0.8
-    b: float = 0.5
+    b: float = 0.8
     delay: float = 0.0
     runs: int = 2
     frames: int = 316
     mediators: int = 76
-    tr: float = 0.72
+    tr: float | None = _USUAL_TR
+    scanner: float = IN_SPHERES
 
     def coefficients(self) -> tuple[Array, Array]:
         """The true a, which alternates in sign, and b."""
         index = np.arange(self.mediators) - self.pathways
-        has_b = (index < 0) | ((index >= 5) & (index < 10))
-        return self.a * (index < 5) * (-1.0) ** np.arange(self.mediators), self.b * has_b
+        only_b = (index >= 5) & (index < 10)
+        b = self.b * (index < 0) + min(self.b, _LARGEST_REAL_B) * only_b
+        return self.a * (index < 5) * (-1.0) ** np.arange(self.mediators), b
 
     def draw(self, rng: np.random.Generator) -> list[tuple[Array, Array, Array]]:
         """Treatment, mediators and outcome for each run."""
+        return [self._run(rng) for _ in range(self.runs)]
+
+    def _run(self, rng: np.random.Generator) -> tuple[Array, Array, Array]:
         a, b = self.coefficients()
-        runs = []
-        for _ in range(self.runs):
-            phase = rng.uniform(0, 60)
-            modelled = block_regressor(self.frames, self.tr, phase)
-            response = block_regressor(self.frames, self.tr, phase, self.delay)
-            errors = noise(self.noise, self.frames, self.mediators + 1, rng)
-            runs.append((modelled, *mediate(response, a, b, errors)))
-        return runs
+        phase = rng.uniform(0, 60)
+        if self.tr is None:
+            treatment = block_regressor(self.frames, _USUAL_TR, phase)
+            return treatment, *mediate(treatment, a, b, noise(self.noise, self.frames, a.size + 1, rng))
+        response = block_regressor(self.frames, self.tr, phase, self.delay)
+        has_spikes = self.noise == "spikes"
+        own = signals("ar" if has_spikes else self.noise, self.frames, a.size + 1, self.tr, rng)
+        series = np.column_stack(mediate(response, a, b, own))
+        series = recorded(series, breathers(a, b), self.scanner, self.tr, rng)
+        if has_spikes:
+            series += _jolts(self.frames, a.size + 1, rng)
+        return block_regressor(self.frames, self.tr, phase), series[:, :-1], series[:, -1]
+
+
+def breathers(a: Array, b: Array) -> list[int]:
+    """The first mediator that only follows the task, if there is one; and the outcome, which comes last."""
+    return [*np.flatnonzero((a != 0) & (b == 0))[:1].tolist(), a.size]
