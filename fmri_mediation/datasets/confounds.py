@@ -41,12 +41,16 @@ class Confounds:
     motion : array of shape (n, 6), or None
         Translations in mm, and rotations in radians.
     global_signal : array of shape (n,), or None
+    denoised_by : Terms or None
+        What another program has regressed out of the run already, as ``design_file`` lists it.
     """
 
     regressors: Terms
     censored_for: Array
     motion: Array | None = None
     global_signal: Array | None = None
+    denoised_by: Terms | None = None
+    design_file: Path | None = None
 
     @classmethod
     def none(cls, frames: int) -> "Confounds":
@@ -91,7 +95,7 @@ def _require_frames(keep: Array, source: Path) -> None:
         )
 
 
-def _check_rows(path: Path, rows: int, frames: int) -> None:
+def check_rows(path: Path, rows: int, frames: int) -> None:
     if rows != frames:
         raise InputError(f"{path}: {rows} rows, but the run has {frames} frames. Use the file made for this run.")
 
@@ -99,7 +103,7 @@ def _check_rows(path: Path, rows: int, frames: int) -> None:
 def read_hcp_motion(path: Path, frames: int, regress: bool, columns: tuple[str, ...]) -> Confounds:
     """HCP's motion file, whose rotations are in degrees. ``columns`` choose among fMRIPrep's names for its own."""
     values = read_numbers(path, 6)
-    _check_rows(path, len(values), frames)
+    check_rows(path, len(values), frames)
     motion = np.column_stack([values[:, :3], np.deg2rad(values[:, 3:6])])
     changes = np.diff(motion, axis=0, prepend=motion[:1])
     known = dict(zip(MOTION, motion.T, strict=True))
@@ -115,7 +119,7 @@ def read_hcp_motion(path: Path, frames: int, regress: bool, columns: tuple[str, 
 def read_confounds(path: Path, frames: int, settings: Settings, notes: list[str]) -> Confounds:
     """An fMRIPrep table, or one like it. Frames before the steady state are censored under every strategy."""
     table = read_table(path, (MOTION[0], _OLD_MOTION[3], *settings.confound_columns))
-    _check_rows(path, len(table), frames)
+    check_rows(path, len(table), frames)
     notes += table.notes
     uses_nilearn = settings.confounds in NILEARN_STRATEGIES
     needs_motion = uses_nilearn or (settings.confounds == "motion" and not settings.confound_columns)
@@ -124,14 +128,14 @@ def read_confounds(path: Path, frames: int, settings: Settings, notes: list[str]
         if _NOT_STEADY.match(name):
             confounds = confounds.censor(np.nan_to_num(table.numbers(column)) != 0, "start-up")
     if settings.global_signal and (column_found := table.find("global_signal", "GlobalSignal")) is not None:
-        confounds = replace(confounds, global_signal=_complete(table, column_found, confounds.keep))
+        confounds = replace(confounds, global_signal=complete_column(table, column_found, confounds.keep))
     if uses_nilearn:
         confounds = _through_nilearn(table, settings.confounds, confounds)
     elif needs_motion and confounds.motion is not None:
         confounds = replace(confounds, regressors=Terms(confounds.motion, MOTION))
     with naming(path):
         names = choose(settings.confound_columns, table.names, "--confound-columns")
-    chosen = {name: _complete(table, table.column(name), confounds.keep) for name in names}
+    chosen = {name: complete_column(table, table.column(name), confounds.keep) for name in names}
     new = {name: values for name, values in chosen.items() if name not in confounds.regressors.names}
     return replace(confounds, regressors=confounds.regressors + Terms.of(new, frames))
 
@@ -151,7 +155,7 @@ def _motion(table: Table, needed: bool) -> Array | None:
     return motion
 
 
-def _complete(table: Table, column: int, keep: Array) -> Array:
+def complete_column(table: Table, column: int, keep: Array) -> Array:
     """A column with no gap. Derivatives have no first value, and censored frames need none."""
     values = table.numbers(column)
     gaps = np.isnan(values) & keep

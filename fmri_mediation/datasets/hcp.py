@@ -125,6 +125,11 @@ def _run(name: str, path: Path, task: str, settings: Settings, notes: list[str])
 def _confounds(name: str, bold: ImageFile, motion: Path, settings: Settings, notes: list[str]) -> Confounds:
     """HCP's 2025 cleaning regresses no motion, and HCP advises against it, so there it happens only when asked for."""
     regress = settings.confounds == "motion"
+    if _CLEANED in bold.path.name:
+        notes.append(
+            "HCP denoised these runs with ICA components that we do not have. The degrees of freedom that this cost "
+            "are not counted, so one subject's tests may be too lenient. A cohort's tests are not affected."
+        )
     if _CLEANED in bold.path.name and "confounds" not in settings.model_fields_set and not settings.confound_columns:
         notes.append(
             "These runs are from HCP's 2025 release, which is cleaned by ICA and has no motion regression. As HCP "

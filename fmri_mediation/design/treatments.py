@@ -10,6 +10,7 @@ from fmri_mediation.arrays import Array, covariate_basis, remove
 from fmri_mediation.datasets.columns import coded
 from fmri_mediation.datasets.scans import Run, Scans
 from fmri_mediation.design.contrast import Contrast, parse_contrast
+from fmri_mediation.design.denoised import refuse_removed_task
 from fmri_mediation.design.regressors import (
     Timing,
     condition_responses,
@@ -75,6 +76,9 @@ def design_for(scans: Scans, treatment: Treatment, behaviour: str | None, timing
     facts: dict[str, Any] = {"treatment": contrast.name if contrast else treatment.column}
     facts["contrast_weights"] = contrast and contrast.weights
     notes = design_notes(scans.runs, contrast, timing)
+    for run in scans.runs:
+        if run.confounds.denoised_by:
+            refuse_removed_task(run, _needed_responses(run, contrast, treatment.column, timing), timing)
     if behaviour:
         return TrialDesign.of(scans.runs, contrast or str(treatment.column), behaviour, timing, settings, facts, notes)
     if contrast and settings.covariates:
@@ -86,6 +90,14 @@ def design_for(scans: Scans, treatment: Treatment, behaviour: str | None, timing
             _parametric_design(run, str(treatment.column), settings.covariates, timing, notes) for run in scans.runs
         ]
     return FrameDesign(series, facts | {"unit": "frame"}, notes)
+
+
+def _needed_responses(run: Run, contrast: Contrast | None, column: str | None, timing: Timing) -> dict[str, Array]:
+    """The task responses that the treatment is made of, by name."""
+    if contrast is None:
+        return {str(column): _parametric_design(run, str(column), (), timing, []).treatment}
+    each = {name: values for name, values in condition_responses(run, timing).items() if name in contrast.weights}
+    return each | {contrast.name: contrast_design(run, contrast, timing).treatment}
 
 
 def _contrast(scans: Scans, text: str | None) -> Contrast:

@@ -25,6 +25,7 @@ _KINDS_OF_TERM = {
     r"condition .*|events with .*": "the responses to other conditions",
     r".* less .*": "the differences between the conditions of each side of the contrast",
     r"cosine\d+": "fMRIPrep's cosines for drift",
+    r"denoising .*": "the regressors that the data had been denoised with",
     r"global signal": "the global signal",
 }
 

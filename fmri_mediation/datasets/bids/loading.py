@@ -8,6 +8,7 @@ import numpy as np
 
 from fmri_mediation.datasets import hcp
 from fmri_mediation.datasets.bids import search
+from fmri_mediation.datasets.bids.denoising import is_denoised, with_design
 from fmri_mediation.datasets.bids.names import VERSION_ENTITIES, BidsFile, files_in, folders_above, inherited
 from fmri_mediation.datasets.bids.sidecars import read_timing
 from fmri_mediation.datasets.bids.versions import one_version
@@ -24,6 +25,11 @@ from fmri_mediation.settings import Settings
 HIGH_PASS = 128.0
 #: A file that differs from a run only in these entities still belongs to it, if nothing fits better.
 _SAME_SCAN = ("echo", "part", "rec")
+_NO_DESIGN = (
+    "These data were denoised, but no *_design.tsv beside them says with which regressors. The degrees of freedom "
+    "that this cost are not counted, so one subject's tests may find false pathways. Put that file beside each run, "
+    "or analyse the preprocessed data."
+)
 
 
 @dataclass
@@ -89,6 +95,16 @@ class _Subject:
             raise InputError(f"{file.path}: {option} needs a *_desc-confounds_timeseries.tsv beside it. Add that.")
         return Confounds.none(frames)
 
+    def denoising(self, file: BidsFile, sidecars: list[Path], confounds: Confounds) -> Confounds:
+        """With the design that the run was denoised by, if it was. Preprocessed images may lie beside one too."""
+        is_preprocessed = search.is_image(file) and file.entities.get("desc", "preproc") == "preproc"
+        design = next(reversed(self.beside(file, "design")), None)
+        if design and not is_preprocessed:
+            return with_design(confounds, design)
+        if is_denoised(file, sidecars, not is_preprocessed and bool(self.beside(file, "outliers"))):
+            self.notes.append(_NO_DESIGN)
+        return confounds
+
     def note_runs_without_data(self, data: list[BidsFile]) -> None:
         timed = [file for file in self.files if file.suffix == "events"]
         lacking = {each.run for each in timed if not any(each.applies_to(file, _SAME_SCAN) for file in data)}
@@ -96,7 +112,7 @@ class _Subject:
             self.notes.append(f"These runs have events but no data, and are not analysed: {listed(sorted(lacking))}.")
 
     def note_runs_without_confounds(self, runs: list[Run]) -> None:
-        lacking = [run.name for run in runs if run.confounds.motion is None]
+        lacking = [run.name for run in runs if run.confounds.motion is None and not run.confounds.denoised_by]
         if lacking and self.settings.confounds == "motion" and not self.settings.confound_columns:
             self.notes.append(f"No motion estimates were found for {listed(lacking)}, so motion is not removed.")
 
@@ -135,9 +151,10 @@ def _image_run(name: str, file: BidsFile, subject: _Subject) -> Run[ImageFile]:
     timing = read_timing(bold, sidecars, subject.settings.tr, subject.notes)
     events = subject.events(file, bold.frames, timing.tr)
     table = next(reversed(subject.beside(file, "timeseries", "confounds")), None)
-    confounds = subject.confounds(file, table, bold.frames).scrubbed(subject.settings.scrub, table or file.path)
+    confounds = subject.denoising(file, sidecars, subject.confounds(file, table, bold.frames))
+    confounds = confounds.scrubbed(subject.settings.scrub, table or file.path)
     mask = None if bold.is_cifti else _mask(file)
-    files = [path for path in (*bold.files, *sidecars, events.source, table, mask) if path]
+    files = [path for path in (*bold.files, *sidecars, events.source, table, confounds.design_file, mask) if path]
     return Run(name, bold, timing.tr, timing.start, events, confounds, mask, files, timing.band)
 
 
@@ -202,8 +219,11 @@ def _region_run(name: str, file: BidsFile, subject: _Subject) -> Run[RegionSerie
         confounds = read_confounds(motion, series.frames, subject.settings.changed(confounds="none"), subject.notes)
     is_empty = np.asarray(np.isnan(series.values).all(axis=1))
     confounds = confounds.censor(flagged, "listed outlier").censor(is_empty, "missing value")
+    confounds = subject.denoising(file, sidecars, confounds)
     confounds = confounds.scrubbed(subject.settings.scrub, table or outliers or file.path)
-    files = [path for path in (file.path, *sidecars, events.source, table, motion, outliers) if path]
+    files = [
+        path for path in (file.path, *sidecars, events.source, table, motion, outliers, confounds.design_file) if path
+    ]
     return Run(name, series, timing.tr, timing.start, events, confounds, None, files, timing.band)
 
 
