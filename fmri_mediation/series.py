@@ -62,6 +62,8 @@ class Series:
         The filter that the data are known to have passed.
     rival_mediators : array of shape (n, K), or None
         The same mediators under a rival model of their responses. A pathway must hold under both.
+    signal_hz : float or None
+        b is estimated from the frequencies up to this one. None uses them all.
     """
 
     name: str
@@ -76,6 +78,7 @@ class Series:
     in_order: bool = False
     band: Band | None = None
     rival_mediators: Array | None = None
+    signal_hz: float | None = None
 
     @classmethod
     def plain(cls, name: str, treatment: Array, mediators: Array, outcome: Array, tr: float | None) -> "Series":

@@ -14,6 +14,7 @@ from fmri_mediation.inference import tables
 from fmri_mediation.inference.findings import Findings
 from fmri_mediation.inference.noise.censoring import OUTLIER, SPIKE, START_UP, outlying_frames, start_up_frames
 from fmri_mediation.inference.noise.filters import find_band
+from fmri_mediation.inference.noise.signal_band import with_signal_band
 from fmri_mediation.inference.options import Options, Purpose
 from fmri_mediation.inference.prepare import LEAST_DF, Prepared, check_design, check_size, prepare
 from fmri_mediation.inference.recipes import recipe_named
@@ -21,6 +22,7 @@ from fmri_mediation.inference.replicability import MOST_RUNS_FOR_ALL_PAIRS, comp
 from fmri_mediation.inference.sentences import estimation_steps
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.series import Band, Series
+from fmri_mediation.settings.options import SIGNAL_HZ
 from fmri_mediation.solver.warnings import warn_unconverged_analysis
 
 #: The names of columns in the table of series, which a mediator cannot share.
@@ -58,8 +60,12 @@ class Analysis:
     pooled: pd.DataFrame
     totals: pd.DataFrame
     series: list[Series] = field(compare=False)
-    model_rows: Array = field(compare=False)
+    arrays: dict[str, Array] = field(compare=False)
     facts: dict[str, Any] = field(compare=False)
+
+    @property
+    def model_rows(self) -> Array:
+        return self.arrays["model_rows"]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         values = {each.name: getattr(self, each.name) for each in fields(self)}
@@ -98,7 +104,7 @@ def analyze(runs: list[Series], names: list[str], options: Options, excluded: Ar
             pooled=tables.pooled(data, estimates.pooled, estimates.rival),
             totals=tables.totals(data, estimates.pooled),
             series=runs,
-            model_rows=tables.model_rows(data, estimates.pooled),
+            arrays=tables.cohort_arrays(data, estimates.pooled),
             facts=_facts(runs, findings),
         )
 
@@ -109,7 +115,7 @@ def check_names(names: list[str]) -> None:
 
 
 def screened(runs: list[Series], options: Options, least_df: int = LEAST_DF) -> tuple[list[Series], list[str]]:
-    """The runs with any filter recognised, and their start-up frames and outliers censored; and notes on that."""
+    """The runs with any filter recognised, and start-up frames and outliers censored, and their signal band set."""
     check_size(len(runs), runs[0].mediators.shape[1])
     for run in runs:
         check_design(run, least_df)
@@ -123,7 +129,18 @@ def screened(runs: list[Series], options: Options, least_df: int = LEAST_DF) -> 
             f"The spectrum shows that the series were filtered, to {passed}. The calibrated tests allow for that. If "
             "you know the cut-offs, give them as --band, as effects may otherwise come out too small."
         )
-    return [_censored(run, options) for run in runs], notes
+    runs, band_notes = _in_signal_band([_censored(run, options) for run in runs], options)
+    return runs, notes + band_notes
+
+
+def _in_signal_band(runs: list[Series], options: Options) -> tuple[list[Series], list[str]]:
+    if not options.signal_hz:
+        return runs, []
+    if runs[0].tr and recipe_named(options.recipe).has_signal_band:
+        return with_signal_band(runs, options.signal_hz)
+    if options.signal_hz == SIGNAL_HZ:
+        return runs, []
+    return runs, ["--signal-hz is not used, as it applies only to frames under the calibrated recipe."]
 
 
 def _middle_band(bands: list[Band]) -> Band:
@@ -163,6 +180,7 @@ def run_facts(run: Series) -> dict[str, Any]:
         "nuisance": run.nuisance.names,
         "shared": run.shared.names,
         "band": run.band and vars(run.band),
+        "signal_hz": run.signal_hz,
     }
 
 

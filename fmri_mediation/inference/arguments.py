@@ -14,6 +14,7 @@ from fmri_mediation.inference.options import HEADLINE, METHODS, Options
 from fmri_mediation.names import numbered
 from fmri_mediation.series import Band, Series, Terms
 from fmri_mediation.settings import load_settings
+from fmri_mediation.settings.options import SIGNAL_HZ
 
 
 def analyze_runs(
@@ -28,6 +29,7 @@ def analyze_runs(
     resamples: int = 100,
     jobs: int | None = None,
     band: tuple[float, float] | None = None,
+    signal_hz: float = SIGNAL_HZ,
 ) -> Analysis:
     """Detect, select, refit and confirm pathways in one or more runs.
 
@@ -54,6 +56,9 @@ def analyze_runs(
     band : (low, high), optional
         The cut-offs in Hz of a filter that mediators and outcome have passed; 0 means none. Without it, a filter is
         recognised from the spectrum. Give the treatment unfiltered.
+    signal_hz : float
+        With a ``tr``, the calibrated recipe estimates b at frequencies up to this one, where the haemodynamic signal
+        lies. 0 uses them all, as suits series that are not fMRI.
 
     Returns
     -------
@@ -68,7 +73,7 @@ def analyze_runs(
     >>> analyze_runs(runs).mediators["evidence"].tolist()
     ['replicated', 'none', 'none']
     """
-    options = _options(recipe, seed, methods, resamples, jobs)
+    options = _options(recipe, seed, methods, resamples, jobs, signal_hz)
     if tr is not None and not (isinstance(tr, int | float | np.number) and 0 < tr < np.inf):
         raise InputError(f"tr is {tr}. Give the seconds between frames, or None for independent rows.")
     passed = load_settings("fit", {"band": band}).band
@@ -89,9 +94,11 @@ def analyze_runs(
     return analyze(series, names, options)
 
 
-def _options(recipe: str, seed: int, methods: Sequence[str], resamples: int, jobs: int | None) -> Options:
+def _options(
+    recipe: str, seed: int, methods: Sequence[str], resamples: int, jobs: int | None, signal_hz: float
+) -> Options:
     try:
-        checked = load_settings("fit", {"recipe": recipe, "jobs": jobs})
+        checked = load_settings("fit", {"recipe": recipe, "jobs": jobs, "signal_hz": signal_hz})
     except InputError as error:
         raise InputError(str(error).removeprefix("--")) from None
     for name, value in (("seed", seed), ("resamples", resamples)):
@@ -104,7 +111,9 @@ def _options(recipe: str, seed: int, methods: Sequence[str], resamples: int, job
     if not wanted <= set(METHODS):
         raise InputError(f"methods is {methods!r}. Give a list of names among {listed(METHODS)}.")
     chosen = tuple(method for method in METHODS if method == HEADLINE or method in wanted)
-    return Options(checked.recipe, seed, chosen, resamples=int(resamples), jobs=checked.jobs)
+    return Options(
+        checked.recipe, seed, chosen, resamples=int(resamples), signal_hz=checked.signal_hz, jobs=checked.jobs
+    )
 
 
 def _named_runs(runs: Any) -> dict[str, Sequence[Any]]:

@@ -74,15 +74,19 @@ def wild_draws(estimate: Estimate, terms: Array, signs: Array) -> Array:
 def refit_whitened(evidence: Evidence, draws: int, rng: np.random.Generator) -> Refit:
     """The calibrated refit of one run. It holds all mediators, so selection biases nothing."""
     paths = evidence.paths
-    if paths.one_at_a_time:
+    if paths.one_at_a_time and not evidence.in_band:
         return _refit_one_at_a_time(evidence)
     effects = evidence.runs[0].effects.guarded
-    slopes = evidence.model.coefficients
-    signs = rng.choice([-1.0, 1.0], (draws, effects.terms.shape[1]))
-    on_treatment = wild_draws(effects.estimate, effects.terms, signs)
+    slopes = evidence.wide_fit if paths.one_at_a_time else evidence.model.coefficients
+    in_model = np.arange(evidence.count) if paths.one_at_a_time else evidence.in_model
+    rows = slopes.terms.shape[1]
+    frames = effects.terms.shape[1]
+    signs = rng.choice([-1.0, 1.0], (draws, rows))
+    # A row of the signal band spans several frames, which share its sign.
+    on_treatment = wild_draws(effects.estimate, effects.terms, signs[:, np.arange(frames) * rows // frames])
     on_mediators = wild_draws(slopes.estimate, slopes.terms, signs)
-    known = np.isfinite(paths.b.value[evidence.in_model])
-    places = evidence.in_model[known]
+    known = np.isfinite(paths.b.value[in_model])
+    places = in_model[known]
     products = on_treatment[:, places] * on_mediators[:, 1:][:, known]
     direct = on_mediators[:, 0] + 0 * paths.direct.value  # NaN if the direct effect is not identified
     note = ""

@@ -62,10 +62,11 @@ def _side_by_side(estimates: list[Estimate]) -> Estimate:
     return Estimate(*(np.concatenate([getattr(each, name) for each in estimates]) for name in ("value", "se", "df")))
 
 
-def confounding_strength(b: Estimate, residual_df: int) -> Array:
+def confounding_strength(partial: Array) -> Array:
     """The share of the residual variance of both mediator and outcome that a hidden cause must explain.
 
-    This is the robustness value of Cinelli & Hazlett (2020), for bringing b to zero.
+    This is the robustness value of Cinelli & Hazlett (2020), for bringing b to zero. It is algebra on the partial
+    correlation, so ``partial`` is the square of b's classical t over its degrees of freedom, and of no robust t.
     """
-    partial = b.t**2 / max(residual_df, 1)
-    return (np.sqrt(partial**2 + 4 * partial) - partial) / 2
+    with np.errstate(divide="ignore"):
+        return 2 / (1 + np.sqrt(1 + 4 / partial))

@@ -7,14 +7,18 @@ import numpy as np
 
 from fmri_mediation.arrays import Array, orthonormal, remove
 from fmri_mediation.inference.estimate import Estimate, weighted_mean
-from fmri_mediation.inference.noise.domain import Spectra, to_time
+from fmri_mediation.inference.noise.domain import spectra_for_b, to_time
+from fmri_mediation.inference.noise.signal_band import scanner_noise
 from fmri_mediation.inference.outcome_model import OutcomeModel, outcome_model, spanning, whitened
 from fmri_mediation.inference.treatment_model import TreatmentEffects, treatment_effects
-from fmri_mediation.inference.wide import one_at_a_time
+from fmri_mediation.inference.wide import WideFit, one_at_a_time
 from fmri_mediation.series import Series
 
 #: One model holds all mediators if they leave a fifth of the degrees of freedom, and at least this many.
 _LEAST_LEFT = 8
+#: The signal band has few rows, and its mediators correlate. Beyond this share of its degrees of freedom, one model of
+#: them all has far less power than one in which they are a random background.
+_SHARE_IN_BAND = 1 / 16
 #: The lean estimate of a gives way to the guarded one if they differ by this many standard errors of their difference.
 _MISFIT_SHOWS = 2.0
 #: A single run is cut in two with a gap of this many seconds to each side.
@@ -33,7 +37,6 @@ class Paths:
     b: Estimate
     total: Estimate
     direct: Estimate
-    residual_df: int
     one_at_a_time: bool
 
     @property
@@ -42,15 +45,15 @@ class Paths:
 
 
 class FittedRun:
-    """One run's spectra, and the treatment's effects in it, computed once."""
+    """One run's spectra for b, and the treatment's effects in it, computed once."""
 
     def __init__(self, series: Series) -> None:
         self.series = series
-        self.spectra = Spectra.of(series)
+        self.spectra = spectra_for_b(series)
 
     @cached_property
     def effects(self) -> TreatmentEffects:
-        return treatment_effects(self.spectra)
+        return treatment_effects(self.series)
 
 
 class Evidence:
@@ -61,7 +64,9 @@ class Evidence:
         self.runs = runs
         self.count = runs[0].series.mediators.shape[1]
         self.df = sum(run.spectra.df + 1 for run in runs) - 1
-        self.holds_all = self.count <= self.df - max(least_left, self.df // 5)
+        self.in_band = runs[0].series.signal_hz is not None
+        most = int(_SHARE_IN_BAND * self.df) if self.in_band else self.df - self.df // 5
+        self.holds_all = self.count <= min(most, self.df - least_left)
 
     @cached_property
     def _independent(self) -> tuple[Array, Array]:
@@ -70,7 +75,7 @@ class Evidence:
             return np.arange(0), np.ones(1, dtype=bool)
         design = np.vstack(
             [
-                remove(run.spectra.held_for_b, np.column_stack([run.spectra.treatment, run.spectra.signals[:, :-1]]))
+                remove(run.spectra.held, np.column_stack([run.spectra.treatment, run.spectra.signals[:, :-1]]))
                 for run in self.runs
             ]
         )
@@ -91,18 +96,36 @@ class Evidence:
         return self.model.coefficients.converged and all(run.effects.guarded.converged for run in self.runs)
 
     @cached_property
+    def _whitened(self) -> list[tuple[Array, Array]]:
+        """For each run, by frequency: the held terms' basis, and [treatment, mediators, outcome] without them."""
+        return [
+            whitened(run.spectra, weights, np.column_stack([run.spectra.treatment, run.spectra.signals]))
+            for run, weights in zip(self.runs, self.model.weights, strict=True)
+        ]
+
+    @cached_property
+    def _scale(self) -> float:
+        """What gives the whitened mediators a mean variance of one."""
+        columns = np.vstack([columns for _, columns in self._whitened])
+        return float(np.sqrt((len(columns) - 1) * self.count / np.sum(columns[:, 1:-1] ** 2)))
+
+    @cached_property
     def rows_by_run(self) -> list[Array]:
         """[treatment, mediators, outcome] in time, under the outcome's whitening filter and less the held terms.
 
         Their errors are close to independent, so held-out rows are news. The mediators have a mean variance of one.
         """
+        return [self._scale * to_time(columns, self.runs[0].spectra.serial) for _, columns in self._whitened]
+
+    @property
+    def noise_rows_by_run(self) -> list[Array]:
+        """Rows of scanner noise alone, whose products are those that such noise adds to ``rows_by_run``."""
         rows = []
-        for run, weights in zip(self.runs, self.model.weights, strict=True):
-            columns = np.column_stack([run.spectra.treatment, run.spectra.signals])
-            rows.append(to_time(whitened(run.spectra, weights, columns)[1], run.spectra.serial))
-        squares = sum(np.sum(each[:, 1:-1] ** 2) for each in rows)
-        scale = np.sqrt((sum(map(len, rows)) - 1) * self.count / squares)
-        return [each * scale for each in rows]
+        for run, weights, (held, _) in zip(self.runs, self.model.weights, self._whitened, strict=True):
+            noise = scanner_noise(run.series)
+            passed = np.sum(weights**2 * (1 - np.sum(held**2, axis=1)))
+            rows.append(self._scale * np.sqrt(passed / max(len(noise), 1)) * noise)
+        return rows
 
     @cached_property
     def rows(self) -> Array:
@@ -115,10 +138,14 @@ class Evidence:
         return precisions / precisions.sum()
 
     @cached_property
+    def wide_fit(self) -> WideFit:
+        return one_at_a_time(self.rows[:, 0], self.rows[:, 1:-1], self.rows[:, -1], self.df, self.in_band)
+
+    @cached_property
     def _slopes(self) -> Estimate:
         """The direct effect, and then each b."""
         if not self.holds_all:
-            return one_at_a_time(self.rows[:, 0], self.rows[:, 1:-1], self.rows[:, -1], self.df)
+            return self.wide_fit.estimate
         mediators, identified = self._independent
         return self.model.coefficients.estimate[identified].placed(
             np.append(0, mediators + 1)[identified], self.count + 1
@@ -128,11 +155,28 @@ class Evidence:
     def b(self) -> Estimate:
         return self._slopes[1:]
 
+    @property
+    def p_b(self) -> Array:
+        """A b that was fitted on its own must also keep its sign, in a one-sided test, beside its neighbour."""
+        beside = None if self.holds_all else self.wide_fit.beside_neighbour
+        if beside is None:
+            return self.b.p
+        return np.maximum(self.b.p, np.nan_to_num(beside[1:].p_towards(self.b.value), nan=1.0))
+
+    @property
+    def partial_strength(self) -> Array:
+        """The square of each b's classical t over its degrees of freedom (Cohen's partial f²)."""
+        if not self.holds_all:
+            return self.b.t**2 / self.b.df
+        mediators, identified = self._independent
+        strengths = np.full(self.count + 1, np.nan)
+        strengths[np.append(0, mediators + 1)[identified]] = self.model.partial_strength[identified]
+        return strengths[1:]
+
     @cached_property
     def paths(self) -> Paths:
         effects = weighted_mean([run.effects.guarded.estimate for run in self.runs], self.run_weights)
-        residual_df = self.model.residual_df if self.holds_all else self.df
-        return Paths(effects[:-1], self.b, effects[-1:], self._slopes[:1], residual_df, not self.holds_all)
+        return Paths(effects[:-1], self.b, effects[-1:], self._slopes[:1], not self.holds_all)
 
     @cached_property
     def precise_a(self) -> Estimate:
@@ -149,13 +193,8 @@ class Evidence:
     def own_noise_variance(self) -> float:
         """The variance that the outcome's own noise gives the treatment's effect; zero if it cannot be told."""
         if not self.holds_all:
-            return 0.0
-        spectra = (run.spectra for run in self.runs)
-        treatments = [
-            whitened(run, weights, run.treatment[:, None])[1]
-            for run, weights in zip(spectra, self.model.weights, strict=True)
-        ]
-        return 1 / float(np.sum(np.vstack(treatments) ** 2))
+            return self.wide_fit.noise / float(np.sum(self.rows[:, 0] ** 2)) if self.in_band else 0.0
+        return 1 / float(sum(np.sum(columns[:, 0] ** 2) for _, columns in self._whitened))
 
     @cached_property
     def b_alone(self) -> Estimate:

@@ -22,7 +22,7 @@ LEAST_DF = 2
 @dataclass(frozen=True)
 class FirstLevel:
     tables: dict[str, pd.DataFrame]
-    model_rows: Array
+    arrays: dict[str, Array]
     series: list[Series]
     steps: list[str]
 
@@ -43,4 +43,4 @@ def first_level(runs: list[Series], names: list[str], excluded: Array, options: 
             "estimates": tables.estimates(data, estimates.halves),
         }
         steps = estimation_steps(runs, estimates.pooled.paths.one_at_a_time)
-        return FirstLevel(found, tables.model_rows(data, estimates.pooled), estimates.series, steps)
+        return FirstLevel(found, tables.cohort_arrays(data, estimates.pooled), estimates.series, steps)

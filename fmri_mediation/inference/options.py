@@ -5,6 +5,8 @@ from enum import IntEnum
 
 import numpy as np
 
+from fmri_mediation.settings.options import SIGNAL_HZ
+
 #: Each method's lam and omega, as multiples of the tuned penalty.
 METHODS = {"pathlasso": (1, 0), "pathlasso_0.1": (1, 0.1), "pathlasso_1": (1, 1), "tslasso": (0, 1)}
 HEADLINE = "pathlasso"
@@ -33,6 +35,7 @@ class Options:
     bootstrap: int = 500
     resamples: int = 100
     outlier_sd: float | None = None
+    signal_hz: float = SIGNAL_HZ
     jobs: int | None = None
 
     @classmethod

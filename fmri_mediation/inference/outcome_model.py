@@ -18,11 +18,14 @@ _WELL_APART = 1e-3
 
 @dataclass(frozen=True)
 class OutcomeModel:
-    """The outcome on [treatment, some mediators], pooled over runs; with each run's whitening weights."""
+    """The outcome on [treatment, some mediators], pooled over runs; with each run's whitening weights.
+
+    ``partial_strength`` is each coefficient's classical t, squared, over its degrees of freedom.
+    """
 
     coefficients: Coefficients
     weights: list[Array]
-    residual_df: int
+    partial_strength: Array
 
 
 def decompose(columns: Array) -> tuple[Array, Array]:
@@ -38,7 +41,7 @@ def decompose(columns: Array) -> tuple[Array, Array]:
 
 def whitened(run: Spectra, weights: Array, columns: Array) -> tuple[Array, Array]:
     """A basis of the run's held terms under these weights, and the columns under them with those terms removed."""
-    held, _ = decompose(weights[:, None] * run.held_for_b)
+    held, _ = decompose(weights[:, None] * run.held)
     return held, remove(held, weights[:, None] * columns)
 
 
@@ -68,7 +71,9 @@ def outcome_model(runs: list[Spectra], mediators: Array) -> OutcomeModel:
     influence = linalg.solve_triangular(last["triangle"], basis.T, check_finite=False)
     residual = remove(basis, last["outcome"])
     fit = WhitenedFit(influence @ last["outcome"], influence, residual[None], last["leverage"][None], free, lengths)
-    return OutcomeModel(with_errors(fit, noise), np.split(noise.weights[0], edges), round(free.sum()))
+    with np.errstate(divide="ignore", invalid="ignore"):  # the mediators may explain all of the outcome
+        strength = fit.value**2 / (residual @ residual * np.sum(influence**2, axis=1))
+    return OutcomeModel(with_errors(fit, noise), np.split(noise.weights[0], edges), strength)
 
 
 def spanning(columns: Array) -> tuple[Array, Array]:

@@ -29,11 +29,19 @@ def estimation_steps(runs: list[Series], one_at_a_time: bool) -> list[str]:
     if first.tr:
         shared = "the response that the contrast's two sides share, and for " if first.shared.names else ""
         steps.append(f"Further regressors allowed for {shared}responses up to {LAG_SECONDS:g} s early or late.")
+    if first.signal_hz:
+        widest = max(run.signal_hz or 0 for run in runs)
+        steps.append(
+            f"The mediators' effects on the outcome were estimated only at frequencies up to {widest:g} Hz, where the "
+            "haemodynamic signal lies, so that faster scanner noise and breathing had no say."
+        )
     if one_at_a_time:
         steps.append(
             "As the mediators were too many for one model, each one's effect on the outcome (b) was estimated in "
             "turn, in a linear mixed model with the others as random effects and the clearest of them as fixed effects."
         )
+        if first.signal_hz:
+            steps.append("Each b also had to pass a one-sided test with its most correlated neighbour held fixed.")
     else:
         steps.append("Each mediator's effect on the outcome (b) was estimated with all the others held fixed.")
     return steps

@@ -158,7 +158,7 @@ def mediators(data: Prepared, findings: Findings) -> pd.DataFrame:
     evidence = findings.estimates.pooled
     headline = findings.fits[HEADLINE]
     same_sign = [fit.refit.ab.value * verdict.ab.value > 0 for fit in headline]
-    strength = confounding_strength(evidence.paths.b, evidence.paths.residual_df)
+    strength = confounding_strength(evidence.partial_strength)
     grade = np.select([verdict.confirmed, verdict.detected], [2, 1], 0)
     columns = {
         "mediator": data.names,
@@ -188,18 +188,26 @@ def mediators(data: Prepared, findings: Findings) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def model_rows(data: Prepared, evidence: Evidence) -> Array:
-    """[half, treatment, mediators, outcome] for the cohort's Pathway Lasso, shape (rows, all mediators + 3).
+def cohort_arrays(data: Prepared, evidence: Evidence) -> dict[str, Array]:
+    """The rows that a cohort is fitted to and, if it can be seen, the scanner noise in them; by their files' names."""
+    serial = evidence.runs[0].spectra.serial
+    arrays = {"model_rows": _with_halves(data, evidence.rows_by_run, serial)}
+    noise = _with_halves(data, evidence.noise_rows_by_run, serial)
+    return arrays | {"noise_rows": noise} if len(noise) else arrays
+
+
+def _with_halves(data: Prepared, by_run: list[Array], serial: bool) -> Array:
+    """[half, treatment, mediators, outcome], shape (rows, all mediators + 3).
 
     The half is 0 or 1: odd and even runs, or the first and second half of one. Mediators out of the model are zero.
     """
-    lengths = list(map(len, evidence.rows_by_run))
+    lengths = list(map(len, by_run))
     half: Array
     if len(lengths) > 1:
         half = np.repeat(np.arange(len(lengths)) % 2, lengths)
-    elif evidence.runs[0].spectra.serial:
+    elif serial:
         half = np.arange(lengths[0]) >= lengths[0] // 2
     else:
         half = np.arange(lengths[0]) % 2
-    rows = evidence.rows
+    rows = np.vstack(by_run)
     return np.column_stack([half, rows[:, 0], data.spread(rows[:, 1:-1], 0.0), rows[:, -1]]).astype(np.float32)

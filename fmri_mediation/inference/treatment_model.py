@@ -8,9 +8,10 @@ import numpy as np
 from fmri_mediation.arrays import Array, remove
 from fmri_mediation.inference.coefficients import Coefficients, WhitenedFit, with_errors
 from fmri_mediation.inference.estimate import Estimate
-from fmri_mediation.inference.noise.domain import Spectra, to_time
+from fmri_mediation.inference.noise.domain import Spectra, spectra_for_a, to_time
 from fmri_mediation.inference.noise.spectrum import Noise, fit_noise, spline_basis
 from fmri_mediation.parallel import chunks
+from fmri_mediation.series import Series
 
 #: Arrays for several series at once hold at most this many values.
 _MOST_VALUES = 4_000_000
@@ -70,26 +71,27 @@ class TreatmentEffects:
     lean: Estimate
 
 
-def treatment_effects(run: Spectra) -> TreatmentEffects:
+def treatment_effects(series: Series) -> TreatmentEffects:
     """Each series is fitted under its own noise spectrum."""
-    guarded = _Design(run, run.held_for_a)
+    run, lean = spectra_for_a(series)
+    guarded = _Design(run)
     basis = spline_basis([len(run.treatment)], run.serial)
     noise = fit_noise(lambda weights: guarded.regressions.fit(weights)[:2], basis, run.signals.shape[1])
     coefficients = guarded.coefficients(noise)
-    if run.held_for_lean_a is run.held_for_a:
+    if lean is run:
         return TreatmentEffects(coefficients, coefficients.estimate)
-    return TreatmentEffects(coefficients, _Design(run, run.held_for_lean_a).coefficients(noise).estimate)
+    return TreatmentEffects(coefficients, _Design(lean).coefficients(noise).estimate)
 
 
 class _Design:
     """The held terms and, last, the treatment, made orthonormal."""
 
-    def __init__(self, run: Spectra, held: Array) -> None:
-        treatment = remove(held, run.treatment)
+    def __init__(self, run: Spectra) -> None:
+        treatment = remove(run.held, run.treatment)
         self.serial = run.serial
         self.length = float(np.linalg.norm(treatment))
-        design = np.column_stack([held, treatment / self.length])
-        self.regressions = WeightedRegressions(design, remove(held, run.signals).T)
+        design = np.column_stack([run.held, treatment / self.length])
+        self.regressions = WeightedRegressions(design, remove(run.held, run.signals).T)
 
     def coefficients(self, noise: Noise) -> Coefficients:
         design = self.regressions.design

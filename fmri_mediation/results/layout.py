@@ -20,6 +20,7 @@ MEAN = "mean"
 MASKS = "masks"
 COORDINATES = "coordinates"
 MODEL_ROWS = "model_rows"
+NOISE_ROWS = "noise_rows"
 
 
 def subject_folder(root: Path, subject: str, task: str, question: str | None = None) -> Path:

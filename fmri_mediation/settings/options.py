@@ -26,6 +26,8 @@ from fmri_mediation.settings.kinds import (
 
 #: Each name is a module in ``inference/recipes``.
 Recipe = Literal["calibrated", "paper"]
+#: The haemodynamic signal lies under this many Hz, and breathing above. ``pipelines/band_study.py`` tries others.
+SIGNAL_HZ = 0.15
 
 
 def _default_data() -> Path:
@@ -230,6 +232,15 @@ class ModelOptions(_Group):
     """The model"""
 
     recipe: Annotated[Recipe, ANY_CASE, Option("paper follows Zhao and Luo to the letter.", "run fit")] = "calibrated"
+    signal_hz: Annotated[
+        Number,
+        between(0, 1000),
+        Option(
+            "For frames, b is estimated at frequencies up to this one, in Hz, where the haemodynamic signal lies; 0 "
+            "uses all frequencies.",
+            "run fit",
+        ),
+    ] = SIGNAL_HZ
     seed: Annotated[Whole, between(0, 2**32 - 1), Option("The random seed.", "run fit")] = 0
     bootstrap: Annotated[Whole, between(100, 100_000), Option("Samples behind each run's intervals.", "run fit")] = 500
     resamples: Annotated[Whole, between(0, 10_000), Option("Samples behind selection_frequency.", "run fit")] = 100

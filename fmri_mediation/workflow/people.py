@@ -11,7 +11,6 @@ from fmri_mediation.inference.analysis import check_names, is_binary, outcome_no
 from fmri_mediation.inference.first_level import first_level
 from fmri_mediation.inference.group.cohort import LEAST_SUBJECTS
 from fmri_mediation.inference.options import Options
-from fmri_mediation.results import layout
 from fmri_mediation.results.provenance import Identity, new_record
 from fmri_mediation.results.result import Result
 from fmri_mediation.series import Series
@@ -28,7 +27,7 @@ def first_level_result(extraction: Extraction, runs: list[Series], identity: Ide
     facts = {"runs": list(map(run_facts, found.series)), "estimation_steps": found.steps, "notes": []}
     tables = found.tables | {"mediators": described.table.assign(mediator=described.names)}
     record = new_record(identity, extraction.all_facts | facts)
-    return Result(record, tables, described.images, {layout.MODEL_ROWS: found.model_rows})
+    return Result(record, tables, described.images, found.arrays)
 
 
 def multilevel_result(extraction: Extraction, identity: Identity, settings: Settings, clock: Clock) -> Result:

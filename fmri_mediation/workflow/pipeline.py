@@ -13,7 +13,6 @@ from fmri_mediation.inference.analysis import Analysis, analyze
 from fmri_mediation.inference.options import Options
 from fmri_mediation.parallel import meanwhile
 from fmri_mediation.report.publishing import publish
-from fmri_mediation.results import layout
 from fmri_mediation.results.destination import Destination
 from fmri_mediation.results.images import encode_all
 from fmri_mediation.results.provenance import Identity, new_record
@@ -82,7 +81,7 @@ def assemble(extraction: Extraction, analysis: Analysis, identity: Identity) -> 
         tables["clusters"] = described.clusters(leading(mediators).index.tolist())
     notes = extraction.notes + described.notes + _edge_notes(mediators, described.on_edge) + analysis.notes
     facts = extraction.all_facts | analysis.facts | {"notes": list(dict.fromkeys(notes))}
-    return Result(new_record(identity, facts), tables, described.images, {layout.MODEL_ROWS: analysis.model_rows})
+    return Result(new_record(identity, facts), tables, described.images, analysis.arrays)
 
 
 def _design_table(runs: list[Series]) -> pd.DataFrame:

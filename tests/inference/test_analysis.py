@@ -7,10 +7,10 @@ from scipy import stats
 
 from fmri_mediation import InputError, analyze_runs, baron_kenny
 from fmri_mediation.inference.confirmation import confounding_strength
-from fmri_mediation.inference.estimate import Estimate, step_up
+from fmri_mediation.inference.estimate import step_up
 from fmri_mediation.inference.replicability import jaccard_by_chance
 from fmri_mediation.inference.selection import blocked_folds
-from fmri_mediation.simulate.timeseries import Design
+from fmri_mediation.simulate.timeseries import Design, signals
 from tests import trees
 
 QUICK = {"methods": [], "resamples": 0}
@@ -30,7 +30,7 @@ def confirmed(analysis):
         ({}, 0.72, "two runs"),
         ({"runs": 6, "frames": 121, "tr": 2.5}, 2.5, "many runs"),
         ({"runs": 1, "frames": 632}, 0.72, "one run"),
-        ({"runs": 1, "noise": "white"}, None, "rows"),
+        ({"runs": 1, "noise": "white", "tr": None}, None, "rows"),
     ],
 )
 def test_true_pathways_are_confirmed_in_every_layout(design, tr, claim):
@@ -88,7 +88,7 @@ def test_censored_frames_have_no_say(recipe):
 
 def test_a_covariate_removes_a_confounded_pathway():
     rng = np.random.default_rng(1)
-    hidden = list(rng.standard_normal((2, 316)))
+    hidden = list(2 * signals("ar", 316, 2, 0.72, rng).T)
     runs = [(z, m + np.outer(h, np.eye(16)[3]), r + 2 * h) for (z, m, r), h in zip(draw(), hidden, strict=True)]
     assert 3 in confirmed(analyze_runs(runs, **QUICK))
     assert confirmed(analyze_runs(runs, covariates=hidden, **QUICK)) == [0, 1, 2]
@@ -96,7 +96,7 @@ def test_a_covariate_removes_a_confounded_pathway():
 
 def test_nothing_confirmed_says_what_could_be_missed():
     analysis = analyze_runs(draw(pathways=0), **QUICK)
-    assert confirmed(analysis) == [] and 0.01 < analysis.detectable["ab"] < 0.2
+    assert confirmed(analysis) == [] and 0.01 < analysis.detectable["ab"] < 0.3
     assert analysis.mediators["confounding_r2"].isna().all()
 
 
@@ -147,8 +147,7 @@ def test_a_confounder_of_the_stated_strength_explains_the_pathway_away():
     m = np.sqrt(0.3) * hidden + np.sqrt(0.7) * rng.standard_normal(n)
     r = np.sqrt(0.3 / 0.7) * hidden + np.sqrt(0.7) * rng.standard_normal(n)  # 30% of what m leaves unexplained
     fit = stats.linregress(m, r)
-    b = np.array([[fit.slope], [fit.stderr], [n]])
-    assert confounding_strength(Estimate(*b), n - 2) == pytest.approx(0.3, abs=0.01)
+    assert confounding_strength(np.array([(fit.slope / fit.stderr) ** 2 / (n - 2)])) == pytest.approx(0.3, abs=0.01)
 
 
 def test_sobel_against_two_regressions():

@@ -14,7 +14,7 @@ from fmri_mediation.inference.bootstrap import wild_draws
 from fmri_mediation.inference.estimate import Estimate
 from fmri_mediation.inference.evidence import Evidence, FittedRun
 from fmri_mediation.inference.noise.censoring import spike_frames, start_up_frames
-from fmri_mediation.inference.noise.domain import Spectra, to_frequency
+from fmri_mediation.inference.noise.domain import spectra_for_b, to_frequency
 from fmri_mediation.inference.noise.filters import find_band, frequencies, gain
 from fmri_mediation.inference.noise.spectrum import fit_noise, spline_basis
 from fmri_mediation.series import Band, Series, Terms
@@ -65,8 +65,8 @@ def test_tests_of_a_and_b_keep_their_size(kind):
 @pytest.mark.parametrize("delay", [-2, 2])
 def test_the_held_terms_take_up_a_late_response(delay):
     misfit = to_frequency(block_regressor(FRAMES, TR, 7.0, delay) - BLOCKS, serial=True)
-    spectra = Spectra.of(series_of(np.random.default_rng(3).standard_normal((FRAMES, 3))))
-    left = remove(np.linalg.qr(np.column_stack([spectra.held_for_b, spectra.treatment]))[0], misfit)
+    spectra = spectra_for_b(series_of(np.random.default_rng(3).standard_normal((FRAMES, 3))))
+    left = remove(np.linalg.qr(np.column_stack([spectra.held, spectra.treatment]))[0], misfit)
     assert np.linalg.norm(left) < 0.15 * np.linalg.norm(misfit)
 
 
@@ -123,14 +123,14 @@ def test_a_filter_is_recognised_from_the_spectrum(high):
 @pytest.mark.parametrize("band", [None, (0.01, 0.08)])
 def test_the_test_of_b_keeps_its_size_on_filtered_series(band):
     rng, chances = np.random.default_rng(8), []
-    for _ in range(25):
+    for _ in range(50):
         runs = [filtered(noise("ar", FRAMES, 21, rng), (0.01, 0.08)) for _ in range(2)]
         chances += (
             analyze_runs([(BLOCKS, each[:, :-1], each[:, -1]) for each in runs], band=band, **QUICK)
             .mediators["p_b"]
             .tolist()
         )
-    assert 0.02 < np.mean(np.array(chances) < 0.05) < 0.08
+    assert 0.015 < np.mean(np.array(chances) < 0.05) < 0.07
 
 
 def test_wild_draws_have_each_estimates_distribution_and_keep_their_correlation():

@@ -14,6 +14,9 @@ LEAST_GAIN = 0.03
 #: A filter shows as a spectrum that falls this many times within an octave, and the second many times in all.
 #: Autoregressive noise falls at most fourfold in an octave.
 _STEEP_FALL, _DEEP_FALL = 12.0, 300.0
+#: A filter removes scanner noise too, so its spectrum goes on down to under one in this many of its peak. That of a
+#: large parcel also falls steeply where the haemodynamic signal ends, but then levels off.
+_BELOW_SCANNER_NOISE = 1000.0
 #: Below this many Hz, a fall in the spectrum is drift or the task, and no filter.
 _LOWEST_CLIFF = 0.035
 #: fMRI noise is flat below about this many Hz, and falls as a power of frequency above.
@@ -88,7 +91,7 @@ def find_band(series: Series) -> Band | None:
     is_cliff = (smooth > _STEEP_FALL * octave_up) & (smooth.max() > _DEEP_FALL * octave_up)
     hertz = frequencies(power.size, series.tr)
     is_cliff &= hertz > _LOWEST_CLIFF
-    if not is_cliff.any():
+    if not is_cliff.any() or smooth.max() < _BELOW_SCANNER_NOISE * smooth.min():
         return None
     foot = min(2 * int(is_cliff.argmax()), power.size - 1)
     if smooth[foot:].max() * _DEEP_FALL > _STEEP_FALL * smooth.max():

@@ -16,10 +16,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Recipe:
-    """``leaves_out_outcome`` says whether the outcome's own signal is kept out of the mediators."""
+    """One way of analysing.
+
+    Attributes
+    ----------
+    leaves_out_outcome : bool
+        Whether the outcome's own signal is kept out of the mediators.
+    has_signal_band : bool
+        Whether the b of frames is estimated only at the frequencies of the haemodynamic signal.
+    """
 
     find: Callable[[list["Series"], "Options"], "Findings"]
     leaves_out_outcome: bool
+    has_signal_band: bool
 
 
 def recipe_named(name: str) -> Recipe:

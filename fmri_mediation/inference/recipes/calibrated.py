@@ -96,7 +96,7 @@ def _verdict(estimates: Estimates, q_replicated: Array) -> Verdict:
     """Replication is the higher grade, so its q is never under that of detection."""
     a = estimates.pooled.precise_a
     b = estimates.pooled.paths.b
-    p_a, p_b = a.p, b.p
+    p_a, p_b = a.p, estimates.pooled.p_b
     if estimates.rival:
         rival = estimates.rival.paths
         p_a = under_both(p_a, a.value, rival.a.p, rival.a.value)
@@ -126,7 +126,7 @@ def _steps(runs: list[Series], estimates: Estimates, claim: str, options: Option
     steps.append(f"{PATHWAY_LASSO}{of_each_run}, with λ chosen by 10-fold cross-validation{folds}.")
     if estimates.halves:
         steps.append(_REPLICATION[claim])
-    if any(evidence.holds_all for evidence in estimates.each_run):
+    if any(evidence.holds_all or evidence.in_band for evidence in estimates.each_run):
         steps.append(
             f"The intervals{of_each_run or ' of total, direct and indirect effects'} came from {options.bootstrap} "
             "wild "
@@ -136,4 +136,4 @@ def _steps(runs: list[Series], estimates: Estimates, claim: str, options: Option
     return steps
 
 
-RECIPE = Recipe(find, leaves_out_outcome=True)
+RECIPE = Recipe(find, leaves_out_outcome=True, has_signal_band=True)

@@ -70,4 +70,4 @@ def _verdict(fits: list[Fit]) -> Verdict:
     )
 
 
-RECIPE = Recipe(find, leaves_out_outcome=False)
+RECIPE = Recipe(find, leaves_out_outcome=False, has_signal_band=False)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from fmri_mediation.report.view import View
+from fmri_mediation.settings.options import SIGNAL_HZ
 from fmri_mediation.workflow.readers.regions import LEAST_FOR_GLOBAL
 
 #: The numbers of components that are tried, as shares of the original.
@@ -11,6 +12,8 @@ _FEWER, _MORE = 0.6, 1.5
 _OUTLIER_SD, _DISPLACEMENT = 2.5, 0.3
 #: A limit that was set already is lowered to this share.
 _STRICTER = 0.75
+#: The signal band is narrowed to this share, which leaves less scanner noise and slow breathing in it.
+_NARROWER = 2 / 3
 _OTHER_HRF = {"spm": ("glover", "Glover's HRF"), "glover": ("spm", "SPM's HRF")}
 
 
@@ -32,6 +35,9 @@ def variants_of(view: View) -> dict[str, dict[str, Any]]:
     elif source not in ("table", "region series") or count >= LEAST_FOR_GLOBAL:
         variants["the global signal removed"] = {"global_signal": True}
     variants["stricter censoring of outliers"] = {"outlier_sd": _stricter(settings["outlier_sd"], _OUTLIER_SD)}
+    if view.facts["unit"] == "frame" and settings["recipe"] != "paper":
+        signal_hz = round(_NARROWER * settings["signal_hz"], 3) or SIGNAL_HZ
+        variants[f"b estimated under {signal_hz:g} Hz"] = {"signal_hz": signal_hz}
     if view.is_from_scans:
         if _has_motion(view):
             variants["stricter censoring of motion"] = {"scrub": _stricter(settings["scrub"], _DISPLACEMENT)}
