@@ -45,7 +45,7 @@ class Answer:
 
 def answer(view: View) -> Answer:
     pathways = [_pathway(view, row) for row in view.leading.itertuples()]
-    remarks = _meaning(view)
+    remarks = _hidden_cause(view) + _meaning(view)
     if view.findings.empty:
         remarks += _what_was_missed(view)
     remarks += _standard(view) + _alone(view) + _doubts(view.findings) + further.remarks(view)
@@ -94,6 +94,21 @@ def _pathway(view: View, row: Any) -> str:
         f"{named(row)}: {size}. About {row.share:.0%} of subjects have it ({row.share_low:.0%} to "
         f"{row.share_high:.0%})."
     )
+
+
+def _hidden_cause(view: View) -> list[str]:
+    """No test can rule out a common cause, so the leading pathway comes with how strong one would have to be."""
+    lead = view.leading.head(1).reindex(columns=["mediator", "confounding_r2"]).dropna()
+    return [
+        f"A hidden cause of both {row.mediator} and {view.outcome} would explain their pathway away if it accounted "
+        f"for {_percent(row.confounding_r2)} of what is unexplained in each, and no test on these data can rule that "
+        "out."
+        for row in lead.itertuples()
+    ]
+
+
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.01 else "under 1%"
 
 
 def _meaning(view: View) -> list[str]:

@@ -99,7 +99,7 @@ def _main_columns(view: View) -> tuple[list[str], list[str]]:
     if view.is_group:
         first = ["mediator", *_SIZE, "a", "b", "q", "trace", "share", "share_low", "share_high", "ab_alone", "p_alone"]
         everything = ["mediator", "confirmed", *_SIZE, "a", "b", "q", "p_a", "p_b", "share", "ab_alone", "p_alone"]
-        return [*first, "ab_original", "region"], [*everything, "ab_sd", "icc", *_FLAGS]
+        return [*first, "ab_original", "confounding_r2", "region"], [*everything, "ab_sd", "icc", *_FLAGS]
     first = ["mediator", "evidence" if view.is_graded else "confirmed", *_SIZE, "a", "b", "q_pooled", "q"]
     further = ["p_a", "p_b", "ab_alone", "p_alone"]
     return [*first, "ab_original", "confounding_r2", *PEAK, "region"], [*first, *further, *_FLAGS, "region"]

@@ -38,6 +38,7 @@ _COLUMNS = {
     "ab_alone": Meaning("ab with no other mediator in the model, as most papers report it.", _SD),
     "b_alone": Meaning("b with no other mediator in the model.", _SD),
     "ab_lasting": Meaning("ab when each trial's response lasts as long as its reaction time.", _SD),
+    "ab_uncorrected": Meaning("ab without the correction for scanner noise. It too must pass the test.", _SD),
     "one_at_a_time": Meaning("Whether b was fitted on its own, as the mediators were too many for one model."),
     # Tests
     "evidence": Meaning("replicated if confirmed; else detected; else none."),
@@ -221,7 +222,7 @@ _ESTIMATED = {
     "mediators": "Unpenalised, from all the data; under the paper's recipe, the mean over runs.",
     "pooled": "Unpenalised, from all the data, as a group analysis takes it.",
     "estimates": "Unpenalised, from this half alone.",
-    "subjects": "The subject's own, unpenalised.",
+    "subjects": "The subject's own, unpenalised; for frames, b comes from the fit to the whole cohort.",
     "group": "The weighted mean over subjects.",
 }
 

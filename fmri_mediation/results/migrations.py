@@ -49,8 +49,23 @@ def _from_format_1(result: Result) -> Result:
     return replace(result, provenance=upgraded, tables=tables)
 
 
+def _from_format_2(result: Result) -> Result:
+    """b was estimated at all frequencies. The numbers stay, and the record now says so."""
+    record: Record = result.provenance | {"runs": [run | {"signal_hz": None} for run in result.provenance["runs"]]}
+    name = "subject_settings" if "subject_settings" in record else "settings"
+    return replace(result, provenance=record | {name: record[name] | {"signal_hz": 0}})
+
+
+def estimated_b_at_all_frequencies(result: Result) -> bool:
+    """Is this an earlier release's analysis of frames, whose b the signal band would now change?"""
+    if result.provenance["format_version"] > 2:
+        return False
+    record = current(result).provenance
+    return bool(record["unit"] == "frame" and record["settings"]["recipe"] != "paper")
+
+
 #: Each step takes a result of this format to the next one.
-_STEPS: dict[int, Callable[[Result], Result]] = {1: _from_format_1}
+_STEPS: dict[int, Callable[[Result], Result]] = {1: _from_format_1, 2: _from_format_2}
 
 
 def _named_by_folder(folder: Path | None, prefix: str) -> str | None:

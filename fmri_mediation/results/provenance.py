@@ -16,7 +16,7 @@ from fmri_mediation.files import read_json
 from fmri_mediation.results import layout
 from fmri_mediation.settings.catalogue import recorded_defaults
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 NAME = "fmri-mediation"
 _LIBRARIES = (NAME, "numpy", "scipy", "scikit-learn", "numba", "pandas", "nibabel", "nilearn", "matplotlib")
 #: Data may move, so these folders are not compared.

@@ -93,12 +93,32 @@ def test_format_1_combines_in_a_group(tmp_path):
     assert fm.power(cohort).power["power"].between(0, 1).all()
 
 
+def copies_of_format_2(root, labels):
+    for label in labels:
+        folder = shutil.copytree(FORMAT_2 / "sub-01", root / f"sub-{label}") / "task-stop"
+        record = json.loads((folder / "provenance.json").read_text())
+        record["inputs"] = {name: f"{checksum}{label}" for name, checksum in record["inputs"].items()}
+        (folder / "provenance.json").write_text(json.dumps(record | {"subject": label}))
+        pooled = read_stored(folder, "pooled")
+        write_table(folder, "pooled", pooled.assign(a=pooled["a"] * (0.95 + 0.02 * int(label))))
+
+
+def test_format_2_combines_with_its_own_b_but_not_with_the_signal_bands(bids, tmp_path):
+    copies_of_format_2(root := tmp_path / "out", ["02", "03", "04"])
+    cohort = fm.group(root)
+    assert cohort.group["b"].tolist() == pytest.approx(load_results(FORMAT_2 / "sub-01").pooled["b"], nan_ok=True)
+    assert any("before release 1.2" in note for note in cohort.notes)
+    assert status("run", *STUDY, "--data", bids, "--out", root, "--no-report") == 0
+    with pytest.raises(InputError, match=r"Subjects 02, 03, 04 were analysed before release 1\.2.*cannot be mixed"):
+        fm.group(root)
+
+
 def test_a_new_release_replaces_format_1_without_overwrite(bids, tmp_path):
     """The fixture's inputs were these files, but gzip stamps each with its time."""
     fresh = results("run", *STUDY, "--data", bids, out=tmp_path / "fresh")
     (path,) = shutil.copytree(FORMAT_1, tmp_path / "out").rglob("provenance.json")
     path.write_text(json.dumps(json.loads(path.read_text()) | {"inputs": fresh.provenance["inputs"]}))
-    assert results("run", *STUDY, "--data", bids, out=tmp_path / "out").provenance["format_version"] == 2
+    assert results("run", *STUDY, "--data", bids, out=tmp_path / "out").provenance["format_version"] == 3
 
 
 def test_new_results_keep_all_that_format_1_has(bids, tmp_path):

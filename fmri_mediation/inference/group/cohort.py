@@ -23,12 +23,14 @@ class Cohort:
         What turns a standardised effect into outcome units for each treatment unit.
     effects : Estimate of shape (subjects, 3)
         Total, direct and indirect.
-    half_ab, half_p : arrays of shape (subjects, 2, K)
-        Each half's ab, and its larger p-value of a and b.
+    half_a, half_ab, half_p : arrays of shape (subjects, 2, K)
+        Each half's a, its ab, and its larger p-value of a and b.
     families : int array of shape (subjects,)
         Relatives share a number.
     rival_ab : array of shape (subjects, K), or None
         ab under a rival model of the mediators, under which a pathway must hold too.
+    uncorrected_b : array of shape (subjects, K), or None
+        If b is corrected for scanner noise: b without that. A pathway must hold with both.
     """
 
     subjects: list[str]
@@ -38,10 +40,12 @@ class Cohort:
     b_alone: Array
     units: Array
     effects: Estimate
+    half_a: Array
     half_ab: Array
     half_p: Array
     families: Array
     rival_ab: Array | None = None
+    uncorrected_b: Array | None = None
 
     @property
     def ab(self) -> Array:

@@ -130,6 +130,11 @@ def pathway_table(cohort: Cohort, model: Multilevel) -> pd.DataFrame:
         lasting = pool(cohort.rival_ab, model.ab_variances, cohort.families).mean
         rival = {"ab_lasting": lasting.value, "p_fixed": p, "p_lasting": lasting.p}
         p = under_both(p, ab.value, lasting.p, lasting.value)
+    if cohort.uncorrected_b is not None:
+        # What regions share only at high frequencies would otherwise enter b through the correction.
+        uncorrected = model.mean_of(cohort.a.value * cohort.uncorrected_b, cohort)
+        rival["ab_uncorrected"] = uncorrected.value
+        p = under_both(p, ab.value, uncorrected.p, uncorrected.value)
     q = benjamini_hochberg(p)
     confirmed = q <= FDR
     low, high = ab.interval

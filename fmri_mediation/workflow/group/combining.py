@@ -13,16 +13,16 @@ from fmri_mediation.datasets.participants import Participants, read_participants
 from fmri_mediation.design.motion import MOTION_LIKE
 from fmri_mediation.errors import InputError, counted, joined, listed
 from fmri_mediation.files import checksum
-from fmri_mediation.inference.group import lasso, multilevel
+from fmri_mediation.inference.confirmation import confounding_strength
+from fmri_mediation.inference.group import coupling, lasso, multilevel
 from fmri_mediation.inference.group.cohort import Cohort
 from fmri_mediation.inference.group.moderators import comparison_table, moderator_table
 from fmri_mediation.inference.group.multilevel import Multilevel
 from fmri_mediation.inference.group.share import SMALLEST_PATH, shares
-from fmri_mediation.inference.group.unbiasing import unbiased
 from fmri_mediation.inference.options import FDR
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.results import layout
-from fmri_mediation.results.migrations import current
+from fmri_mediation.results.migrations import current, estimated_b_at_all_frequencies
 from fmri_mediation.results.provenance import Identity, Record, new_record
 from fmri_mediation.results.ranking import leading
 from fmri_mediation.results.result import Result
@@ -30,7 +30,7 @@ from fmri_mediation.settings import Settings
 from fmri_mediation.settings.catalogue import recorded
 from fmri_mediation.workflow.cache import digest
 from fmri_mediation.workflow.group.gathering import Gathered, gather
-from fmri_mediation.workflow.group.members import Members, fullest
+from fmri_mediation.workflow.group.members import Members, fullest, uses_signal_band
 
 #: What the group's provenance takes over from a subject's, as it is the same for all.
 _SHARED_FACTS = (
@@ -59,8 +59,10 @@ def combine(members: Members, settings: Settings, clock: Clock, with_lasso: bool
         with clock.stage("read"):
             gathered = gather(members.results, first, people.families, clock)
         with clock.stage("model", "Testing each pathway over subjects"):
-            gathered, notes, steps = _without_bias(gathered)
-            tables = _pathway_tables(gathered, settings.jobs)
+            in_band = uses_signal_band(first)
+            sums = coupling.covariances(gathered.cohort, gathered.rows, with_halves=in_band)
+            gathered, notes, steps = _with_shared_b(gathered, sums, in_band)
+            tables = _pathway_tables(gathered, sums, settings.jobs)
             tables |= _moderator_tables(gathered.cohort, people)
         if with_lasso:
             with clock.stage("lasso", "Pathway Lasso for the cohort"):
@@ -97,26 +99,32 @@ def _participants_file(settings: Settings, first: Result) -> Path | None:
     raise InputError(f"--test and --family need a table of subjects. {sought} Give --participants.")
 
 
-def _without_bias(gathered: Gathered) -> tuple[Gathered, list[str], list[str]]:
-    """With the notes and the methods' sentences that go with it."""
-    if not gathered.too_wide.any():
+def _with_shared_b(
+    gathered: Gathered, sums: list[coupling.Covariances], in_band: bool
+) -> tuple[Gathered, list[str], list[str]]:
+    """With the notes and the methods' sentences that go with it. Subjects who have rows to spare keep their own b."""
+    if not (in_band or gathered.too_wide.any()):
         return gathered, [], []
-    cohort = unbiased(gathered.cohort, gathered.too_wide, lambda subject: gathered.rows(subject)[:, 1:])
-    whom = counted(gathered.too_wide.sum(), "subject")
-    if cohort is None:
+    if not sums:
         note = (
-            f"For {whom}, the mediators outnumber the rows, and the cohort is too small to make up for that. Each b "
-            "may hold some of the effect of mediators that correlate with it. Choose fewer --mediators."
+            "The mediators are too many for the cohort's rows to tell apart, so each subject's own b is used. It may "
+            "hold some of the effect of mediators that correlate with it. Choose fewer --mediators."
         )
         return gathered, [note], []
-    step = (
-        f"For {whom} with more mediators than rows, b was a ridge estimate, freed of bias by undoing the cohort's mean "
-        "mixing of the mediators."
-    )
-    return replace(gathered, cohort=cohort), [], [step]
+    cohort = coupling.with_shared_b(gathered.cohort, sums, gathered.rows)
+    steps = [
+        "For the cohort, b was fitted to the mean of the subjects' covariances, with all mediators in one model, and "
+        "each subject's b was their pseudo-value in that fit."
+    ]
+    if cohort.uncorrected_b is not None:
+        steps.append(
+            "The covariance of scanner noise, measured above the frequencies of breathing, was subtracted first; a "
+            "pathway had to pass its test both with and without that correction."
+        )
+    return replace(gathered, cohort=cohort), [], steps
 
 
-def _pathway_tables(gathered: Gathered, jobs: int | None) -> dict[str, pd.DataFrame]:
+def _pathway_tables(gathered: Gathered, sums: list[coupling.Covariances], jobs: int | None) -> dict[str, pd.DataFrame]:
     cohort = gathered.cohort
     model = Multilevel.of(cohort)
     having = shares(cohort, model.a.mean.value, model.b.mean.value, jobs)
@@ -126,6 +134,8 @@ def _pathway_tables(gathered: Gathered, jobs: int | None) -> dict[str, pd.DataFr
             "No mediator has an estimate in three subjects or more. Check that they share their mediators."
         )
     group = group.assign(share=having.share, share_low=having.low, share_high=having.high).join(gathered.described)
+    strength = confounding_strength(coupling.partial_strengths(sums[0])) if sums else np.nan
+    group["confounding_r2"] = np.where(group["confirmed"], strength, np.nan)
     if "motion_r2" in group:
         group["motion_like"] = group["motion_r2"] > MOTION_LIKE
     each = {"a": cohort.a.value, "b": cohort.b.value, "ab": cohort.ab, "a_se": cohort.a.se, "b_se": cohort.b.se}
@@ -159,7 +169,7 @@ def _lasso_tables(gathered: Gathered, jobs: int | None, notes: list[str]) -> dic
     if len(cohort.mediators) > lasso.MOST_MEDIATORS:
         notes.append(f"Pathway Lasso is not fitted to the cohort, which has over {lasso.MOST_MEDIATORS:,} mediators.")
         return {}
-    rows = map(gathered.rows, range(len(cohort.subjects)))
+    rows = (gathered.rows(subject).model for subject in range(len(cohort.subjects)))
     fit = lasso.cohort_lasso(rows, cohort.families, cohort.mediators, gathered.half_names, jobs)
     if not fit.converged:
         notes.append("Some fits of the cohort's Pathway Lasso did not converge, so treat its selections with care.")
@@ -211,6 +221,11 @@ def _first_level_notes(members: Members) -> list[str]:
         notes.append(
             f"These subjects were analysed by release 1.0, which let differences between the conditions of one side "
             f"leak into a: {listed(old)}. If a side of the contrast has several conditions, run them again."
+        )
+    if any(estimated_b_at_all_frequencies(result) for result in members.results.values()):
+        notes.append(
+            "These subjects were analysed before release 1.2, which estimated b at all frequencies. Scanner noise then "
+            "shrinks it, and breathing can make a pathway. Run them again."
         )
     on_edge = Counter(note for record in records for note in record["notes"] if "on the edge of" in note)
     return notes + [f"For {counted(count, 'subject')}: {note[0].lower()}{note[1:]}" for note, count in on_edge.items()]
@@ -275,7 +290,7 @@ def _provenance(result: Result) -> Record:
 
 
 def _brief(run: dict[str, Any]) -> dict[str, Any]:
-    return {name: run[name] for name in ("rows", "tr", "censored", "band")}
+    return {name: run[name] for name in ("rows", "tr", "censored", "band", "signal_hz")}
 
 
 def _identity(members: Members, first: Result, settings: Settings, table: Path | None) -> Identity:

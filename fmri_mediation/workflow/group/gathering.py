@@ -13,6 +13,7 @@ from fmri_mediation.inference.bootstrap import EFFECTS
 from fmri_mediation.inference.estimate import Estimate
 from fmri_mediation.inference.first_level import first_level
 from fmri_mediation.inference.group.cohort import Cohort
+from fmri_mediation.inference.group.coupling import SubjectRows
 from fmri_mediation.inference.options import Options
 from fmri_mediation.results import layout
 from fmri_mediation.results.migrations import FORMAT_1_DF
@@ -20,6 +21,7 @@ from fmri_mediation.results.result import Result
 from fmri_mediation.series import Series
 
 _POOLED = ["a", "a_se", "a_df", "b", "b_se", "b_df", "b_alone", "ab_lasting"]
+_BY_HALF = ["a", "ab", "p"]
 _MEASURES = ["l2_difference", "l2_chance", "jaccard", "jaccard_chance", "l1_norm_1", "l1_norm_2"]
 #: What the group's table says of each mediator, from the first subject who has it.
 _DESCRIPTIONS = ["peak_x", "peak_y", "peak_z", "region", "outside_brain"]
@@ -49,7 +51,7 @@ def with_pooled_estimates(result: Result) -> Result:
     tables = dict(result.tables)
     mediators = tables["mediators"]
     fresh = first_level(
-        _series_of(result), mediators["mediator"].tolist(), ~mediators["modelled"].to_numpy(), Options()
+        _series_of(result), mediators["mediator"].tolist(), ~mediators["modelled"].to_numpy(), Options(signal_hz=0)
     )
     tables |= {"pooled": fresh.tables["pooled"], "totals": fresh.tables["totals"]}
     halves = tables["estimates"].groupby("mediator", sort=False)
@@ -62,7 +64,7 @@ def with_pooled_estimates(result: Result) -> Result:
         tables["pooled"] = pooled.assign(one_at_a_time=False)
     else:
         tables["estimates"] = fresh.tables["estimates"]
-    return Result(result.provenance, tables, result.images, {layout.MODEL_ROWS: fresh.model_rows}, result.folder)
+    return Result(result.provenance, tables, result.images, fresh.arrays, result.folder)
 
 
 @dataclass(frozen=True)
@@ -103,14 +105,23 @@ class Gathered:
     subject_replicability: list[pd.DataFrame]
     results: list[Result]
 
-    def rows(self, subject: int) -> Array:
-        """[half, treatment, the cohort's mediators, outcome], with zero for a mediator that does not count."""
-        own = with_pooled_estimates(self.results[subject]).arrays[layout.MODEL_ROWS]
-        rows = np.zeros((len(own), len(self.cohort.mediators) + 3))
-        rows[:, [0, 1, -1]] = own[:, [0, 1, -1]]
-        rows[:, 2 + self.places[subject]] = own[:, 2:-1]
-        rows[:, 2:-1] *= np.isfinite(self.cohort.b.value[subject])
-        return rows
+    def rows(self, subject: int) -> SubjectRows:
+        """With a column for each of the cohort's mediators, which is zero if the mediator does not count."""
+        arrays = with_pooled_estimates(self.results[subject]).arrays
+        counts = np.isfinite(self.cohort.b.value[subject])
+
+        def placed(own: Array) -> Array:
+            rows = np.zeros((len(own), counts.size + 3))
+            rows[:, [0, 1, -1]] = own[:, [0, 1, -1]]
+            rows[:, 2 + self.places[subject]] = own[:, 2:-1]
+            rows[:, 2:-1] *= counts
+            return rows
+
+        model = arrays[layout.MODEL_ROWS]
+        noise = arrays[layout.NOISE_ROWS] if layout.NOISE_ROWS in arrays else model[:0]
+        fitted = 1 if self.too_wide[subject] else counts.sum()
+        df = np.max(self.cohort.b.df[subject, counts], initial=1) + fitted
+        return SubjectRows(placed(model), placed(noise), min(df, len(model)))
 
 
 def gather(results: dict[str, Result], first: Result, families: Array, clock: Clock) -> Gathered:
@@ -123,11 +134,13 @@ def gather(results: dict[str, Result], first: Result, families: Array, clock: Cl
     names = pd.Index(list(dict.fromkeys(name for subject in in_order for name in subject.pooled.index.tolist())))
     places = [names.get_indexer(subject.pooled.index) for subject in subjects]
     pooled = np.full((len(_POOLED), len(subjects), len(names)), np.nan)
-    halves = np.full((2, len(subjects), 2, len(names)), np.nan)
+    halves = np.full((len(_BY_HALF), len(subjects), 2, len(names)), np.nan)
     for row, (subject, own) in enumerate(zip(subjects, places, strict=True)):
         pooled[:, row, own] = subject.pooled.reindex(columns=_POOLED).to_numpy(dtype=float).T
         if len(subject.halves):
-            halves[:, row][:, :, own] = subject.halves[["ab", "p"]].to_numpy(dtype=float).T.reshape(2, 2, -1)
+            for column, name in zip(halves, _BY_HALF, strict=True):
+                column[row][:, own] = subject.halves[name].to_numpy(dtype=float).reshape(2, -1)
+    by_half = dict(zip(_BY_HALF, halves, strict=True))
     columns = dict(zip(_POOLED, pooled, strict=True))
     totals = np.array([subject.totals[["estimate", "se", "estimate_original"]].to_numpy() for subject in subjects])
     cohort = Cohort(
@@ -138,8 +151,9 @@ def gather(results: dict[str, Result], first: Result, families: Array, clock: Cl
         b_alone=columns["b_alone"],
         units=totals[:, 0, 2] / np.where(totals[:, 0, 0] == 0, np.nan, totals[:, 0, 0]),
         effects=Estimate(totals[:, :, 0], totals[:, :, 1], np.full((len(subjects), len(EFFECTS)), np.nan)),
-        half_ab=np.where(np.isfinite(columns["b"])[:, None], halves[0], np.nan),
-        half_p=halves[1],
+        half_a=by_half["a"],
+        half_ab=np.where(np.isfinite(columns["b"])[:, None], by_half["ab"], np.nan),
+        half_p=by_half["p"],
         families=families,
         rival_ab=columns["ab_lasting"] if np.isfinite(columns["ab_lasting"]).any() else None,
     )

@@ -12,6 +12,7 @@ from fmri_mediation.inference.group.cohort import LEAST_SUBJECTS
 from fmri_mediation.names import subject_label
 from fmri_mediation.results import layout
 from fmri_mediation.results.loading import open_result
+from fmri_mediation.results.migrations import current, estimated_b_at_all_frequencies
 from fmri_mediation.results.provenance import Record, command_of, comparable, is_group
 from fmri_mediation.results.result import Result
 from fmri_mediation.settings.catalogue import recorded_defaults
@@ -89,6 +90,8 @@ def _outcome_checksum(record: Record) -> str | None:
 
 def _question(record: Record) -> dict[str, Any]:
     settings = recorded_defaults(command_of(record)) | record["settings"]
+    if not any(run.get("signal_hz") for run in record.get("runs", ())):
+        settings["signal_hz"] = 0  # whatever was asked, it had no effect
     question = {name: comparable(value) for name, value in settings.items() if name not in _MAY_DIFFER}
     return question | {
         "components": record["components_fingerprint"],
@@ -112,7 +115,22 @@ def _differences(one: Record, two: Record) -> list[str]:
     return differing
 
 
+def uses_signal_band(result: Result) -> bool:
+    return any(run["signal_hz"] for run in current(result).provenance["runs"])
+
+
+def _check_one_estimator(results: dict[str, Result]) -> None:
+    at_all_frequencies = [label for label, result in results.items() if not uses_signal_band(result)]
+    outdated = [label for label in at_all_frequencies if estimated_b_at_all_frequencies(results[label])]
+    if outdated and len(at_all_frequencies) < len(results):
+        raise InputError(
+            f"Subjects {listed(outdated)} were analysed before release 1.2, which estimated b at all frequencies, and "
+            "the others in the signal band. The two estimates cannot be mixed. Run the earlier subjects again."
+        )
+
+
 def _check_alike(results: dict[str, Result]) -> None:
+    _check_one_estimator(results)
     (first_label, first), *others = results.items()
     seen: dict[frozenset[str], str] = {}
     for label, result in results.items():

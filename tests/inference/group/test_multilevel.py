@@ -21,7 +21,15 @@ def cohort_of(a, b, rng):
     halves = np.full((count, 2, a.shape[1]), np.nan)
     names = [list(map(str, range(size))) for size in a.shape]
     return Cohort(
-        *names, *paths, paths[1].value, np.ones(count), Estimate.unknown(count), halves, halves, np.arange(count)
+        *names,
+        *paths,
+        paths[1].value,
+        np.ones(count),
+        Estimate.unknown(count),
+        halves,
+        halves,
+        halves,
+        np.arange(count),
     )
 
 
