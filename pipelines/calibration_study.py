@@ -14,7 +14,7 @@ from fmri_mediation.simulate.timeseries import Design
 from pipelines.common import graded_scores, publish, replicate, with_error
 
 #: Effects of about the size of real ones.
-_USUAL = Design("ar", a=0.4, b=0.25)
+_USUAL = Design("ar", a=0.4, b=0.5)
 CELLS = {
     "white": replace(_USUAL, noise="white"),
     "AR(1) 0.85 plus white": _USUAL,
@@ -25,36 +25,33 @@ CELLS = {
     "response 2 s late": replace(_USUAL, delay=2.0),
     "12 runs of 121": replace(_USUAL, runs=12, frames=121, tr=2.5),
     "one run": replace(_USUAL, runs=1),
-    "large effects (a 0.8, b 0.5)": Design("ar"),
-    "200 independent rows, K = 20": replace(_USUAL, noise="white", runs=1, frames=200, mediators=20),
-    "100 independent rows, K = 300, large effects": Design("white", runs=1, frames=100, mediators=300),
+    "large effects (a 0.8, b 0.8)": Design("ar"),
+    "200 independent rows, K = 20": Design("white", a=0.4, b=0.25, runs=1, frames=200, mediators=20, tr=None),
+    "100 independent rows, K = 300, large effects": Design("white", b=0.5, runs=1, frames=100, mediators=300, tr=None),
 }
 
 
-def trial(design: Design, is_timed: bool, recipe: str, seed: int) -> dict[str, float]:
+def trial(design: Design, recipe: str, seed: int) -> dict[str, float]:
     runs = design.draw(np.random.default_rng([seed, zlib.crc32(repr(design).encode())]))
-    analysis = analyze_runs(runs, recipe, seed, tr=design.tr if is_timed else None, methods=[], resamples=0, jobs=1)
+    analysis = analyze_runs(runs, recipe, seed, tr=design.tr, methods=[], resamples=0, jobs=1)
     a, b = design.coefficients()
     return graded_scores(analysis.mediators, a * b)
 
 
-def score(
-    design: Design, datasets: int, jobs: int | None, recipe: str = "calibrated", is_timed: bool = True
-) -> pd.DataFrame:
+def score(design: Design, datasets: int, jobs: int | None, recipe: str = "calibrated") -> pd.DataFrame:
     """One row a data set."""
-    return pd.DataFrame(replicate(partial(trial, design, is_timed, recipe), datasets, jobs))
+    return pd.DataFrame(replicate(partial(trial, design, recipe), datasets, jobs))
 
 
 def main(*, datasets: int = 300, out: Path = Path("studies"), jobs: int | None = None) -> None:
     """Run every cell with three true pathways and with none, and write calibration.md."""
     rows = []
     for name, design in CELLS.items():
-        is_timed = "rows" not in name
-        row = {"cell": name} | score(design, datasets, jobs, is_timed=is_timed).apply(with_error).to_dict()
-        null = score(replace(design, pathways=0), datasets, jobs, is_timed=is_timed)
+        row = {"cell": name} | score(design, datasets, jobs).apply(with_error).to_dict()
+        null = score(replace(design, pathways=0), datasets, jobs)
         row["any detected, if none true"] = with_error(null["FDR"])
         if design.runs <= 2:
-            row["FDR, the paper's recipe"] = with_error(score(design, datasets // 3, jobs, "paper", is_timed)["FDR"])
+            row["FDR, the paper's recipe"] = with_error(score(design, datasets // 3, jobs, "paper")["FDR"])
         rows.append(row)
         publish(pd.DataFrame(rows).fillna("n/a"), out / "calibration.md")
 

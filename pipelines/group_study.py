@@ -2,7 +2,7 @@
 
 import tempfile
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -14,18 +14,20 @@ from fmri_mediation import Result
 from fmri_mediation.arrays import Array
 from fmri_mediation.clock import Clock
 from fmri_mediation.results.provenance import Identity
-from fmri_mediation.series import Series, Terms
+from fmri_mediation.series import Series
 from fmri_mediation.settings import load_settings
 from fmri_mediation.settings.catalogue import recorded
+from fmri_mediation.simulate.recording import IN_SPHERES, standardised
+from fmri_mediation.simulate.recording import recorded as with_artefacts
 from fmri_mediation.workflow.group.combining import combine
 from fmri_mediation.workflow.group.members import Members
 from fmri_mediation.workflow.people import first_level_result
 from fmri_mediation.workflow.study import Extraction, Mediators
 from pipelines import real_noise
 from pipelines.common import false_share, publish, replicate, with_error
-from pipelines.real_noise import HCP, MOST_LAG, TR, standardised, story_less_math
+from pipelines.real_noise import HCP, MOST_LAG, TR, story_less_math
 
-_A, _B = 0.4, 0.25
+_A, _B = 0.4, 0.4
 #: What the first mediators do. The pathway is in all subjects, in half of them, or grows with a trait. The others
 #: have none: only a, only b, or a b that differs between families about a mean of zero.
 IN_ALL, IN_HALF, MODERATED = 0, 1, 2
@@ -37,7 +39,7 @@ _SURE = 0.9
 
 @dataclass(frozen=True)
 class Cell:
-    """Siblings have the same effects and nearly the same traits. With short runs, mediators outnumber the rows."""
+    """Siblings have the same effects and nearly the same traits. Short runs have half the frames."""
 
     subjects: int
     mediators: int
@@ -67,34 +69,26 @@ def _effects(cell: Cell, rng: np.random.Generator) -> tuple[Array, Array, pd.Dat
         b[:, having_b] = _B
     a[: count // 2, IN_HALF] = _A
     b[: count // 2, IN_HALF] = _B
-    b[:, MODERATED] = _B + 0.1 * traits[:, 0]
-    b[:, BY_FAMILY] = rng.normal(0, 0.15, b[:, BY_FAMILY].shape)
+    b[:, MODERATED] = _B + 0.16 * traits[:, 0]
+    b[:, BY_FAMILY] = rng.normal(0, 0.24, b[:, BY_FAMILY].shape)
     own = traits[families] + 0.2 * rng.standard_normal((cell.subjects, 2))
     people = {"participant_id": np.arange(cell.subjects), "family": families, "trait": own[:, 0], "idle": own[:, 1]}
     return a[families], b[families], pd.DataFrame(people)
 
 
 def _subject(cell: Cell, a: Array, b: Array, parcels: Array, folder: Path, rng: np.random.Generator) -> list[Series]:
-    """There are only 15 resting runs, so subjects share them, in windows and with signs of their own."""
-    people = real_noise.resting_runs(folder)
-    one, other = rng.permutation(len(people))[:2]
-    noise = real_noise.windows(people[one], parcels[:-1], rng, cell.frames)
-    outcome_noise = real_noise.windows(people[other], parcels[-1:], rng, cell.frames)
+    """The first mediator with only a shares breathing with the outcome."""
+    events = real_noise.language_events(folder, rng)
     lag = rng.uniform(-MOST_LAG, MOST_LAG)
-    drift = real_noise.drift(cell.frames)
-    runs = []
-    for (name, events), own, of_outcome in zip(
-        real_noise.language_events(folder, rng).items(), noise, outcome_noise, strict=True
-    ):
-        treatment, response = (standardised(story_less_math(events, each, cell.frames)) for each in (0, lag))
-        mediators = rng.choice([-1, 1]) * own + np.outer(response, a)
-        outcome = rng.choice([-1, 1]) * of_outcome[:, 0] + mediators @ b
-        series = Series.plain(name, treatment, mediators, outcome, TR)
-        runs.append(replace(series, nuisance=Terms(drift, ("drift",) * drift.shape[1])))
-    return runs
+    series = {}
+    for run, values in zip(events, real_noise.signals(parcels, folder, rng, cell.frames), strict=True):
+        values[:, :-1] += np.outer(standardised(story_less_math(events[run], lag, cell.frames)), a)
+        values[:, -1] += values[:, :-1] @ b
+        series[run] = with_artefacts(values, [ONLY_A.start, cell.mediators], IN_SPHERES, TR, rng)
+    return real_noise.as_series(series, events)
 
 
-def _analysed(subjects: list[list[Series]], people: pd.DataFrame, siblings: bool) -> Result:
+def as_cohort(subjects: list[list[Series]], people: pd.DataFrame | None = None, siblings: bool = False) -> Result:
     """As ``run`` and ``group`` would, but without the Pathway Lasso fits, which the tests do not use."""
     count = subjects[0][0].mediators.shape[1]
     settings = load_settings("fit", {"jobs": 1})
@@ -106,16 +100,18 @@ def _analysed(subjects: list[list[Series]], people: pd.DataFrame, siblings: bool
         str(number): first_level_result(extraction, runs, identity, settings) for number, runs in enumerate(subjects)
     }
     with tempfile.TemporaryDirectory() as scratch:
-        people.to_csv(path := Path(scratch, "participants.tsv"), sep="\t", index=False)
-        options = {"participants": path, "test": ["trait", "idle"], "family": "family" if siblings else None, "jobs": 1}
+        options: dict[str, object] = {"jobs": 1}
+        if people is not None:
+            people.to_csv(path := Path(scratch, "participants.tsv"), sep="\t", index=False)
+            options |= {"participants": path, "test": ["trait", "idle"], "family": "family" if siblings else None}
         return combine(Members(None, None, results), load_settings("group", options), Clock(), with_lasso=False).result
 
 
 def trial(cell: Cell, folder: Path, seed: int) -> dict[str, float]:
     rng = np.random.default_rng([seed, zlib.crc32(repr(cell).encode())])
     a, b, people = _effects(cell, rng)
-    parcels = rng.permutation(360)[: cell.mediators + 1]
-    result = _analysed(
+    parcels = rng.permutation(real_noise.PARCELS)[: cell.mediators + 1]
+    result = as_cohort(
         [_subject(cell, *own, parcels, folder, rng) for own in zip(a, b, strict=True)], people, cell.siblings
     )
     group = result.group
@@ -134,6 +130,7 @@ def trial(cell: Cell, folder: Path, seed: int) -> dict[str, float]:
         "FDR, moderators": false_share(slopes["confirmed"], is_moderated),
         "power, moderator": slopes["confirmed"][is_moderated].mean(),
         "relative bias": main["ab_original"] / (_A * _B) - 1,
+        "the same, uncorrected": main["ab_uncorrected"] * to_original / (_A * _B) - 1,
         "coverage": float(main["ci_low"] <= _A * _B / to_original <= main["ci_high"]),
         "coverage of nulls": (group["ci_low"] * group["ci_high"] <= 0)[~is_true].mean(),
         "share's error: none": share_errors[:3].mean(),

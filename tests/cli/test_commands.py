@@ -122,7 +122,7 @@ def test_an_install_outside_the_checkout_runs_the_main_job(hcp, tmp_path, source
         cwd=tmp_path,
         env=os.environ | {"HCP_DIR": str(hcp), "PYTHONPATH": ""},
     )
-    assert load_results(tmp_path / "results").mediators.query("confirmed")["mediator"].tolist() == [
+    assert load_results(tmp_path / "results").mediators.query("detected")["mediator"].tolist() == [
         "IC001",
         "IC002",
         "IC003",

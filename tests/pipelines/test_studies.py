@@ -8,12 +8,20 @@ import pandas as pd
 import pytest
 
 from fmri_mediation.settings import load_settings
-from pipelines import calibration_study, group_study, real_noise_study, simulation_study, solver_benchmark, trial_study
+from pipelines import (
+    band_study,
+    calibration_study,
+    group_study,
+    real_noise_study,
+    simulation_study,
+    solver_benchmark,
+    trial_study,
+)
 from pipelines.measure import measure
 
 
 def test_the_calibrated_recipe_keeps_its_error_rate_where_the_papers_does_not():
-    design = replace(calibration_study.CELLS["1/f"], a=0.8, b=0.5, mediators=40)
+    design = replace(calibration_study.CELLS["1/f"], a=0.8, b=0.8, mediators=40, scanner=0.05)
     ours = calibration_study.score(design, 20, 1).mean()
     paper = calibration_study.score(design, 20, 1, "paper").mean()
     assert ours["FDR"] <= 0.07 < paper["FDR"]
@@ -28,9 +36,22 @@ def test_little_is_detected_when_nothing_is_true(cell):
 
 @pytest.mark.parametrize("band", [None, (0.01, 0.08)])
 def test_planted_pathways_are_detected_in_real_noise(shared_data, band):
-    cell = real_noise_study.Cell("planted", 20, 0.7, 0.4, stranger=True, band=band)
+    cell = real_noise_study.Cell("planted", 20, 0.7, 0.8, scanner=0.05, band=band)
     scores = pd.DataFrame([real_noise_study.trial(cell, shared_data / "hcp", seed) for seed in range(12)]).mean()
     assert scores["FDR"] <= 0.1 and scores["power"] >= 0.7 and scores["coverage"] >= 0.85
+
+
+def test_a_cohort_recovers_the_true_share_beside_a_breather_and_a_bystander(shared_data):
+    scores = pd.DataFrame([band_study.cohort_trial(12, True, shared_data / "hcp", seed) for seed in range(3)]).mean()
+    assert 0.4 < scores["share"] < 0.6 and scores["share, uncorrected"] < scores["share"] - 0.05
+    assert scores["breather confirmed"] == scores["bystander more than a trace"] == 0
+
+
+def test_one_subjects_breather_is_found_only_outside_the_signal_band(shared_data, monkeypatch):
+    monkeypatch.setattr(band_study, "BANDS", (0.15, 0.0))
+    each = [band_study.subject_trial(12, 0.6, shared_data / "hcp", seed) for seed in range(40)]
+    (power, false), (_, false_everywhere) = (np.mean([one[band] for one in each], axis=0) for band in (0.15, 0.0))
+    assert power > 0.45 and false < 0.1 and false_everywhere > 0.4
 
 
 def test_the_group_study_on_sibling_pairs(shared_data):

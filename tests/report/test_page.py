@@ -159,7 +159,9 @@ def test_the_viewer_opens_on_each_peak_and_moves(visit, demo):
     seen.add(viewer.locator("canvas").last.evaluate("canvas => canvas.toDataURL()"))
     viewer.locator("canvas").last.click(position={"x": 3, "y": 3})
     expect(viewer.locator("output")).to_contain_text("below threshold")
-    assert len(seen) == 3 and viewer.locator("output").inner_text().startswith("At -7")
+    assert len(seen) == demo.mediators["detected"].sum() + 1 and viewer.locator("output").inner_text().startswith(
+        "At -7"
+    )
 
 
 def test_after_back_the_viewer_shows_the_chosen_map_at_its_own_peak(visit, demo):

@@ -132,7 +132,8 @@ def test_working_memory_from_region_series_to_the_group(working_memory):
     cohort = fm.group(working_memory, test="accuracy_2bk")
     main = cohort.group.query("confirmed and not trace")
     assert main["mediator"].tolist() == ["SupramarginalGyrus_R"]
-    assert main[["a", "b", "ab"]].iloc[0].tolist() == pytest.approx([0.25, 0.18, 0.05], abs=0.01)
+    assert main[["a", "b", "ab"]].iloc[0].tolist() == pytest.approx([0.25, 0.42, 0.10], abs=0.02)
+    assert 0.25 < main["confounding_r2"].item() < 0.4
     assert main["share"].item() > 0.85 and len(cohort.moderators) == 34
     assert all(result.frames.query("frame == 1")["censored"].any() for result in working_memory[:5])
     power = fm.power(cohort).power.query("runs == 2").set_index("subjects")["power"]

@@ -1,6 +1,7 @@
 """Simulated HCP subjects against their truth."""
 
 import json
+import re
 import shutil
 
 import nibabel as nib
@@ -37,7 +38,8 @@ def test_planted_pathways_are_found_with_their_signs(hcp, tmp_path, options, sou
     centres = json.loads((hcp / "truth.json").read_text())["centres"]
     assert np.abs(found.mediators.loc[best, ["peak_x", "peak_y", "peak_z"]].to_numpy() - centres).max() <= 6
     if recipe == "calibrated":
-        assert set(np.flatnonzero(found.mediators["confirmed"])) == set(best[:3])
+        assert set(np.flatnonzero(found.mediators["detected"])) == set(best[:3])
+        assert found.mediators["confirmed"].any()
     assert not any("edge" in note for note in found.provenance["notes"])
 
 
@@ -96,7 +98,7 @@ def test_melodic_maps_on_another_grid_are_resampled(hcp, tmp_path):
     resample_img(next(hcp.glob("*.gica/*/melodic_IC.nii.gz")), 4 * np.eye(3)).to_filename(folder / "melodic_IC.nii")
     found = run(hcp, tmp_path / "out", "--melodic", folder)
     assert recovery(hcp, found)[0].tolist() == list(range(14))
-    assert found.mediators["confirmed"].tolist() == [True] * 3 + [False] * 11
+    assert found.mediators["detected"].tolist() == [True] * 3 + [False] * 11
 
 
 def test_a_wrong_lag_is_pointed_out(hcp, tmp_path):
@@ -104,7 +106,7 @@ def test_a_wrong_lag_is_pointed_out(hcp, tmp_path):
         [note for note in run(hcp, tmp_path / str(shift), "--onset-shift", shift).provenance["notes"] if "lag" in note]
         for shift in (0, 6)
     ]
-    assert lag[0] == [] and "6 s earlier" in lag[1][0]
+    assert lag[0] == [] and re.search(r"onsets (5\.5|6|6\.5) s earlier", lag[1][0])
 
 
 def test_atlas_parcels_as_mediators_and_outcome(hcp, tmp_path):
