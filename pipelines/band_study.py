@@ -1,4 +1,4 @@
-"""Where b should be measured: real subjects at two frame rates, and a known truth beside two decoys, band by band."""
+"""Where b should be measured: real subjects at three frame rates, and a known truth beside two decoys, band by band."""
 
 import warnings
 from functools import partial
@@ -107,7 +107,7 @@ def main(
     *, datasets: int = 300, cohorts: int = 40, data: Path = HCP, out: Path = Path("studies"), jobs: int | None = None
 ) -> None:
     """Write frame_rate.md, band_cohorts.md and band_subjects.md."""
-    publish(pd.DataFrame([real_cohort(data, averaged, jobs) for averaged in (1, 3)]), out / "frame_rate.md")
+    publish(pd.DataFrame([real_cohort(data, averaged, jobs) for averaged in (1, 2, 3)]), out / "frame_rate.md")
     rows = []
     for count in (12, 100):
         for same_parcels in (False, True):

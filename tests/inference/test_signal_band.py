@@ -10,6 +10,7 @@ from fmri_mediation import InputError, analyze_runs
 from fmri_mediation.inference.evidence import Evidence, FittedRun
 from fmri_mediation.inference.noise.domain import spectra_for_b
 from fmri_mediation.inference.noise.filters import find_band
+from fmri_mediation.inference.noise.signal_band import scanner_noise
 from fmri_mediation.inference.wide import one_at_a_time
 from fmri_mediation.series import Series, Terms
 from fmri_mediation.simulate.recording import recorded
@@ -89,6 +90,17 @@ def test_a_filter_and_confounds_that_leave_nothing_are_refused():
     runs = Design(mediators=3, frames=160).draw(rng)
     with pytest.raises(InputError, match="leave no degrees of freedom"):
         analyze_runs(runs, covariates=list(rng.standard_normal((2, 160, 60))), band=(0.01, 0.08), **QUICK)
+
+
+@pytest.mark.parametrize(("tr", "can_be_seen"), [(0.72, True), (1.44, True), (1.9, False), (2.16, True), (2.5, False)])
+def test_scanner_noise_is_measured_only_away_from_signal_and_breathing(tr, can_be_seen):
+    rng = np.random.default_rng(0)
+    values = recorded(np.zeros((20_000, 2)), [0, 1], 0.1, tr, rng)
+    run = Series.plain("run", rng.standard_normal(20_000), values[:, :1], values[:, 1], tr)
+    rows = scanner_noise(replace(run, signal_hz=0.15))[:, 1:]
+    assert bool(len(rows)) == can_be_seen
+    if can_be_seen:
+        np.testing.assert_allclose(rows.T @ rows / len(rows), 0.1 * np.eye(2), atol=0.05)
 
 
 def test_the_end_of_a_large_parcels_signal_is_no_filter():

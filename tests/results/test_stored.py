@@ -19,6 +19,8 @@ from tests.trees import STUDY, contents, results, status
 FORMAT_1 = Path(__file__).parent / "format_1"
 #: The same from release 1.1.0: the first of three subjects, and their group. It must never be regenerated.
 FORMAT_2 = Path(__file__).parent / "format_2"
+#: From release 1.2.0 and ``simulate --regions``: the first of three subjects, and their group. Never regenerate it.
+FORMAT_3 = Path(__file__).parent / "format_3"
 PROMISED = {
     "timeseries": "run treatment outcome IC001",
     "pathways": "run method mediator a b ab selected refit_ab ci_low ci_high percent_mediated",
@@ -51,6 +53,18 @@ def test_format_2_opens_whole(place):
             table, pd.read_csv(found.folder / f"{name}.tsv", sep="\t", dtype={"subject": str}), check_dtype=False
         )
     assert found.image("mean").shape == trees.SHAPE
+
+
+@pytest.mark.parametrize("place", ["sub-sim001", "group"])
+def test_format_3_opens_whole_and_is_redrawn(place, tmp_path):
+    found = load_results(FORMAT_3 / place)
+    assert found.provenance["format_version"] == 3 and found.provenance["runs"][0]["signal_hz"] == 0.15
+    assert set(found.tables) == {path.stem for path in found.folder.glob("*.tsv")}
+    assert set(found.arrays) == {path.stem for path in found.folder.glob("*.npy")}
+    for name, table in found.tables.items():
+        pd.testing.assert_frame_equal(table, pd.read_csv(found.folder / f"{name}.tsv", sep="\t"), check_dtype=False)
+    (page,) = fm.draw_reports(shutil.copytree(FORMAT_3, tmp_path / "copy") / place)
+    assert "up to 0.15 Hz" in page.read_text()
 
 
 @pytest.mark.parametrize("place", ["sub-01", "group"])

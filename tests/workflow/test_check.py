@@ -37,6 +37,16 @@ def test_check_joins_the_stored_result_and_reuses_its_cache(bids, tmp_path):
     assert "cannot tell the direction" in (after.folder / "report.html").read_text()
 
 
+def test_a_narrower_signal_band_is_a_variant_for_frames_alone(regions):
+    found = fm.run(data=regions, **REGION_STUDY)
+    narrower = fm.check(found).checks.query("variant == 'b estimated under 0.1 Hz'")
+    assert narrower["ab"].item() == pytest.approx(
+        fm.run(data=regions, signal_hz=0.1, **REGION_STUDY).mediators["ab"][0]
+    )
+    of_rows = fm.check(fm.fit(trees.table(), treatment="dose", outcome="score")).checks
+    assert not of_rows["variant"].str.contains("Hz").any()
+
+
 def test_the_reversed_model_is_the_analysis_with_the_two_exchanged():
     table = trees.table(mediators=1)
     direction = fm.check(fm.fit(table, treatment="dose", outcome="score")).direction.iloc[0]

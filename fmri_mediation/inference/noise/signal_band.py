@@ -18,9 +18,13 @@ from fmri_mediation.series import Series
 _WANTED_DF, _WIDENING = 10, 1.1
 #: With fewer than this, a run's noise cannot be estimated at all.
 _LEAST_DF = 2
-#: Above this many Hz there is neither signal nor breathing, but only scanner noise. Frames reach it if they are at
-#: most a second apart.
-_NOISE_HZ = 0.45
+#: Scanner noise is measured where there is neither signal nor breathing. That is above the first frequency, in Hz; or,
+#: if the frames are too slow to reach it, in the gap between the signal and most people's breathing.
+_ABOVE_BREATHING, _GAP = 0.45, (0.2, 0.25)
+#: Where slow frames fold this usual range of breathing into the gap, that part of the gap is not used.
+_USUAL_BREATHING = (0.26, 0.35)
+#: The frequencies that remain must span this many Hz, or the correction would add more noise than it removes.
+_LEAST_SPAN = 0.02
 
 
 def with_signal_band(runs: list[Series], signal_hz: float) -> tuple[list[Series], list[str]]:
@@ -41,13 +45,23 @@ def scanner_noise(run: Series) -> Array:
     The noise is white, so it is as strong in the signal band. There are no rows if the frames are too slow to show
     it, or if a filter has removed it.
     """
-    none = np.empty((0, run.mediators.shape[1] + 2))
-    if not run.tr or not run.signal_hz or (run.band and run.band.high) or run.tr > 1:
-        return none
+    if not run.tr or not run.signal_hz or (run.band and run.band.high):
+        return np.empty((0, run.mediators.shape[1] + 2))
     # Censored frames are closed up, as a gap would spread slow signal over all frequencies.
     kept = run.clean(run.columns)[run.keep]
-    is_noise = frequencies(len(kept), run.tr) > max(_NOISE_HZ, run.signal_hz)
+    is_noise = _holds_only_noise(frequencies(len(kept), run.tr), run.tr, run.signal_hz)
     return to_time(to_frequency(kept, serial=True)[is_noise], serial=True)
+
+
+def _holds_only_noise(hertz: Array, tr: float, signal_hz: float) -> Array:
+    folded = 1 / tr - hertz
+    holds_breathing = (folded > _USUAL_BREATHING[0]) & (folded < _USUAL_BREATHING[1])
+    in_gap = (hertz > _GAP[0]) & (hertz < _GAP[1]) & ~holds_breathing
+    for candidates in (hertz > _ABOVE_BREATHING, in_gap):
+        is_noise = candidates & (hertz > signal_hz)
+        if is_noise.mean() * 0.5 / tr >= _LEAST_SPAN:
+            return is_noise
+    return np.zeros(hertz.size, dtype=bool)
 
 
 def _wide_enough(run: Series) -> Series:
