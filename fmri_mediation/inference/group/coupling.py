@@ -27,6 +27,9 @@ MOST_MEDIATORS = 2000
 _ROUNDING = 1e-11
 #: A mediator that has over this share of its length in such directions repeats others, and gets no b.
 _REPEATS = 1e-3
+#: The correction for scanner noise takes at most this share of the variance along any direction. More would leave
+#: less bias, but cost power: at 0.7, a pathway among 100 parcels is found in four of five cohorts, and not in all.
+_MOST_TAKEN = 0.5
 
 
 @dataclass(frozen=True)
@@ -85,9 +88,10 @@ class CohortFit:
         if corrects and sums.noise.any():
             shares, rotation = np.linalg.eigh(directions.T @ sums.noise[:-1, :-1] @ directions)
             directions = directions @ rotation
-            # Where noise is over half of the variance, to take it all out would divide by nearly nothing. So less is
-            # taken, and none where the series are white.
-            taken = np.maximum(np.minimum(shares, 1 - shares), 0)
+            # Where noise is most of the variance, to take it all out would divide by nearly nothing. So there is a
+            # limit, which falls to zero as the series as a whole become white.
+            overall = np.trace(sums.noise[:-1, :-1]) / np.trace(sums.model[:-1, :-1])
+            taken = np.clip(shares, 0, np.clip(1 - overall, 0, _MOST_TAKEN))
             fraction = np.divide(taken, shares, out=np.zeros_like(shares), where=shares > 0)
             self.inverse = directions / (1 - taken) @ directions.T
             self.noise_inverse = directions * (fraction / (1 - taken)) @ directions.T
