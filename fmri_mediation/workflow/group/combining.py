@@ -118,8 +118,8 @@ def _with_shared_b(
     ]
     if cohort.uncorrected_b is not None:
         steps.append(
-            "The covariance of scanner noise, measured at frequencies without signal or breathing, was subtracted first; a "
-            "pathway had to pass its test both with and without that correction."
+            "The covariance of scanner noise, measured at frequencies without signal or breathing, was subtracted "
+            "first; a pathway had to pass its test both with and without that correction."
         )
     return replace(gathered, cohort=cohort), [], steps
 
