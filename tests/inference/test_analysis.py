@@ -88,7 +88,7 @@ def test_censored_frames_have_no_say(recipe):
 
 def test_a_covariate_removes_a_confounded_pathway():
     rng = np.random.default_rng(1)
-    hidden = list(2 * signals("ar", 316, 2, 0.72, rng).T)
+    hidden = list(signals("ar", 316, 2, 0.72, rng).T)
     runs = [(z, m + np.outer(h, np.eye(16)[3]), r + 2 * h) for (z, m, r), h in zip(draw(), hidden, strict=True)]
     assert 3 in confirmed(analyze_runs(runs, **QUICK))
     assert confirmed(analyze_runs(runs, covariates=hidden, **QUICK)) == [0, 1, 2]

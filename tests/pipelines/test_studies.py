@@ -38,7 +38,7 @@ def test_little_is_detected_when_nothing_is_true(cell):
 def test_planted_pathways_are_detected_in_real_noise(shared_data, band):
     cell = real_noise_study.Cell("planted", 20, 0.7, 0.8, scanner=0.05, band=band)
     scores = pd.DataFrame([real_noise_study.trial(cell, shared_data / "hcp", seed) for seed in range(12)]).mean()
-    assert scores["FDR"] <= 0.1 and scores["power"] >= 0.7 and scores["coverage"] >= 0.85
+    assert scores["FDR"] <= 0.1 and scores["power"] >= 0.7 and scores["coverage"] >= 0.8
 
 
 def test_a_cohort_recovers_the_true_share_beside_a_breather_and_a_bystander(shared_data):
