@@ -9,7 +9,7 @@ from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.hcp import TASKS
 from fmri_mediation.design.contrast import parse_contrast
 from fmri_mediation.design.hrf import event_responses
-from fmri_mediation.simulate.recording import recorded
+from fmri_mediation.simulate.recording import recorded, standardised
 from fmri_mediation.simulate.scenario import Scenario
 from fmri_mediation.simulate.timeseries import breathers, mediate, noise, signals
 
@@ -84,7 +84,7 @@ def block_run(scenario: Scenario, a: Array, b: Array, rng: np.random.Generator) 
         events["onset"].to_numpy(), events["duration"].to_numpy(), TR * np.arange(frames), "spm"
     )
     treatment = responses @ events["trial_type"].map(weights).fillna(0).to_numpy()
-    treatment = (treatment - treatment.mean()) / treatment.std()
+    treatment = standardised(treatment)
     mediators, outcome = mediate(treatment, a, b, signals("ar", frames, a.size + 1, TR, rng))
     series = recorded(np.column_stack([mediators, outcome]), breathers(a, b), _IN_SOURCES, TR, rng)
     series[:, -1] /= series[:, -1].std()

@@ -12,6 +12,7 @@ average to the cohort's, and scatter as their true b and their errors do, so the
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -47,6 +48,7 @@ class SubjectRows:
         model, noise = (rows[rows[:, 0] == index] for rows in (self.model, self.noise))
         return SubjectRows(model, noise, self.df * len(model) / len(self.model))
 
+    @cached_property
     def columns(self) -> tuple[Array, Array]:
         """[mediators, outcome] beyond the treatment, and of the noise. They are scaled so that subjects count alike."""
         scale = np.sqrt(len(self.model))
@@ -63,7 +65,7 @@ class Covariances:
         self.df = 0.0
 
     def add(self, rows: SubjectRows) -> None:
-        model, noise = rows.columns()
+        model, noise = rows.columns
         self.model += model.T @ model
         self.noise += noise.T @ noise
         self.subjects += np.any(model[:, :-1] != 0, axis=0)
@@ -78,7 +80,6 @@ class CohortFit:
     """The cohort's b, with or without the correction for scanner noise. ``known`` marks the b that are identified."""
 
     def __init__(self, sums: Covariances, corrects: bool) -> None:
-        self.sums = sums
         squares, axes = np.linalg.eigh(sums.model[:-1, :-1])
         spanned = squares > _ROUNDING * squares[-1]
         self.known = (np.sum(axes[:, ~spanned] ** 2, axis=1) < _REPEATS) & (sums.subjects >= LEAST_SUBJECTS)
@@ -103,17 +104,17 @@ class CohortFit:
         """What each of a subject's rows adds to their own b, shape (rows, K)."""
         parts = [
             sign * (columns[:, -1] - columns[:, :-1] @ self.b)[:, None] * (columns[:, :-1] @ inverse)
-            for columns, inverse, sign in zip(rows.columns(), (self.inverse, self.noise_inverse), (1, -1), strict=True)
+            for columns, inverse, sign in zip(rows.columns, (self.inverse, self.noise_inverse), (1, -1), strict=True)
         ]
         return np.vstack(parts) * self.reach
 
     def own_b(self, rows: SubjectRows) -> Array:
-        model, noise = (columns[:, :-1].T @ (columns @ np.append(-self.b, 1)) for columns in rows.columns())
+        model, noise = (columns[:, :-1].T @ (columns @ np.append(-self.b, 1)) for columns in rows.columns)
         return np.where(self.known, self.b + self.reach * (self.inverse @ model - self.noise_inverse @ noise), np.nan)
 
     def explained(self, rows: SubjectRows) -> float:
         """The share of a subject's outcome, beyond the treatment, that the cohort's b explains."""
-        model = rows.columns()[0]
+        model = rows.columns[0]
         left = np.sum((model @ np.append(-self.b, 1)) ** 2) / np.sum(model[:, -1] ** 2)
         return float(np.clip(1 - left, 0, 1))
 

@@ -59,7 +59,7 @@ def combine(members: Members, settings: Settings, clock: Clock, with_lasso: bool
         with clock.stage("read"):
             gathered = gather(members.results, first, people.families, clock)
         with clock.stage("model", "Testing each pathway over subjects"):
-            in_band = uses_signal_band(first)
+            in_band = uses_signal_band(first.provenance)
             sums = coupling.covariances(gathered.cohort, gathered.rows, with_halves=in_band)
             gathered, notes, steps = _with_shared_b(gathered, sums, in_band)
             tables = _pathway_tables(gathered, sums, settings.jobs)

@@ -12,7 +12,7 @@ from fmri_mediation.inference.group.cohort import LEAST_SUBJECTS
 from fmri_mediation.names import subject_label
 from fmri_mediation.results import layout
 from fmri_mediation.results.loading import open_result
-from fmri_mediation.results.migrations import current, estimated_b_at_all_frequencies
+from fmri_mediation.results.migrations import estimated_b_at_all_frequencies
 from fmri_mediation.results.provenance import Record, command_of, comparable, is_group
 from fmri_mediation.results.result import Result
 from fmri_mediation.settings.catalogue import recorded_defaults
@@ -88,9 +88,14 @@ def _outcome_checksum(record: Record) -> str | None:
     return record["inputs"].get(outcome) or record["inputs"].get(outcome.rpartition(":")[0])
 
 
+def uses_signal_band(record: Record) -> bool:
+    """A record from before format 3 names no band, and had none."""
+    return any(run.get("signal_hz") for run in record.get("runs", ()))
+
+
 def _question(record: Record) -> dict[str, Any]:
     settings = recorded_defaults(command_of(record)) | record["settings"]
-    if not any(run.get("signal_hz") for run in record.get("runs", ())):
+    if not uses_signal_band(record):
         settings["signal_hz"] = 0  # whatever was asked, it had no effect
     question = {name: comparable(value) for name, value in settings.items() if name not in _MAY_DIFFER}
     return question | {
@@ -115,12 +120,8 @@ def _differences(one: Record, two: Record) -> list[str]:
     return differing
 
 
-def uses_signal_band(result: Result) -> bool:
-    return any(run["signal_hz"] for run in current(result).provenance["runs"])
-
-
 def _check_one_estimator(results: dict[str, Result]) -> None:
-    at_all_frequencies = [label for label, result in results.items() if not uses_signal_band(result)]
+    at_all_frequencies = [label for label, result in results.items() if not uses_signal_band(result.provenance)]
     outdated = [label for label in at_all_frequencies if estimated_b_at_all_frequencies(results[label])]
     if outdated and len(at_all_frequencies) < len(results):
         raise InputError(
