@@ -11,20 +11,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from fmri_mediation.analyses import run as commands
+from fmri_mediation.analyses.group import answer_group
+from fmri_mediation.analyses.subjects import failure_messages
 from fmri_mediation.clock import Clock, Listener
 from fmri_mediation.errors import InputError, counted
+from fmri_mediation.execution.pool import Failure
 from fmri_mediation.files import as_path
-from fmri_mediation.results import layout
+from fmri_mediation.readers.objects import as_files, objects_among
+from fmri_mediation.record import layout
 from fmri_mediation.results.destination import Destination
 from fmri_mediation.results.loading import only_result, open_result
 from fmri_mediation.results.result import Result
 from fmri_mediation.settings import Settings, load_settings
 from fmri_mediation.settings.catalogue import options_of
-from fmri_mediation.workflow import commands
-from fmri_mediation.workflow.cluster import Failure
-from fmri_mediation.workflow.cohort import failure_messages
-from fmri_mediation.workflow.group.answering import answer_group
-from fmri_mediation.workflow.objects import as_files, objects_among
 
 Folder = str | os.PathLike[str]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -205,8 +205,8 @@ def check(result: Any, *, save: bool = False, progress: Listener | None = None, 
     Result, or a list of them if the folder holds several
         With ``checks`` and ``direction``.
     """
-    from fmri_mediation.workflow.checking.judging import check_tables
-    from fmri_mediation.workflow.checking.repeating import Repeater
+    from fmri_mediation.analyses.check.repeat import Repeater
+    from fmri_mediation.analyses.check.tables import check_tables
 
     settings = _in_this_process(load_settings("check", options))
     clock = Clock(progress)
@@ -233,7 +233,7 @@ def power(result: Any, *, save: bool = False, progress: Listener | None = None, 
     Result, or a list of them if the folder holds several
         With ``power``.
     """
-    from fmri_mediation.workflow.planning import power_tables
+    from fmri_mediation.analyses.power import power_tables
 
     settings = load_settings("power", options)
     pilots = _analyses(result, settings, save, Clock(progress))

@@ -11,6 +11,8 @@ Array = NDArray[Any]
 
 #: The median absolute deviation of a standard normal variable.
 NORMAL_MAD = 0.6744897501960817
+#: A floor under what must stay positive, such as the argument of a logarithm. Its inverse is still finite.
+TINY = 1e-300
 #: A direction whose singular value is under this share of the largest only repeats the others.
 _REDUNDANT = 1e-9
 #: What a regression leaves of a column is mere rounding if it is under this share of the column's spread.
@@ -19,6 +21,18 @@ _ROUNDING = 1e-11
 _CONSTANT = 1e-15
 #: Squares of larger numbers, or of smaller spreads, do not fit in a 64-bit float.
 _LARGEST_VALUE = 1e100
+
+
+def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = np.nan) -> Array:
+    """``top / bottom``. Where ``bottom`` is zero there is no answer, and ``otherwise`` stands."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(np.equal(bottom, 0), otherwise, np.divide(top, bottom))
+
+
+def unit_length(values: Array, axis: int = 0) -> Array:
+    """Vectors along an axis, scaled to a length of one. A vector of zeros stays as it is."""
+    lengths = np.linalg.norm(values, axis=axis, keepdims=True)
+    return values / np.where(lengths > 0, lengths, 1)
 
 
 def orthonormal(columns: Array) -> Array:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
-class Step:
+class Progress:
     """What is happening now. ``done`` of ``total`` says how far a step over many subjects has come."""
 
     text: str
@@ -18,7 +18,7 @@ class Step:
         return self.text if self.total is None else f"{self.text} ({self.done} of {self.total})"
 
 
-Listener = Callable[[Step], None]
+Listener = Callable[[Progress], None]
 
 
 @dataclass
@@ -30,7 +30,7 @@ class Clock:
 
     def tell(self, text: str, done: int | None = None, total: int | None = None) -> None:
         if self.listener:
-            self.listener(Step(text, done, total))
+            self.listener(Progress(text, done, total))
 
     @contextmanager
     def stage(self, name: str, text: str | None = None) -> Iterator[None]:

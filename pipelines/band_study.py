@@ -11,9 +11,9 @@ import pandas as pd
 import fmri_mediation as fm
 from fmri_mediation.inference.analysis import screened
 from fmri_mediation.inference.detection import pathway_q
-from fmri_mediation.inference.findings import Estimates
 from fmri_mediation.inference.options import FDR, Options
 from fmri_mediation.inference.prepare import prepare
+from fmri_mediation.inference.recipe_fit import Estimates
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.simulate.recording import IN_PARCELS, IN_SPHERES
 from pipelines import real_noise

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from fmri_mediation import analyze_runs
-from fmri_mediation.simulate.timeseries import Design
+from fmri_mediation.simulate.timeseries import SeriesScenario
 from pipelines.common import graded_scores, publish, replicate, with_error
 
 #: Effects of about the size of real ones.
-_USUAL = Design("ar", a=0.4, b=0.5)
+_USUAL = SeriesScenario("ar", a=0.4, b=0.5)
 CELLS = {
     "white": replace(_USUAL, noise="white"),
     "AR(1) 0.85 plus white": _USUAL,
@@ -25,20 +25,22 @@ CELLS = {
     "response 2 s late": replace(_USUAL, delay=2.0),
     "12 runs of 121": replace(_USUAL, runs=12, frames=121, tr=2.5),
     "one run": replace(_USUAL, runs=1),
-    "large effects (a 0.8, b 0.8)": Design("ar"),
-    "200 independent rows, K = 20": Design("white", a=0.4, b=0.25, runs=1, frames=200, mediators=20, tr=None),
-    "100 independent rows, K = 300, large effects": Design("white", b=0.5, runs=1, frames=100, mediators=300, tr=None),
+    "large effects (a 0.8, b 0.8)": SeriesScenario("ar"),
+    "200 independent rows, K = 20": SeriesScenario("white", a=0.4, b=0.25, runs=1, frames=200, mediators=20, tr=None),
+    "100 independent rows, K = 300, large effects": SeriesScenario(
+        "white", b=0.5, runs=1, frames=100, mediators=300, tr=None
+    ),
 }
 
 
-def trial(design: Design, recipe: str, seed: int) -> dict[str, float]:
+def trial(design: SeriesScenario, recipe: str, seed: int) -> dict[str, float]:
     runs = design.draw(np.random.default_rng([seed, zlib.crc32(repr(design).encode())]))
     analysis = analyze_runs(runs, recipe, seed, tr=design.tr, methods=[], resamples=0, jobs=1)
     a, b = design.coefficients()
     return graded_scores(analysis.mediators, a * b)
 
 
-def score(design: Design, datasets: int, jobs: int | None, recipe: str = "calibrated") -> pd.DataFrame:
+def score(design: SeriesScenario, datasets: int, jobs: int | None, recipe: str = "calibrated") -> pd.DataFrame:
     """One row a data set."""
     return pd.DataFrame(replicate(partial(trial, design, recipe), datasets, jobs))
 

@@ -11,18 +11,18 @@ import numpy as np
 import pandas as pd
 
 from fmri_mediation import Result
+from fmri_mediation.analyses.cohort.combine import combine
+from fmri_mediation.analyses.cohort.members import Members
+from fmri_mediation.analyses.table import first_level_result
 from fmri_mediation.arrays import Array
 from fmri_mediation.clock import Clock
+from fmri_mediation.readers.sample import Extraction, Mediators
 from fmri_mediation.results.provenance import Identity
 from fmri_mediation.series import Series
 from fmri_mediation.settings import load_settings
 from fmri_mediation.settings.catalogue import recorded
 from fmri_mediation.simulate.recording import IN_SPHERES, standardised
 from fmri_mediation.simulate.recording import recorded as with_artefacts
-from fmri_mediation.workflow.group.combining import combine
-from fmri_mediation.workflow.group.members import Members
-from fmri_mediation.workflow.people import first_level_result
-from fmri_mediation.workflow.study import Extraction, Mediators
 from pipelines import real_noise
 from pipelines.common import false_share, publish, replicate, with_error
 from pipelines.real_noise import HCP, MOST_LAG, TR, story_less_math

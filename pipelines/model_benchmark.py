@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import fmri_mediation as fm
-from fmri_mediation.simulate.timeseries import Design
+from fmri_mediation.simulate.timeseries import SeriesScenario
 from pipelines.common import publish
 from pipelines.measure import command, measure
 
@@ -60,7 +60,7 @@ def _growth(scratch: Path) -> dict[str, float]:
     warm = []
     fresh = []
     for count in (76, 760):
-        runs = Design(mediators=count).draw(np.random.default_rng(0))
+        runs = SeriesScenario(mediators=count).draw(np.random.default_rng(0))
         fm.analyze_runs(runs, resamples=1)
         warm.append(np.median([_seconds(lambda runs=runs: fm.analyze_runs(runs)) for _ in range(3)]))  # type: ignore[misc]
         tables = [

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 import fmri_mediation as fm
+from fmri_mediation.analyses.cohort.combine import combine
+from fmri_mediation.analyses.cohort.members import Members
 from fmri_mediation.clock import Clock
 from fmri_mediation.settings import load_settings
-from fmri_mediation.workflow.group.combining import combine
-from fmri_mediation.workflow.group.members import Members
 from pipelines.common import publish, replicate
 from pipelines.real_noise import HCP
 

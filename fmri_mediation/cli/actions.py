@@ -6,19 +6,19 @@ from pathlib import Path
 from typing import Any
 
 from fmri_mediation import api
+from fmri_mediation.analyses.run import describe_subjects
+from fmri_mediation.analyses.subjects import failure_messages
 from fmri_mediation.cli import terminal
 from fmri_mediation.errors import counted, listed
+from fmri_mediation.execution.pool import Failure
+from fmri_mediation.record import layout
 from fmri_mediation.report import further
 from fmri_mediation.report.answer import answer, verdict
 from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import names_of, place
-from fmri_mediation.results import layout
 from fmri_mediation.results.destination import Destination
 from fmri_mediation.results.result import Result
 from fmri_mediation.settings import load_settings
-from fmri_mediation.workflow.cluster import Failure
-from fmri_mediation.workflow.cohort import failure_messages
-from fmri_mediation.workflow.commands import describe_subjects
 
 Options = dict[str, Any]
 

@@ -84,7 +84,7 @@ def _names_a_region(outcome: str) -> bool:
     return not (is_place or is_known or ":" in outcome or Path(outcome).is_absolute())
 
 
-def _bids_data(root: Path, settings: Settings) -> tuple[str, search.Found]:
+def _bids_data(root: Path, settings: Settings) -> tuple[str, search.DataFolders]:
     """Region series if they are asked for or are all there is; else preprocessed images; else the root's own."""
     series = search.find_trees(root, search.is_region_series, "region series")
     if series.trees and (settings.seg or all(map(_names_a_region, settings.outcome))):
@@ -96,4 +96,4 @@ def _bids_data(root: Path, settings: Settings) -> tuple[str, search.Found]:
         return "BIDS", images
     if series.trees and not search.holds(root, search.is_image):
         return "region series", series
-    return "BIDS", search.Found([root], [])
+    return "BIDS", search.DataFolders([root], [])

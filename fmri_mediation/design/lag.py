@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fmri_mediation.arrays import Array, covariate_basis, remove
+from fmri_mediation.arrays import Array, covariate_basis, remove, unit_length
 from fmri_mediation.datasets.scans import Run
 from fmri_mediation.design.regressors import Timing, condition_responses, confound_terms, frame_times
 
@@ -39,16 +39,14 @@ class LagModel:
         conditions = condition_responses(run, timing, fine).values()
         fixed = covariate_basis(confound_terms(run, timing).values[keep])
         lagged = np.stack([np.interp(times - LAGS[:, None], fine, response) for response in conditions], axis=-1)
-        lagged = remove(fixed, lagged)
-        lagged /= np.maximum(np.linalg.norm(lagged, axis=1, keepdims=True), 1e-300)
+        lagged = unit_length(remove(fixed, lagged), axis=1)
         variances, axes = np.linalg.eigh(lagged.transpose(0, 2, 1) @ lagged)
-        scales = np.where(variances > 1e-12, 1 / np.sqrt(np.abs(variances) + 1e-300), 0)
+        scales = 1 / np.sqrt(np.where(variances > 1e-12, variances, np.inf))
         return cls(keep, fixed, lagged @ (axes * scales[:, None]))
 
     def explained(self, signals: Array) -> Array:
         """The share of each signal's variance that the task explains beyond chance, shape (lags, signals)."""
-        left = remove(self.fixed, signals[self.keep])
-        left /= np.linalg.norm(left, axis=0) + 1e-300
+        left = unit_length(remove(self.fixed, signals[self.keep]))
         by_chance = self.task.any(axis=1).sum(axis=1) / (len(left) - self.fixed.shape[1])
         return np.sum((self.task.transpose(0, 2, 1) @ left) ** 2, axis=1) - by_chance[:, None]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fmri_mediation.arrays import Array, covariate_basis, orthonormal, remove
+from fmri_mediation.arrays import Array, covariate_basis, orthonormal, ratio, remove
 
 #: A mediator is likely an artefact if motion explains more of its variance than all else does.
 MOTION_LIKE = 0.5
@@ -25,4 +25,4 @@ def motion_share(signals: Array, motion: Array, fixed: Array) -> Array:
     df = max(len(signals) - basis.shape[1], 1)
     before = np.sum(left**2, axis=0) / df
     after = np.sum(remove(moved, left) ** 2, axis=0) / max(df - moved.shape[1], 1)
-    return 1 - (after + 1e-300) / (before + 1e-300)
+    return ratio(before - after, before, otherwise=0)

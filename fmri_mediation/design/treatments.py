@@ -67,10 +67,12 @@ class FrameDesign:
         return {}
 
 
-Design = FrameDesign | TrialDesign
+TaskDesign = FrameDesign | TrialDesign
 
 
-def design_for(scans: Scans, treatment: Treatment, behaviour: str | None, timing: Timing, settings: Settings) -> Design:
+def design_for(
+    scans: Scans, treatment: Treatment, behaviour: str | None, timing: Timing, settings: Settings
+) -> TaskDesign:
     """``behaviour`` is the column of the events that holds the outcome, if one does."""
     contrast = None if treatment.column else _contrast(scans, treatment.contrast)
     facts: dict[str, Any] = {"treatment": contrast.name if contrast else treatment.column}

@@ -11,12 +11,12 @@ import pandas as pd
 from fmri_mediation.arrays import Array
 from fmri_mediation.errors import InputError, counted, listed
 from fmri_mediation.inference import tables
-from fmri_mediation.inference.findings import Findings
 from fmri_mediation.inference.noise.censoring import OUTLIER, SPIKE, START_UP, outlying_frames, start_up_frames
 from fmri_mediation.inference.noise.filters import find_band
 from fmri_mediation.inference.noise.signal_band import with_signal_band
 from fmri_mediation.inference.options import Options, Purpose
 from fmri_mediation.inference.prepare import LEAST_DF, Prepared, check_design, check_size, prepare
+from fmri_mediation.inference.recipe_fit import RecipeFit
 from fmri_mediation.inference.recipes import recipe_named
 from fmri_mediation.inference.replicability import MOST_RUNS_FOR_ALL_PAIRS, compare_runs
 from fmri_mediation.inference.sentences import estimation_steps
@@ -84,28 +84,28 @@ def analyze(runs: list[Series], names: list[str], options: Options, excluded: Ar
     with serial_blas():
         runs, notes = screened(runs, options)
         data = prepare(runs, names, np.zeros(len(names), dtype=bool) if excluded is None else excluded)
-        findings = recipe_named(options.recipe).find(data.runs, options)
-        runs = [replace(run, censored_for=used.censored_for) for run, used in zip(runs, findings.series, strict=True)]
-        selections = {method: [fit.selection for fit in fits] for method, fits in findings.fits.items()}
+        fitted = recipe_named(options.recipe).find(data.runs, options)
+        runs = [replace(run, censored_for=used.censored_for) for run, used in zip(runs, fitted.series, strict=True)]
+        selections = {method: [fit.selection for fit in fits] for method, fits in fitted.fits.items()}
         at_chosen, along_path = compare_runs([run.name for run in runs], selections, options.stream(Purpose.SHUFFLES))
-        estimates = findings.estimates
+        estimates = fitted.estimates
         return Analysis(
             timeseries=tables.timeseries(runs, names),
-            pathways=tables.pathways(data, findings),
-            effects=tables.effects(data, findings),
+            pathways=tables.pathways(data, fitted),
+            effects=tables.effects(data, fitted),
             replicability=at_chosen,
             replicability_path=along_path,
-            mediators=tables.mediators(data, findings),
+            mediators=tables.mediators(data, fitted),
             estimates=tables.estimates(data, estimates.halves),
-            tuning=tables.tuning(data, findings),
-            claim=findings.claim,
-            detectable=findings.detectable,
-            notes=notes + _censoring_notes(runs) + _notes(data, findings) + outcome_notes(runs),
+            tuning=tables.tuning(data, fitted),
+            claim=fitted.claim,
+            detectable=fitted.detectable,
+            notes=notes + _censoring_notes(runs) + _notes(data, fitted) + outcome_notes(runs),
             pooled=tables.pooled(data, estimates.pooled, estimates.rival),
             totals=tables.totals(data, estimates.pooled),
             series=runs,
             arrays=tables.cohort_arrays(data, estimates.pooled),
-            facts=_facts(runs, findings),
+            facts=_facts(runs, fitted),
         )
 
 
@@ -184,15 +184,15 @@ def run_facts(run: Series) -> dict[str, Any]:
     }
 
 
-def _facts(runs: list[Series], findings: Findings) -> dict[str, Any]:
+def _facts(runs: list[Series], fitted: RecipeFit) -> dict[str, Any]:
     return {
         "runs": [run_facts(run) for run in runs],
-        "claim": findings.claim,
-        "detectable": findings.detectable,
-        "least_detected": findings.least_detected,
+        "claim": fitted.claim,
+        "detectable": fitted.detectable,
+        "least_detected": fitted.least_detected,
         "binary_outcome": is_binary(runs),
-        "model_steps": findings.steps,
-        "estimation_steps": estimation_steps(runs, findings.estimates.pooled.paths.one_at_a_time),
+        "model_steps": fitted.steps,
+        "estimation_steps": estimation_steps(runs, fitted.estimates.pooled.paths.one_at_a_time),
     }
 
 
@@ -210,7 +210,7 @@ def _censoring_notes(runs: list[Series]) -> list[str]:
     return notes
 
 
-def _notes(data: Prepared, findings: Findings) -> list[str]:
+def _notes(data: Prepared, fitted: RecipeFit) -> list[str]:
     names = np.array(data.names, dtype=object)
     set_aside = []
     if data.constant.any():
@@ -221,19 +221,19 @@ def _notes(data: Prepared, findings: Findings) -> list[str]:
         )
     for note in set_aside:
         warnings.warn(note, stacklevel=4)
-    notes = findings.notes + set_aside
-    if not findings.converged:
+    notes = fitted.notes + set_aside
+    if not fitted.converged:
         notes.append("Some fits did not converge, so treat the results with care. Fewer mediators may help.")
         warn_unconverged_analysis(notes[-1])
     if len(data.runs) > MOST_RUNS_FOR_ALL_PAIRS:
         notes.append(f"With over {MOST_RUNS_FOR_ALL_PAIRS} runs, each run's selection is compared only with the next.")
-    return notes + _fit_notes(data, findings)
+    return notes + _fit_notes(data, fitted)
 
 
-def _fit_notes(data: Prepared, findings: Findings) -> list[str]:
+def _fit_notes(data: Prepared, fitted: RecipeFit) -> list[str]:
     """Each remark once, with the fits that it applies to."""
     remarks: dict[str, list[str]] = {}
-    for method, fits in findings.fits.items():
+    for method, fits in fitted.fits.items():
         for run, fit in zip(data.runs, fits, strict=True):
             place = f"{method} in {run.name}" if len(data.runs) > 1 else method
             ends = {0: "largest", fit.selection.path.lams.size - 1: "smallest"}
@@ -241,7 +241,7 @@ def _fit_notes(data: Prepared, findings: Findings) -> list[str]:
                 remarks.setdefault(fit.refit.note, []).append(place)
             if end := ends.get(fit.selection.tuning.best):
                 remarks.setdefault(f"cross-validation chose the {end} penalty on the grid", []).append(place)
-    every = len(findings.fits) * len(data.runs)
+    every = len(fitted.fits) * len(data.runs)
     each = "each run on its own" if len(data.runs) > 1 else "every fit"
     return [
         f"For {each if len(places) == every else listed(places, 4)}: {remark}." for remark, places in remarks.items()

@@ -7,11 +7,11 @@ import numpy as np
 from fmri_mediation.arrays import Array
 from fmri_mediation.inference.analysis import screened
 from fmri_mediation.inference.estimate import Estimate
-from fmri_mediation.inference.evidence import Evidence, FittedRun
-from fmri_mediation.inference.findings import without_spikes
 from fmri_mediation.inference.first_level import LEAST_DF
+from fmri_mediation.inference.model import FittedRun, MediationModel
 from fmri_mediation.inference.options import Options
 from fmri_mediation.inference.prepare import prepare
+from fmri_mediation.inference.recipe_fit import without_spikes
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.series import Series
 
@@ -51,8 +51,8 @@ def examine(
     return found
 
 
-def _fitted(runs: list[Series]) -> Evidence:
-    return Evidence("all", [FittedRun(run) for run in runs], least_left=LEAST_DF)
+def _fitted(runs: list[Series]) -> MediationModel:
+    return MediationModel("all", [FittedRun(run) for run in runs], least_left=LEAST_DF)
 
 
 def _put(estimates: Estimate, place: int, one: Estimate) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.inference.estimate import Estimate, product_interval, t_quantiles
-from fmri_mediation.inference.evidence import Evidence
+from fmri_mediation.inference.model import MediationModel
 from fmri_mediation.inference.outcome_model import spanning
 from fmri_mediation.parallel import chunks, thread_map
 
@@ -71,14 +71,14 @@ def wild_draws(estimate: Estimate, terms: Array, signs: Array) -> Array:
     return (estimate.value[:, None] + estimate.se[:, None] * scores).T
 
 
-def refit_whitened(evidence: Evidence, draws: int, rng: np.random.Generator) -> Refit:
+def refit_whitened(model: MediationModel, draws: int, rng: np.random.Generator) -> Refit:
     """The calibrated refit of one run. It holds all mediators, so selection biases nothing."""
-    paths = evidence.paths
-    if paths.one_at_a_time and not evidence.in_band:
-        return _refit_one_at_a_time(evidence)
-    effects = evidence.runs[0].effects.guarded
-    slopes = evidence.wide_fit if paths.one_at_a_time else evidence.model.coefficients
-    in_model = np.arange(evidence.count) if paths.one_at_a_time else evidence.in_model
+    paths = model.paths
+    if paths.one_at_a_time and not model.in_band:
+        return _refit_one_at_a_time(model)
+    effects = model.runs[0].effects.guarded
+    slopes = model.wide_fit if paths.one_at_a_time else model.outcome_model.coefficients
+    in_model = np.arange(model.count) if paths.one_at_a_time else model.in_model
     rows = slopes.terms.shape[1]
     frames = effects.terms.shape[1]
     signs = rng.choice([-1.0, 1.0], (draws, rows))
@@ -90,12 +90,12 @@ def refit_whitened(evidence: Evidence, draws: int, rng: np.random.Generator) -> 
     products = on_treatment[:, places] * on_mediators[:, 1:][:, known]
     direct = on_mediators[:, 0] + 0 * paths.direct.value  # NaN if the direct effect is not identified
     note = ""
-    if places.size < evidence.count:
+    if places.size < model.count:
         note = "some mediators repeat others or the treatment, so their own effects are unknown; drop the repeats"
     return Refit(
         paths.a.value,
         paths.b.value,
-        Interval.from_draws(paths.ab[places], products).placed(places, evidence.count),
+        Interval.from_draws(paths.ab[places], products).placed(places, model.count),
         Interval.from_draws(
             _with_indirect(paths.total.value, paths.direct.value)[0], _with_indirect(on_treatment[:, -1], direct)
         ),
@@ -103,15 +103,15 @@ def refit_whitened(evidence: Evidence, draws: int, rng: np.random.Generator) -> 
     )
 
 
-def effect_estimates(evidence: Evidence) -> Estimate:
+def effect_estimates(model: MediationModel) -> Estimate:
     """The total, direct and indirect effects, shape (3,).
 
     The indirect effect is the difference of the other two. Their errors share the outcome's own noise, which
     cancels in that difference.
     """
-    total = evidence.paths.total
-    direct = evidence.paths.direct
-    shared = np.minimum(evidence.own_noise_variance, np.minimum(total.se, direct.se) ** 2)
+    total = model.paths.total
+    direct = model.paths.direct
+    shared = np.minimum(model.own_noise_variance, np.minimum(total.se, direct.se) ** 2)
     indirect_se = np.sqrt(total.se**2 + direct.se**2 - 2 * shared)
     return Estimate(
         _with_indirect(total.value, direct.value)[0],
@@ -120,11 +120,11 @@ def effect_estimates(evidence: Evidence) -> Estimate:
     )
 
 
-def _refit_one_at_a_time(evidence: Evidence) -> Refit:
-    paths = evidence.paths
-    effects = effect_estimates(evidence)
+def _refit_one_at_a_time(model: MediationModel) -> Refit:
+    paths = model.paths
+    effects = effect_estimates(model)
     note = (
-        f"{evidence.count} mediators are too many to refit together on {evidence.df} degrees of freedom, so each b is "
+        f"{model.count} mediators are too many to refit together on {model.df} degrees of freedom, so each b is "
         "fitted one at a time, with the others as a random background"
     )
     ab = Interval(paths.ab, *product_interval(paths.a, paths.b))

@@ -7,7 +7,7 @@ import numpy as np
 from fmri_mediation.arrays import Array
 from fmri_mediation.inference.detection import sizes_for_power
 from fmri_mediation.inference.estimate import Estimate, step_up
-from fmri_mediation.inference.evidence import Paths
+from fmri_mediation.inference.model import Paths
 from fmri_mediation.inference.options import FDR
 
 _POWER = 0.8

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from fmri_mediation.arrays import Array
+from fmri_mediation.arrays import Array, ratio
 from fmri_mediation.parallel import chunks
 
 #: Beyond this many degrees of freedom, t quantiles are taken to change no more.
@@ -65,7 +65,7 @@ def weighted_mean(estimates: list[Estimate], weights: Array) -> Estimate:
     variances = np.array([(weight * each.se) ** 2 for weight, each in zip(weights, estimates, strict=True)])
     dfs = np.array([each.df for each in estimates])
     variance = variances.sum(axis=0)
-    df = variance**2 / np.maximum(np.sum(variances**2 / dfs, axis=0), 1e-300)
+    df = ratio(variance**2, np.sum(variances**2 / dfs, axis=0))
     return Estimate(weights @ np.array([each.value for each in estimates]), np.sqrt(variance), df)
 
 

@@ -7,10 +7,10 @@ import pandas as pd
 from fmri_mediation.arrays import Array
 from fmri_mediation.inference import tables
 from fmri_mediation.inference.analysis import screened
-from fmri_mediation.inference.evidence import Evidence, FittedRun, halves
-from fmri_mediation.inference.findings import Estimates
+from fmri_mediation.inference.model import FittedRun, MediationModel, halves
 from fmri_mediation.inference.options import Options, Purpose
 from fmri_mediation.inference.prepare import prepare
+from fmri_mediation.inference.recipe_fit import Estimates
 from fmri_mediation.inference.sentences import estimation_steps
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.series import Series
@@ -34,8 +34,8 @@ def first_level(runs: list[Series], names: list[str], excluded: Array, options: 
         if runs[0].tr:
             estimates = Estimates.of(data.runs, options)
         else:
-            pooled = Evidence("all", [FittedRun(run) for run in data.runs], least_left=LEAST_DF)
-            each_run = [Evidence(run.series.name, [run]) for run in pooled.runs]
+            pooled = MediationModel("all", [FittedRun(run) for run in data.runs], least_left=LEAST_DF)
+            each_run = [MediationModel(run.series.name, [run]) for run in pooled.runs]
             estimates = Estimates(each_run, pooled, halves(each_run, options.stream(Purpose.HALVES)))
         found = {
             "pooled": tables.pooled(data, estimates.pooled, estimates.rival),

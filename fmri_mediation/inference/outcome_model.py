@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from fmri_mediation.arrays import Array, remove
+from fmri_mediation.arrays import Array, ratio, remove
 from fmri_mediation.inference.coefficients import Coefficients, WhitenedFit, with_errors
 from fmri_mediation.inference.noise.domain import Spectra, to_time
 from fmri_mediation.inference.noise.spectrum import fit_noise, spline_basis
@@ -80,8 +80,8 @@ def spanning(columns: Array) -> tuple[Array, Array]:
     """The indices of the columns that add to the span of those before them; and for each of those, whether its
     coefficient is identified, which it is not if a later column repeats it in part."""
     count = columns.shape[1]
-    lengths = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
-    triangle, failed = linalg.lapack.dpotrf((columns.T @ columns) / np.outer(lengths, lengths))
+    lengths = np.linalg.norm(columns, axis=0)
+    triangle, failed = linalg.lapack.dpotrf(ratio(columns.T @ columns, np.outer(lengths, lengths), otherwise=0))
     if not failed and np.diag(triangle).min() > _WELL_APART and lengths.min() > _REPEATS * lengths.max():
         return np.arange(count), np.ones(count, dtype=bool)
     basis = np.empty((len(columns), 0))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from fmri_mediation.arrays import Array
+from fmri_mediation.arrays import Array, ratio
 from fmri_mediation.inference.options import FDR
 
 #: Studies are simulated this many times for each size.
@@ -23,9 +23,8 @@ def uncursed(scores: Array, bars: Array) -> Array:
     """
     sizes = np.abs(scores)[:, None]
     means = sizes + np.linspace(-12, 6, 721)
-    likelihood = np.exp(-((sizes - means) ** 2) / 2) / np.maximum(
-        _passes(means, np.minimum(bars[:, None], sizes)), 1e-300
-    )
+    picked = _passes(means, np.minimum(bars[:, None], sizes))
+    likelihood = ratio(np.exp(-((sizes - means) ** 2) / 2), picked, otherwise=0)
     return np.sign(scores) * np.maximum(np.sum(means * likelihood, axis=1) / likelihood.sum(axis=1), 0)
 
 

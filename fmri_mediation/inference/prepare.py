@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fmri_mediation.arrays import Array, centred, is_flat, orthonormal, remove
+from fmri_mediation.arrays import Array, centred, is_flat, orthonormal, ratio, remove, unit_length
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.series import Series
 
@@ -113,7 +113,7 @@ def _standardised(run: Series, spreads: Array, active: Array) -> Series:
     if run.rival_mediators is None:
         return scaled
     rival = centred(run.rival_mediators[:, active])
-    return replace(scaled, rival_mediators=rival / np.maximum(run.clean(rival).std(axis=0, ddof=1), 1e-300))
+    return replace(scaled, rival_mediators=ratio(rival, run.clean(rival).std(axis=0, ddof=1), otherwise=0))
 
 
 def _noise_pattern(run: Series) -> Array:
@@ -136,7 +136,7 @@ def _refuse_repeated_runs(runs: list[Series]) -> None:
     def windows(start: int) -> Array:
         cut = np.array([pattern[start : start + length] for pattern in patterns])
         cut = cut - cut.mean(axis=1, keepdims=True)
-        return (cut / np.maximum(np.linalg.norm(cut, axis=1, keepdims=True), 1e-300)).reshape(len(runs), -1)
+        return unit_length(cut, axis=1).reshape(len(runs), -1)
 
     # Few values correlate strongly by chance, so the limit then rises.
     limit = max(_SAME_NOISE, np.tanh(7 / np.sqrt(length)))

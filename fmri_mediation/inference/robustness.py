@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fmri_mediation.arrays import Array
+from fmri_mediation.arrays import Array, ratio, unit_length
 
 HOLDS, UNCERTAIN, FRAGILE = "holds", "uncertain", "fragile"
 #: Two maps show the same network if they correlate this much.
@@ -16,18 +16,13 @@ _LEAST_SIZE = 0.5
 
 def best_matches(maps: Array, others: Array) -> tuple[Array, Array]:
     """For each of ``maps`` (count, V): the row of ``others`` that it correlates with most in size, and that size."""
-
-    def unit(rows: Array) -> Array:
-        centred = rows - rows.mean(axis=1, keepdims=True)
-        return centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-30)
-
-    correlations = np.abs(unit(maps) @ unit(others).T)
+    ours, theirs = (unit_length(rows - rows.mean(axis=1, keepdims=True), axis=1) for rows in (maps, others))
+    correlations = np.abs(ours @ theirs.T)
     return correlations.argmax(axis=1), np.minimum(correlations.max(axis=1), 1).astype(float)
 
 
 def keeps_size(original: Array, variant: Array, map_match: Array) -> Array:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return (variant / original >= _LEAST_SIZE) & (map_match >= LEAST_MATCH)
+    return (ratio(variant, original) >= _LEAST_SIZE) & (map_match >= LEAST_MATCH)
 
 
 def verdict(kept: Array, detected: Array) -> str:

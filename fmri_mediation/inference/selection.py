@@ -76,7 +76,7 @@ def select(
 
 
 @dataclass(frozen=True)
-class Sample:
+class LassoRows:
     """Rows to select on, their folds, and the length of the blocks in which they are resampled."""
 
     rows: Rows
@@ -84,7 +84,7 @@ class Sample:
     block: int = 1
 
     @classmethod
-    def whitened(cls, columns: Array, tr: float | None, rng: np.random.Generator) -> "Sample":
+    def whitened(cls, columns: Array, tr: float | None, rng: np.random.Generator) -> "LassoRows":
         """Rows that are cleaned and scaled already."""
         count = len(columns)
         rows = Rows(columns, np.empty((count, 0)), centre=False, standardize=False)

@@ -1,4 +1,4 @@
-"""Findings as the tables that users see. A new column is made here, and described in ``results/columns.py``."""
+"""A fit as the tables that users see. A new column is made here, and described in ``record/columns.py``."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,10 +10,10 @@ from fmri_mediation.arrays import Array
 from fmri_mediation.inference.bootstrap import EFFECTS, effect_estimates
 from fmri_mediation.inference.confirmation import confounding_strength, joint_p
 from fmri_mediation.inference.estimate import product_interval
-from fmri_mediation.inference.evidence import Evidence
-from fmri_mediation.inference.findings import Findings, Fit
+from fmri_mediation.inference.model import MediationModel
 from fmri_mediation.inference.options import HEADLINE
 from fmri_mediation.inference.prepare import Prepared
+from fmri_mediation.inference.recipe_fit import Fit, RecipeFit
 from fmri_mediation.series import Series
 
 Columns = dict[str, Any]
@@ -29,10 +29,10 @@ def stacked(blocks: list[Columns]) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _for_each_fit(data: Prepared, findings: Findings, block: Callable[[Fit, float], Columns]) -> pd.DataFrame:
+def _for_each_fit(data: Prepared, fitted: RecipeFit, block: Callable[[Fit, float], Columns]) -> pd.DataFrame:
     blocks = []
     for index, run in enumerate(data.runs):
-        for method, fits in findings.fits.items():
+        for method, fits in fitted.fits.items():
             blocks.append({"run": run.name, "method": method} | block(fits[index], data.units[index]))
     return stacked(blocks)
 
@@ -53,7 +53,7 @@ def timeseries(runs: list[Series], names: list[str]) -> pd.DataFrame:
     return table
 
 
-def pathways(data: Prepared, findings: Findings) -> pd.DataFrame:
+def pathways(data: Prepared, fitted: RecipeFit) -> pd.DataFrame:
     def block(fit: Fit, units: float) -> Columns:
         chosen = fit.selection
         refit = fit.refit
@@ -73,10 +73,10 @@ def pathways(data: Prepared, findings: Findings) -> pd.DataFrame:
             "refit_ab_original": data.spread(refit.ab.value * units),
         }
 
-    return _for_each_fit(data, findings, block)
+    return _for_each_fit(data, fitted, block)
 
 
-def effects(data: Prepared, findings: Findings) -> pd.DataFrame:
+def effects(data: Prepared, fitted: RecipeFit) -> pd.DataFrame:
     def block(fit: Fit, units: float) -> Columns:
         path = fit.selection.path
         best = fit.selection.tuning.best
@@ -87,10 +87,10 @@ def effects(data: Prepared, findings: Findings) -> pd.DataFrame:
         percent = _percent(row["indirect"], fit)
         return row | {"percent_mediated": percent, "original_scale": units, "dual_gap": path.dual_gap[best]}
 
-    return _for_each_fit(data, findings, block)
+    return _for_each_fit(data, fitted, block)
 
 
-def tuning(data: Prepared, findings: Findings) -> pd.DataFrame:
+def tuning(data: Prepared, fitted: RecipeFit) -> pd.DataFrame:
     def block(fit: Fit, units: float) -> Columns:
         path = fit.selection.path
         folds = fit.selection.tuning
@@ -104,11 +104,11 @@ def tuning(data: Prepared, findings: Findings) -> pd.DataFrame:
             "converged": fit.selection.converged,
         }
 
-    return _for_each_fit(data, findings, block)
+    return _for_each_fit(data, fitted, block)
 
 
-def _paths(data: Prepared, evidence: Evidence) -> Columns:
-    paths = evidence.paths
+def _paths(data: Prepared, model: MediationModel) -> Columns:
+    paths = model.paths
     low, high = product_interval(paths.a, paths.b)
     two_sided = np.where(np.isnan(paths.b.value), np.nan, np.minimum(2 * joint_p(paths, paths), 1))
     columns = {
@@ -125,74 +125,74 @@ def _paths(data: Prepared, evidence: Evidence) -> Columns:
     return {"mediator": data.names, **spread, "one_at_a_time": data.active & paths.one_at_a_time}
 
 
-def estimates(data: Prepared, halves: list[Evidence]) -> pd.DataFrame:
+def estimates(data: Prepared, halves: list[MediationModel]) -> pd.DataFrame:
     if not halves:
         return pd.DataFrame(columns=["half", "mediator", "a", "a_se", "b", "b_se", "ab", "p", "ci_low", "ci_high"])
     return stacked([{"half": half.name} | _paths(data, half) for half in halves])
 
 
-def pooled_units(data: Prepared, evidence: Evidence) -> float:
+def pooled_units(data: Prepared, model: MediationModel) -> float:
     """What turns a pooled effect into outcome units for each treatment unit."""
-    return float(evidence.run_weights @ data.units)
+    return float(model.run_weights @ data.units)
 
 
-def pooled(data: Prepared, evidence: Evidence, rival: Evidence | None) -> pd.DataFrame:
+def pooled(data: Prepared, model: MediationModel, rival: MediationModel | None) -> pd.DataFrame:
     """All the data's estimates, as a group analysis takes them."""
-    paths = evidence.paths
-    further = {"a_df": paths.a.df, "b_df": paths.b.df, "b_alone": evidence.b_alone.value}
-    further["ab_original"] = paths.ab * pooled_units(data, evidence)
+    paths = model.paths
+    further = {"a_df": paths.a.df, "b_df": paths.b.df, "b_alone": model.b_alone.value}
+    further["ab_original"] = paths.ab * pooled_units(data, model)
     if rival:
         further["ab_lasting"] = rival.paths.ab
-    return pd.DataFrame(_paths(data, evidence) | {name: data.spread(values) for name, values in further.items()})
+    return pd.DataFrame(_paths(data, model) | {name: data.spread(values) for name, values in further.items()})
 
 
-def totals(data: Prepared, evidence: Evidence) -> pd.DataFrame:
-    found = effect_estimates(evidence)
+def totals(data: Prepared, model: MediationModel) -> pd.DataFrame:
+    found = effect_estimates(model)
     low, high = found.interval
     columns = {"effect": EFFECTS, "estimate": found.value, "se": found.se, "ci_low": low, "ci_high": high}
-    return pd.DataFrame(columns | {"p": found.p, "estimate_original": found.value * pooled_units(data, evidence)})
+    return pd.DataFrame(columns | {"p": found.p, "estimate_original": found.value * pooled_units(data, model)})
 
 
-def mediators(data: Prepared, findings: Findings) -> pd.DataFrame:
-    verdict = findings.verdict
-    evidence = findings.estimates.pooled
-    headline = findings.fits[HEADLINE]
-    same_sign = [fit.refit.ab.value * verdict.ab.value > 0 for fit in headline]
-    strength = confounding_strength(evidence.partial_strength)
-    grade = np.select([verdict.confirmed, verdict.detected], [2, 1], 0)
+def mediators(data: Prepared, fitted: RecipeFit) -> pd.DataFrame:
+    tests = fitted.tests
+    model = fitted.estimates.pooled
+    headline = fitted.fits[HEADLINE]
+    same_sign = [fit.refit.ab.value * tests.ab.value > 0 for fit in headline]
+    strength = confounding_strength(model.partial_strength)
+    grade = np.select([tests.confirmed, tests.detected], [2, 1], 0)
     columns = {
         "mediator": data.names,
-        "confirmed": data.spread(verdict.confirmed, False),
-        "q": data.spread(verdict.q),
-        "a": data.spread(verdict.a),
-        "b": data.spread(verdict.b),
-        "ab": data.spread(verdict.ab.value),
+        "confirmed": data.spread(tests.confirmed, False),
+        "q": data.spread(tests.q),
+        "a": data.spread(tests.a),
+        "b": data.spread(tests.b),
+        "ab": data.spread(tests.ab.value),
         "runs_selected": data.spread(np.sum([fit.selection.selected for fit in headline], axis=0), 0),
         "runs_same_sign": data.spread(np.sum(same_sign, axis=0), 0),
         "confounding_r2": data.spread(np.where(grade > 0, strength, np.nan)),
         "modelled": data.active,
         "evidence": np.array(["none", "detected", "replicated"])[data.spread(grade, 0)],
-        "detected": data.spread(verdict.detected, False),
-        "q_pooled": data.spread(verdict.q_pooled),
-        "ci_low": data.spread(verdict.ab.low),
-        "ci_high": data.spread(verdict.ab.high),
-        "p_a": data.spread(verdict.p_a),
-        "p_b": data.spread(verdict.p_b),
-        "ab_original": data.spread(verdict.ab.value * pooled_units(data, evidence)),
-        "ab_alone": data.spread(verdict.a * evidence.b_alone.value),
-        "p_alone": data.spread(np.maximum(verdict.p_a, evidence.b_alone.p)),
-        "one_at_a_time": data.active & evidence.paths.one_at_a_time & np.isfinite(data.spread(verdict.p_b)),
+        "detected": data.spread(tests.detected, False),
+        "q_pooled": data.spread(tests.q_pooled),
+        "ci_low": data.spread(tests.ab.low),
+        "ci_high": data.spread(tests.ab.high),
+        "p_a": data.spread(tests.p_a),
+        "p_b": data.spread(tests.p_b),
+        "ab_original": data.spread(tests.ab.value * pooled_units(data, model)),
+        "ab_alone": data.spread(tests.a * model.b_alone.value),
+        "p_alone": data.spread(np.maximum(tests.p_a, model.b_alone.p)),
+        "one_at_a_time": data.active & model.paths.one_at_a_time & np.isfinite(data.spread(tests.p_b)),
     }
-    if findings.estimates.rival:
-        columns["ab_lasting"] = data.spread(findings.estimates.rival.paths.ab)
+    if fitted.estimates.rival:
+        columns["ab_lasting"] = data.spread(fitted.estimates.rival.paths.ab)
     return pd.DataFrame(columns)
 
 
-def cohort_arrays(data: Prepared, evidence: Evidence) -> dict[str, Array]:
+def cohort_arrays(data: Prepared, model: MediationModel) -> dict[str, Array]:
     """The rows that a cohort is fitted to and, if it can be seen, the scanner noise in them; by their files' names."""
-    serial = evidence.runs[0].spectra.serial
-    arrays = {"model_rows": _with_halves(data, evidence.rows_by_run, serial)}
-    noise = _with_halves(data, evidence.noise_rows_by_run, serial)
+    serial = model.runs[0].spectra.serial
+    arrays = {"model_rows": _with_halves(data, model.rows_by_run, serial)}
+    noise = _with_halves(data, model.noise_rows_by_run, serial)
     return arrays | {"noise_rows": noise} if len(noise) else arrays
 
 

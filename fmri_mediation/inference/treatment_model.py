@@ -74,16 +74,16 @@ class TreatmentEffects:
 def treatment_effects(series: Series) -> TreatmentEffects:
     """Each series is fitted under its own noise spectrum."""
     run, lean = spectra_for_a(series)
-    guarded = _Design(run)
+    guarded = _TreatmentRegression(run)
     basis = spline_basis([len(run.treatment)], run.serial)
     noise = fit_noise(lambda weights: guarded.regressions.fit(weights)[:2], basis, run.signals.shape[1])
     coefficients = guarded.coefficients(noise)
     if lean is run:
         return TreatmentEffects(coefficients, coefficients.estimate)
-    return TreatmentEffects(coefficients, _Design(lean).coefficients(noise).estimate)
+    return TreatmentEffects(coefficients, _TreatmentRegression(lean).coefficients(noise).estimate)
 
 
-class _Design:
+class _TreatmentRegression:
     """The held terms and, last, the treatment, made orthonormal."""
 
     def __init__(self, run: Spectra) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fmri_mediation.arrays import Array, covariate_basis, orthonormal, remove
+from fmri_mediation.arrays import Array, covariate_basis, orthonormal, ratio, remove, unit_length
 from fmri_mediation.inference.noise.domain import Observed
 from fmri_mediation.inference.noise.spectrum import fit_noise, spline_basis
 from fmri_mediation.parallel import serial_blas
@@ -62,8 +62,7 @@ def shared_weights(signals: Array, design: Array) -> Array:
 
     All signals get the same weights, so that trials are mixed alike in all of them.
     """
-    left = remove(orthonormal(design), signals)
-    scaled = left / np.maximum(np.linalg.norm(left, axis=0), 1e-300)
+    scaled = unit_length(remove(orthonormal(design), signals))
 
     def regression(weights: Array) -> tuple[Array, Array]:
         basis = orthonormal(weights.T * design)
@@ -87,5 +86,5 @@ def trial_responses(signals: Array, model: TrialModel, whiten: bool = True) -> A
         if model.method == "all":
             return np.linalg.lstsq(trials, values, rcond=_LEAST_OWN)[0]
         others = everything - trials
-        own = trials - others * np.sum(trials * others, axis=0) / np.maximum(np.sum(others**2, axis=0), 1e-300)
-        return own.T @ values / np.maximum(np.sum(own**2, axis=0), 1e-300)[:, None]
+        own = trials - others * ratio(np.sum(trials * others, axis=0), np.sum(others**2, axis=0), otherwise=0)
+        return ratio(own.T @ values, np.sum(own**2, axis=0)[:, None], otherwise=0)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fmri_mediation.arrays import Array, orthonormal, remove
+from fmri_mediation.arrays import TINY, Array, orthonormal, remove
 from fmri_mediation.inference.estimate import Estimate
 from fmri_mediation.parallel import chunks
 
@@ -46,7 +46,7 @@ class _Rotated:
         columns = np.column_stack([self.fixed(chosen), self.outcome]) / np.sqrt(variances)[:, :, None]
         # The last of a triangle's diagonal is the length of the outcome's residual.
         squares = np.diagonal(np.linalg.qr(columns, mode="r"), axis1=1, axis2=2) ** 2
-        noise = np.maximum(squares[:, -1] / df, 1e-300)
+        noise = np.maximum(squares[:, -1] / df, TINY)
         deviance = df * np.log(noise) + np.log(variances).sum(axis=1) + np.log(squares[:, :-1]).sum(axis=1)
         best = deviance.argmin()
         return float(_BACKGROUND_SHARES[best]), float(noise[best])

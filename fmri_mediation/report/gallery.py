@@ -10,6 +10,7 @@ from matplotlib import rc_context
 
 from fmri_mediation.errors import listed
 from fmri_mediation.parallel import side_by_side
+from fmri_mediation.record import layout
 from fmri_mediation.report.figures import design, diagram, forest, further, lasso, pathways, slices
 from fmri_mediation.report.figures.font import quick_font_settings
 from fmri_mediation.report.figures.saving import render, write_pdf
@@ -18,7 +19,6 @@ from fmri_mediation.report.figures.sheet import Drawn, Look, styled
 from fmri_mediation.report.page import Gallery, Shown
 from fmri_mediation.report.view import View
 from fmri_mediation.report.viewer import viewer_data
-from fmri_mediation.results import layout
 
 _OF_THE_BRAIN = ("brain_pathways", "components", "voxelwise")
 #: Each of those takes as long as this many other figures.

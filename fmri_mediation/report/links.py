@@ -6,8 +6,9 @@ from pathlib import Path
 from urllib.parse import quote
 
 from fmri_mediation.errors import InputError
+from fmri_mediation.record import layout
 from fmri_mediation.report.view import View
-from fmri_mediation.results import layout, provenance
+from fmri_mediation.results import provenance
 from fmri_mediation.results.destination import Destination
 
 

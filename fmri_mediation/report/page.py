@@ -9,10 +9,10 @@ from typing import Any
 
 import jinja2
 
+from fmri_mediation.record.references import cited_in
 from fmri_mediation.report import further, methods, page_tables
 from fmri_mediation.report.answer import answer, selections_compared, verdict
 from fmri_mediation.report.page_tables import Cell, Table
-from fmri_mediation.report.references import cited_in
 from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import names_of
 from fmri_mediation.results.result import Result

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fmri_mediation.record.columns import describe
 from fmri_mediation.report.view import PEAK, View
 from fmri_mediation.report.wording import number, whole
-from fmri_mediation.results.columns import describe
 
 _MOST_ROWS = 300
 #: The subjects' table is also the list of their pages, so it is whole up to this many.

@@ -11,11 +11,11 @@ import pandas as pd
 
 from fmri_mediation.clock import Clock
 from fmri_mediation.files import as_path, present
+from fmri_mediation.imaging.maps import DiskImage
+from fmri_mediation.record import layout
 from fmri_mediation.report import links
 from fmri_mediation.report.view import View
-from fmri_mediation.results import layout
 from fmri_mediation.results.destination import Destination
-from fmri_mediation.results.images import DiskImage
 from fmri_mediation.results.loading import open_result
 from fmri_mediation.results.provenance import Identity
 from fmri_mediation.results.result import Result

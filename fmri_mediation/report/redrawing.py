@@ -5,8 +5,8 @@ from pathlib import Path
 
 from fmri_mediation.clock import Clock, Listener
 from fmri_mediation.files import as_path
+from fmri_mediation.record import layout
 from fmri_mediation.report.publishing import amend, link_pages
-from fmri_mediation.results import layout
 from fmri_mediation.results.loading import stored_results
 
 

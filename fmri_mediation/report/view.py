@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from fmri_mediation.arrays import Array
+from fmri_mediation.inference import ranking
 from fmri_mediation.inference.options import HEADLINE
-from fmri_mediation.results import ranking
 from fmri_mediation.results.migrations import current
 from fmri_mediation.results.result import Result
 

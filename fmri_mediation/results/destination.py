@@ -11,7 +11,8 @@ from pathlib import Path
 
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.files import present, read_json
-from fmri_mediation.results import layout, provenance
+from fmri_mediation.record import layout
+from fmri_mediation.results import provenance
 from fmri_mediation.results.provenance import Identity
 from fmri_mediation.results.storage import exchange, files_in, flush, link, replace_text
 

@@ -12,8 +12,9 @@ import numpy as np
 from fmri_mediation.arrays import Array
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.files import as_path, require
-from fmri_mediation.results import layout, provenance
-from fmri_mediation.results.images import DiskImage
+from fmri_mediation.imaging.maps import DiskImage
+from fmri_mediation.record import layout
+from fmri_mediation.results import provenance
 from fmri_mediation.results.result import Result
 from fmri_mediation.results.tables import read_stored
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from fmri_mediation.errors import InputError
 from fmri_mediation.files import read_json
-from fmri_mediation.results import layout
+from fmri_mediation.record import layout
 from fmri_mediation.settings.catalogue import recorded_defaults
 
 FORMAT_VERSION = 3

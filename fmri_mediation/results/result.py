@@ -10,8 +10,8 @@ import pandas as pd
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.errors import InputError, listed
-from fmri_mediation.results import layout
-from fmri_mediation.results.images import DiskImage, Image
+from fmri_mediation.imaging.maps import DiskImage, Image
+from fmri_mediation.record import layout
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fmri_mediation.results import layout, provenance
+from fmri_mediation.record import layout
+from fmri_mediation.results import provenance
 from fmri_mediation.results.result import Result
 from fmri_mediation.results.storage import files_in
 from fmri_mediation.results.tables import write_table

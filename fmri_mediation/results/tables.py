@@ -11,7 +11,7 @@ import pandas as pd
 
 from fmri_mediation.errors import InputError
 from fmri_mediation.files import read_json, require
-from fmri_mediation.results.columns import describe
+from fmri_mediation.record.columns import describe
 
 MISSING = "n/a"
 _FORMATS = {"b": "boolean", "i": "integer", "u": "integer", "f": "number"}

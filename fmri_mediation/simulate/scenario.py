@@ -8,7 +8,7 @@ from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.hcp import TASKS
 from fmri_mediation.datasets.images import MAX_FRAMES
 from fmri_mediation.errors import InputError, listed
-from fmri_mediation.simulate.timeseries import Design
+from fmri_mediation.simulate.timeseries import SeriesScenario
 
 #: The a and b of a trial-level study, which are as small as published ones.
 _TRIAL_EFFECT = 0.2
@@ -72,7 +72,7 @@ class Scenario:
     def typical_effects(self) -> Array:
         """a and b of each source, shape (2, components), about which the subjects vary."""
         sizes = {"a": _TRIAL_EFFECT, "b": _TRIAL_EFFECT} if self.trials else {"b": _BLOCK_B}
-        design = Design(pathways=self.pathways, mediators=self.components, **sizes)  # type: ignore[arg-type]
+        design = SeriesScenario(pathways=self.pathways, mediators=self.components, **sizes)  # type: ignore[arg-type]
         effects = np.array(design.coefficients()) + 0.0
         effects[:, : len(self.sizes)] = np.reshape(self.sizes, (-1, 2)).T
         return effects

@@ -68,7 +68,7 @@ def mediate(treatment: Array, a: Array, b: Array, errors: Array) -> tuple[Array,
 
 
 @dataclass(frozen=True)
-class Design:
+class SeriesScenario:
     """The first ``pathways`` mediators have a and b; the next five only a; the five after those only b.
 
     The first of those with only a shares breathing with the outcome. Without a ``tr``, the rows are no frames, and

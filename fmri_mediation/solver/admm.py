@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fmri_mediation.arrays import Array
+from fmri_mediation.arrays import TINY, Array
 from fmri_mediation.solver.jit import compiled
 from fmri_mediation.solver.penalty import allowed_gap, duality_gap, fill_profile, pair_update, soft
 from fmri_mediation.solver.problem import Path, Penalty
@@ -101,7 +101,7 @@ class _Admm:
                 next_balance += _CHECK_EVERY + iteration // 4
                 primal = np.linalg.norm(smooth - self.split) * np.linalg.norm(self.nu)
                 dual = 2 * self.rho * np.linalg.norm(self.split - last) * np.linalg.norm(smooth)
-                self.rho *= float(np.clip(np.sqrt((primal + 1e-300) / (dual + 1e-300)), 0.2, 5))
+                self.rho *= float(np.clip(np.sqrt((primal + TINY) / (dual + TINY)), 0.2, 5))
         c, gap, converged = self._certify(lam, omega, tol)
         return np.append(self.split[:-1], c), gap, converged, iteration
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fmri_mediation.arrays import Array
+from fmri_mediation.arrays import TINY, Array
 from fmri_mediation.solver.jit import compiled
 from fmri_mediation.solver.penalty import (
     INNER,
@@ -90,7 +90,7 @@ def descend(gram: Array, grid: Grid, tol: float, max_sweeps: int, found: Solutio
             gap, loss = duality_gap(profile, lam_c, coef[:k], coef[k], pull[:k], pull[k], max(rss, 0.0), 0.0)
             allowed = allowed_gap(tol, loss, outcome_squares)
             # The gap falls with the moves, so this guesses when it is next worth computing.
-            check_below = max(moved * min(2.0 * allowed / max(gap, 1e-300), 1e3), 1e-28 * outcome_squares)
+            check_below = max(moved * min(2.0 * allowed / max(gap, TINY), 1e3), 1e-28 * outcome_squares)
             converged = gap <= allowed
             if converged:
                 found.gaps[step] = gap

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmri_mediation.arrays import Array
+from fmri_mediation.arrays import TINY, Array
 from fmri_mediation.solver.algebra import add, add_products, assign, dot, factorise, solve_pair, update_factor
 from fmri_mediation.solver.jit import compiled
 
@@ -94,7 +94,7 @@ def _solve_scaled(upper: Array, ratio: float, pair: Array) -> bool:
     term = pair.copy()
     solve_pair(upper, term)
     total = term.copy()
-    first_squares = (dot(term[0], term[0]) + 1e-300, dot(term[1], term[1]) + 1e-300)
+    first_squares = (dot(term[0], term[0]) + TINY, dot(term[1], term[1]) + TINY)
     share = 1.0
     while abs(ratio - 1) > _SAME and share > _NEGLIGIBLE:
         solve_pair(upper, term)

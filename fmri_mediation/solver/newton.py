@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmri_mediation.arrays import Array
+from fmri_mediation.arrays import TINY, Array
 from fmri_mediation.solver.algebra import add, assign, dot, project
 from fmri_mediation.solver.hessian import Hessian, blank_hessian, solve_both
 from fmri_mediation.solver.jit import compiled
@@ -73,7 +73,7 @@ class _State(NamedTuple):
 def newton(design: Design, grid: Grid, tols: Array, max_steps: int, found: Solutions) -> None:
     """Fill ``found`` along a path."""
     mediators = len(design.mt)
-    stiffness = np.sqrt(np.einsum("kn,kn->k", design.mt, design.mt) / max(design.r @ design.r, 1e-300))
+    stiffness = np.sqrt(np.einsum("kn,kn->k", design.mt, design.mt) / max(design.r @ design.r, TINY))
     zeros = {name: np.zeros(mediators) for name in ("b", "m_dual", "m_step", "prox", "centre", "weights")}
     state = _State(design.r.copy(), np.empty_like(design.r), np.empty((4, mediators)), stiffness=stiffness, **zeros)
     _follow_path(design, grid, tols, max_steps, state, blank_hessian(*design.mt.shape), found)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fmri_mediation.arrays import Array, centred, is_flat
+from fmri_mediation.arrays import TINY, Array, centred, is_flat
 from fmri_mediation.errors import InputError
 from fmri_mediation.solver.engine import Data
 
@@ -35,7 +35,7 @@ class Scaling:
         covariate_centres = covariates[0] - held[0]
         slopes = np.zeros((covariates.shape[1], columns.shape[1]))
         if covariates.shape[1]:
-            lengths = np.maximum(np.linalg.norm(held, axis=0), 1e-300)
+            lengths = np.maximum(np.linalg.norm(held, axis=0), TINY)
             slopes = np.linalg.pinv(held / lengths, _REDUNDANT) @ left / lengths[:, None]
             left = left - held @ slopes
         flat = is_flat(left, columns) if covariates.shape[1] else (columns == columns[0]).all(axis=0)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fmri_mediation.arrays import Array, as_floats
+from fmri_mediation.arrays import TINY, Array, as_floats
 from fmri_mediation.errors import InputError
 
 
@@ -47,7 +47,7 @@ def mediator_structure(
     if sequence.ndim != 1 or sorted(sequence) != list(range(k)):
         raise InputError(f"order must hold each of 0 to {k - 1} once.")
     ordered = np.ix_(sequence.astype(int), sequence.astype(int))
-    spreads = np.sqrt(np.maximum(np.diag(sigma), 1e-300))
+    spreads = np.sqrt(np.maximum(np.diag(sigma), TINY))
     correlations = sigma / np.outer(spreads, spreads)  # so that the mediators' units do not matter
     if np.linalg.matrix_rank(correlations, hermitian=True) < k or np.linalg.eigvalsh(correlations)[0] <= 0:
         raise InputError("sigma1 is not positive definite, so the links are not identified. Use fewer mediators.")

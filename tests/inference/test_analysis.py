@@ -10,14 +10,14 @@ from fmri_mediation.inference.confirmation import confounding_strength
 from fmri_mediation.inference.estimate import step_up
 from fmri_mediation.inference.replicability import jaccard_by_chance
 from fmri_mediation.inference.selection import blocked_folds
-from fmri_mediation.simulate.timeseries import Design, signals
+from fmri_mediation.simulate.timeseries import SeriesScenario, signals
 from tests import trees
 
 QUICK = {"methods": [], "resamples": 0}
 
 
 def draw(seed=0, **design):
-    return Design(**{"mediators": 16} | design).draw(np.random.default_rng(seed))
+    return SeriesScenario(**{"mediators": 16} | design).draw(np.random.default_rng(seed))
 
 
 def confirmed(analysis):

@@ -12,7 +12,7 @@ from fmri_mediation.inference.options import Options
 from fmri_mediation.inference.power import cohort_power, uncursed
 from fmri_mediation.inference.wide import one_at_a_time
 from fmri_mediation.series import Series
-from fmri_mediation.simulate.timeseries import Design
+from fmri_mediation.simulate.timeseries import SeriesScenario
 
 QUICK = {"methods": [], "resamples": 0, "tr": None}
 
@@ -87,7 +87,7 @@ def test_an_outcome_of_0_and_1_gets_valid_errors_and_a_stated_scale():
 def test_the_interaction_is_found_only_where_there_is_one(interaction):
     rng, chances = np.random.default_rng(0), []
     for _ in range(20):
-        drawn = Design(mediators=4).draw(rng)
+        drawn = SeriesScenario(mediators=4).draw(rng)
         runs = [Series.plain(str(n), z, m, r + interaction * z * m[:, 0], 0.72) for n, (z, m, r) in enumerate(drawn)]
         chances.append(examine(runs, list("abcd"), np.zeros(4, dtype=bool), ["a", "b"], Options(jobs=1)).interaction.p)
     first, second = np.mean(np.array(chances) < 0.05, axis=0)

@@ -12,7 +12,7 @@ from fmri_mediation.arrays import remove
 from fmri_mediation.design.hrf import event_responses
 from fmri_mediation.inference.bootstrap import wild_draws
 from fmri_mediation.inference.estimate import Estimate
-from fmri_mediation.inference.evidence import Evidence, FittedRun
+from fmri_mediation.inference.model import FittedRun, MediationModel
 from fmri_mediation.inference.noise.censoring import spike_frames, start_up_frames
 from fmri_mediation.inference.noise.domain import spectra_for_b, to_frequency
 from fmri_mediation.inference.noise.filters import find_band, frequencies, gain
@@ -47,7 +47,7 @@ def test_the_fitted_spectrum_is_the_true_one():
 
 def test_independent_rows_get_least_squares():
     values = np.random.default_rng(1).standard_normal((FRAMES, 5))
-    paths = Evidence("all", [FittedRun(series_of(values, tr=None))]).paths
+    paths = MediationModel("all", [FittedRun(series_of(values, tr=None))]).paths
     fit = sm.OLS(values[:, -1], sm.add_constant(np.column_stack([BLOCKS, values[:, :-1]]))).fit()
     np.testing.assert_allclose(paths.b.value, fit.params[2:], atol=1e-10)
     np.testing.assert_allclose(paths.b.se, np.maximum(fit.bse, fit.HC2_se)[2:], rtol=0.03)
@@ -57,7 +57,7 @@ def test_independent_rows_get_least_squares():
 @pytest.mark.parametrize("kind", ["ar", "pink", "mixed"])
 def test_tests_of_a_and_b_keep_their_size(kind):
     rng = np.random.default_rng(2)
-    fits = [Evidence("run", [FittedRun(series_of(noise(kind, FRAMES, 41, rng)))]) for _ in range(25)]
+    fits = [MediationModel("run", [FittedRun(series_of(noise(kind, FRAMES, 41, rng)))]) for _ in range(25)]
     assert 0.025 < np.mean([fit.precise_a.p < 0.05 for fit in fits]) < 0.075
     assert 0.025 < np.mean([fit.b.p < 0.05 for fit in fits]) < 0.075
 
@@ -86,7 +86,7 @@ def test_a_late_or_wide_response_to_another_condition_makes_no_pathway(delay, lo
         values[:, -1] += 0.5 * values[:, 0]
         terms = {"nuisance": Terms(cue[:, None], ("cue",)), "shared": Terms((go + stop)[:, None], ("shared",))}
         run = replace(series_of(values, treatment=go - stop), conditions=np.column_stack([go, stop, cue]), **terms)
-        evidence = Evidence("run", [FittedRun(run)])
+        evidence = MediationModel("run", [FittedRun(run)])
         found.append([np.mean(evidence.precise_a.p < 0.05), np.mean(evidence.b.p[1:] < 0.05)])
     assert np.mean(found, axis=0).max() < 0.1
 

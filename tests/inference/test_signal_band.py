@@ -7,14 +7,14 @@ import pytest
 import statsmodels.api as sm
 
 from fmri_mediation import InputError, analyze_runs
-from fmri_mediation.inference.evidence import Evidence, FittedRun
+from fmri_mediation.inference.model import FittedRun, MediationModel
 from fmri_mediation.inference.noise.domain import spectra_for_b
 from fmri_mediation.inference.noise.filters import find_band
 from fmri_mediation.inference.noise.signal_band import scanner_noise
 from fmri_mediation.inference.wide import one_at_a_time
 from fmri_mediation.series import Series, Terms
 from fmri_mediation.simulate.recording import recorded
-from fmri_mediation.simulate.timeseries import Design, block_regressor, signals
+from fmri_mediation.simulate.timeseries import SeriesScenario, block_regressor, signals
 
 TR = 0.72
 QUICK = {"methods": [], "resamples": 0, "jobs": 1}
@@ -22,7 +22,7 @@ QUICK = {"methods": [], "resamples": 0, "jobs": 1}
 
 def long_runs(seed=0):
     """The first mediator has a pathway of 0.4, and the second shares only breathing with the outcome."""
-    return Design(pathways=1, a=0.8, b=0.5, mediators=4, frames=3000).draw(np.random.default_rng(seed))
+    return SeriesScenario(pathways=1, a=0.8, b=0.5, mediators=4, frames=3000).draw(np.random.default_rng(seed))
 
 
 def averaged(runs, frames):
@@ -50,7 +50,7 @@ def test_the_frame_rate_does_not_change_the_pathway():
 
 @pytest.mark.parametrize("options", [{"recipe": "paper"}, {"tr": None}])
 def test_the_papers_recipe_and_independent_rows_have_no_band_and_say_so(options):
-    runs = Design(mediators=6).draw(np.random.default_rng(0))
+    runs = SeriesScenario(mediators=6).draw(np.random.default_rng(0))
     usual, asked = (analyze_runs(runs, **options, **band, **QUICK) for band in ({}, {"signal_hz": 0.05}))
     assert usual.pooled.equals(asked.pooled) and usual.facts["runs"][0]["signal_hz"] is None
     assert set(asked.notes) - set(usual.notes) == {
@@ -73,13 +73,13 @@ def test_the_test_of_b_keeps_its_size_when_a_quarter_of_the_frames_are_censored(
     for seed in range(60):
         censored = np.repeat(np.random.default_rng(seed).random(158) < 0.25, 2)
         run = series_of(count=20, seed=seed).censor(censored, "listed")
-        chances.append(Evidence("run", [FittedRun(run)]).b.p)
+        chances.append(MediationModel("run", [FittedRun(run)]).b.p)
     assert 0.03 < np.mean(np.array(chances) < 0.05) < 0.07
 
 
 def test_a_band_with_too_few_rows_is_widened_with_a_note():
     rng = np.random.default_rng(0)
-    runs = Design(mediators=3, frames=120).draw(rng)
+    runs = SeriesScenario(mediators=3, frames=120).draw(rng)
     analysis = analyze_runs(runs, covariates=list(rng.standard_normal((2, 120, 24))), **QUICK)
     assert all(0.15 < run["signal_hz"] < 0.4 for run in analysis.facts["runs"])
     assert any(note.startswith("Too few degrees of freedom lie under 0.15 Hz") for note in analysis.notes)
@@ -87,7 +87,7 @@ def test_a_band_with_too_few_rows_is_widened_with_a_note():
 
 def test_a_filter_and_confounds_that_leave_nothing_are_refused():
     rng = np.random.default_rng(0)
-    runs = Design(mediators=3, frames=160).draw(rng)
+    runs = SeriesScenario(mediators=3, frames=160).draw(rng)
     with pytest.raises(InputError, match="leave no degrees of freedom"):
         analyze_runs(runs, covariates=list(rng.standard_normal((2, 160, 60))), band=(0.01, 0.08), **QUICK)
 
@@ -123,7 +123,9 @@ def test_beside_its_neighbour_a_b_is_that_of_the_model_with_both():
 
 
 def test_a_mediator_that_cannot_be_told_from_its_neighbour_is_not_detected():
-    ((treatment, mediators, outcome),) = Design(pathways=1, runs=1, frames=632).draw(rng := np.random.default_rng(0))
+    ((treatment, mediators, outcome),) = SeriesScenario(pathways=1, runs=1, frames=632).draw(
+        rng := np.random.default_rng(0)
+    )
     assert analyze_runs([(treatment, mediators, outcome)], **QUICK).mediators["detected"][0]
     mediators[:, 1] = mediators[:, 0] + 0.05 * rng.standard_normal(632)
     assert not analyze_runs([(treatment, mediators, outcome)], **QUICK).mediators["detected"][:2].any()

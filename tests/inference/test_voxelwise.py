@@ -7,7 +7,7 @@ from scipy import ndimage, stats
 from fmri_mediation.datasets.images import ImageFile
 from fmri_mediation.imaging.space import Volume
 from fmri_mediation.inference.voxelwise.clusters import Clustering
-from fmri_mediation.inference.voxelwise.maps import ClusterTest, Design, between_people, voxel_paths, within_people
+from fmri_mediation.inference.voxelwise.maps import ClusterTest, Regressors, between_people, voxel_paths, within_people
 
 SHAPE = (12, 11, 10)
 SPACE = Volume.whole(ImageFile(Path(), SHAPE, 1, np.eye(4), 0.0, False))
@@ -24,7 +24,7 @@ def sample(rng, rows, a, b):
     treatment = rng.standard_normal(rows)
     voxels = voxels / voxels.std() + np.outer(a * treatment + 2 * rng.standard_normal(rows), BLOB)
     outcome = b * voxels[:, BLOB].mean(axis=1) + 0.5 * treatment + rng.standard_normal(rows)
-    return voxels - voxels.mean(axis=0), Design.of(treatment, outcome, np.empty((rows, 0)))
+    return voxels - voxels.mean(axis=0), Regressors.of(treatment, outcome, np.empty((rows, 0)))
 
 
 def test_clusters_are_scipys():

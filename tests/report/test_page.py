@@ -11,7 +11,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import fmri_mediation as fm
-from fmri_mediation.results.columns import UNDESCRIBED
+from fmri_mediation.record.columns import UNDESCRIBED
 from tests import trees
 from tests.report import pages
 

@@ -64,22 +64,22 @@ def _derivatives(root: Path) -> list[Path]:
 
 
 @dataclass(frozen=True)
-class Found:
+class DataFolders:
     """The folders that hold one kind of data, best first, with notes that say which is used."""
 
     trees: list[Path]
     notes: list[str]
 
 
-def find_trees(root: Path, wanted: Callable[[BidsFile], bool], kind: str) -> Found:
+def find_trees(root: Path, wanted: Callable[[BidsFile], bool], kind: str) -> DataFolders:
     """The root if it holds such files itself; or else its derivatives that do."""
     if holds(root, wanted):
-        return Found([root], [])
+        return DataFolders([root], [])
     trees = [tree for tree in _derivatives(root) if holds(tree, wanted)]
     if len(trees) < 2:
-        return Found(trees, [])
+        return DataFolders(trees, [])
     names = listed(tree.relative_to(root) for tree in trees)
-    return Found(trees, [f"Several folders hold {kind} ({names}). Point --data at one to choose it."])
+    return DataFolders(trees, [f"Several folders hold {kind} ({names}). Point --data at one to choose it."])
 
 
 def roots_of(tree: Path, raw: Path | None) -> list[Path]:

@@ -21,7 +21,7 @@ _HIGHEST_ORDER = 20
 
 
 @dataclass(frozen=True)
-class Timing:
+class FrameTiming:
     """Seconds between frames, the time of the first, and any filter that the data have passed."""
 
     tr: float
@@ -35,7 +35,7 @@ def _is_number(value: Any) -> bool:
 
 def read_timing(
     bold: ImageFile | RegionSeries, sidecars: list[Path], given_tr: float | None, notes: list[str]
-) -> Timing:
+) -> FrameTiming:
     """The timing of a run, from sidecars that are listed from the most general to the most specific."""
     fields = merged_sidecars(sidecars)
     stated_tr = fields.get("repetitiontime")
@@ -46,7 +46,7 @@ def read_timing(
     start = fields.get("starttime", tr / 2 if fields.get("slicetimingcorrected") is True else 0.0)
     if not _is_number(start) or abs(start) > _LATEST_START_FRAMES * tr:
         raise InputError(f"{sidecars[-1]}: StartTime is {start!r}. Give it as a number of seconds, within one TR.")
-    return Timing(tr, first_frame + float(start), _band(fields.get("softwarefilters")))
+    return FrameTiming(tr, first_frame + float(start), _band(fields.get("softwarefilters")))
 
 
 def _even_volume_timing(times: Any, bold: ImageFile | RegionSeries) -> tuple[float, float]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fmri_mediation.arrays import Array, robust_spread
+from fmri_mediation.arrays import Array, ratio, robust_spread
 from fmri_mediation.inference.bootstrap import EFFECTS
 from fmri_mediation.inference.detection import under_both
 from fmri_mediation.inference.estimate import Estimate, benjamini_hochberg
@@ -20,6 +20,8 @@ TRACE = 0.25
 #: With fewer residual degrees of freedom, a standard error rises and falls with the estimate. The degrees of freedom
 #: themselves then say how precise a subject is.
 _STEADY_DF = 30
+#: No subject's variance counts as under this share of the mean one, so that none takes all the weight.
+_LEAST_VARIANCE = 1e-6
 #: A subject is an outlier at this many robust standard deviations from the median.
 _OUTLYING = 4.0
 
@@ -46,8 +48,9 @@ def pool(values: Array, variances: Array, families: Array) -> Pooled:
     variances = np.where(present, np.nan_to_num(variances), np.nan)
     between = _between_subjects(values, variances)
     total = np.where(present, between + variances, np.inf)
-    weights = 1 / np.maximum(total, 1e-6 * np.nan_to_num(quietly(np.nanmean, between + variances, 0)) + 1e-300)
-    weights /= np.maximum(weights.max(axis=0), 1e-300)
+    least = _LEAST_VARIANCE * np.nan_to_num(quietly(np.nanmean, between + variances, 0))
+    weights = ratio(1, np.maximum(total, least), otherwise=1)
+    weights = ratio(weights, weights.max(axis=0), otherwise=0)
     mean = regress(np.ones((len(values), 1)), values, families, weights)
     return Pooled(mean, np.where(np.isnan(mean.value), np.nan, between), weights)
 
@@ -56,11 +59,11 @@ def _between_subjects(values: Array, variances: Array) -> Array:
     """DerSimonian and Laird's (1986) estimate by moments, in which noisy subjects count for little."""
     present = np.isfinite(values)
     precisions = np.where(present, 1 / np.maximum(variances, 1e-24), 0)
-    total = np.maximum(precisions.sum(axis=0), 1e-300)
+    total = precisions.sum(axis=0)
     filled = np.nan_to_num(values)
-    scatter = np.sum(precisions * (filled - np.sum(precisions * filled, axis=0) / total) ** 2, axis=0)
-    scale = np.maximum(total - np.sum(precisions**2, axis=0) / total, 1e-300)
-    return np.maximum(scatter - (present.sum(axis=0) - 1), 0) / scale
+    scatter = np.sum(precisions * (filled - ratio(np.sum(precisions * filled, axis=0), total)) ** 2, axis=0)
+    scale = total - ratio(np.sum(precisions**2, axis=0), total)
+    return np.nan_to_num(ratio(np.maximum(scatter - (present.sum(axis=0) - 1), 0), scale))
 
 
 def typical_variances(estimate: Estimate, residual_df: Array) -> Array:
@@ -70,7 +73,7 @@ def typical_variances(estimate: Estimate, residual_df: Array) -> Array:
     """
     variances = estimate.se**2
     of_mediator = quietly(np.nanmedian, variances, 0)
-    of_subject = quietly(np.nanmedian, variances / np.maximum(of_mediator, 1e-300), 1)
+    of_subject = quietly(np.nanmedian, ratio(variances, of_mediator), 1)
     if np.nanmin(residual_df) < _STEADY_DF:
         of_subject = 1 / np.maximum(residual_df - 1, 0.5)
         of_subject = of_subject / np.nanmedian(of_subject)

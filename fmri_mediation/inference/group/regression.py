@@ -6,7 +6,7 @@ equal weight, the test of a mean is the ordinary t test.
 
 import numpy as np
 
-from fmri_mediation.arrays import Array
+from fmri_mediation.arrays import Array, ratio
 from fmri_mediation.inference.estimate import Estimate
 
 #: A family whose leverage is this close to one is fitted exactly, and so says nothing of the error.
@@ -60,7 +60,7 @@ def _fit(design: Array, values: Array, families: Array) -> Estimate | None:
     fitted = by_family(adjusted[:, None] * basis)
     taken = np.sum(fitted**2, axis=1)
     squares = np.sum((own - taken) ** 2) + np.sum((fitted.T @ fitted) ** 2) - np.sum(taken**2)
-    df = max(np.sum(own - taken) ** 2 / max(squares, 1e-300), 1.0)
+    df = max(float(ratio(np.sum(own - taken) ** 2, squares, otherwise=1)), 1.0)
     return Estimate(influence @ values, np.sqrt(variance), np.full(values.shape[1], df))
 
 

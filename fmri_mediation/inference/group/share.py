@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fmri_mediation.arrays import Array
+from fmri_mediation.arrays import TINY, Array
 from fmri_mediation.inference.estimate import Estimate
 from fmri_mediation.inference.group.cohort import LEAST_SUBJECTS, Cohort
 from fmri_mediation.parallel import thread_map
@@ -53,7 +53,7 @@ def _likelihood_ratios(path: Estimate, sign: float) -> Array:
 def _dirichlet(counts: Array, prior: float) -> Array:
     draws = np.empty(counts.size)
     for index in range(counts.size):
-        draws[index] = np.random.gamma(counts[index] + prior, 1.0) + 1e-300  # noqa: NPY002  (numba's own generator)
+        draws[index] = np.random.gamma(counts[index] + prior, 1.0) + TINY  # noqa: NPY002  (numba's own generator)
     return draws / draws.sum()
 
 

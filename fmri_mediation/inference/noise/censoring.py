@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from fmri_mediation.arrays import NORMAL_MAD, Array, covariate_basis, remove, robust_spread
+from fmri_mediation.arrays import NORMAL_MAD, Array, covariate_basis, ratio, remove, robust_spread
 from fmri_mediation.series import Series
 
 START_UP, SPIKE, OUTLIER = "start-up", "spike", "outlier"
@@ -59,9 +59,9 @@ def start_up_frames(signals: Array, fixed: Array, keep: Array, tr: float) -> Arr
         return found
     count = _independent_count(scores)
     energy = np.mean(scores**2, axis=1)
-    energy *= _energy_at(0.5, count) / max(np.median(energy), 1e-300)
+    energy *= ratio(_energy_at(0.5, count), np.median(energy))
     shift = scores.mean(axis=1)
-    shift_energy = (shift / max(float(robust_spread(shift)), 1e-300)) ** 2
+    shift_energy = ratio(shift, robust_spread(shift)) ** 2
 
     def is_rare(chance: float) -> Array:
         return (energy > _energy_at(chance, count)) | (shift_energy > _energy_at(chance, 1))

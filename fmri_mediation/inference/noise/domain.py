@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 from scipy import fft
 
-from fmri_mediation.arrays import Array, covariate_basis, orthonormal, remove
+from fmri_mediation.arrays import Array, covariate_basis, orthonormal, ratio, remove
 from fmri_mediation.inference.noise import filters
 from fmri_mediation.inference.noise.misfit import COARSE, FINE, main_directions, shifted
 from fmri_mediation.series import Band, Series, Terms
@@ -194,7 +194,7 @@ class _Misfit:
         varying = series.conditions[:, np.ptp(series.conditions, axis=0) > 0]
         task = np.column_stack([series.treatment, varying])
         #: The treatment and then the conditions, each with unit variance.
-        self.task = task / np.maximum(task.std(axis=0), 1e-300)
+        self.task = ratio(task, task.std(axis=0), otherwise=0)
 
     def held_responses(self) -> Array:
         """The mixtures of conditions that are already held fixed: other conditions, and what the sides share."""

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 from scipy import fft
 
-from fmri_mediation.arrays import Array, centred, orthonormal, remove
+from fmri_mediation.arrays import TINY, Array, centred, orthonormal, ratio, remove
 from fmri_mediation.series import Band, Series
 
 #: Frequencies are used where the filter leaves this share of the amplitude. Below it, a series holds mostly what
@@ -69,7 +69,7 @@ def _pooled_power(series: Series) -> Array:
         signals = CubicSpline(kept, signals[kept])(np.clip(frames, kept[0], kept[-1]))
     power = fft.dct(centred(signals), norm="ortho", axis=0) ** 2
     # The median is over series that are scaled alike, and so passes over the few that follow the task.
-    return np.median(power / np.maximum(power.mean(axis=0), 1e-300), axis=1)
+    return np.median(ratio(power, power.mean(axis=0), otherwise=0), axis=1)
 
 
 def _smoothed(power: Array) -> Array:
@@ -78,7 +78,7 @@ def _smoothed(power: Array) -> Array:
     from_top = np.append(np.cumsum(power[::-1])[::-1], 0)  # summed from the small end, which keeps its digits
     starts = np.maximum(index - index // 10 - 2, 0)
     ends = np.minimum(index + index // 10 + 3, power.size)
-    return np.maximum((from_top[starts] - from_top[ends]) / (ends - starts), 1e-300)
+    return np.maximum((from_top[starts] - from_top[ends]) / (ends - starts), TINY)
 
 
 def find_band(series: Series) -> Band | None:

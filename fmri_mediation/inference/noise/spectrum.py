@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fmri_mediation.arrays import Array
+from fmri_mediation.arrays import Array, ratio, unit_length
 
 #: Given the weights (1 / standard deviation), a regression returns its whitened residuals and its leverages.
 Regression = Callable[[Array], tuple[Array, Array]]
@@ -188,6 +188,6 @@ def _shared_shape(regression: Regression, basis: Array, levels: Array) -> tuple[
 
 def _independent_count(series: Array) -> float:
     """How many independent series these are worth, for estimating a variance that they share."""
-    unit = series / np.maximum(np.linalg.norm(series, axis=1, keepdims=True), 1e-300)
+    unit = unit_length(series, axis=1)
     gram = unit @ unit.T if len(unit) < unit.shape[1] else unit.T @ unit
-    return max(float(np.trace(gram) ** 2 / max(np.sum(gram**2), 1e-300)), 1.0)
+    return max(float(ratio(np.trace(gram) ** 2, np.sum(gram**2), otherwise=1)), 1.0)

@@ -9,8 +9,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from fmri_mediation.inference.findings import Findings
     from fmri_mediation.inference.options import Options
+    from fmri_mediation.inference.recipe_fit import RecipeFit
     from fmri_mediation.series import Series
 
 
@@ -26,7 +26,7 @@ class Recipe:
         Whether the b of frames is estimated only at the frequencies of the haemodynamic signal.
     """
 
-    find: Callable[[list["Series"], "Options"], "Findings"]
+    find: Callable[[list["Series"], "Options"], "RecipeFit"]
     leaves_out_outcome: bool
     has_signal_band: bool
 

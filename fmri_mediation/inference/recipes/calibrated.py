@@ -7,11 +7,11 @@ from fmri_mediation.inference.bootstrap import Interval, refit_whitened
 from fmri_mediation.inference.confirmation import Confirmation, confirm
 from fmri_mediation.inference.detection import least_detected, pathway_q, under_both
 from fmri_mediation.inference.estimate import product_interval
-from fmri_mediation.inference.evidence import Evidence
-from fmri_mediation.inference.findings import Estimates, Findings, Fit, Verdict
+from fmri_mediation.inference.model import MediationModel
 from fmri_mediation.inference.options import FDR, HEADLINE, Options, Purpose
+from fmri_mediation.inference.recipe_fit import Estimates, Fit, PathwayTests, RecipeFit
 from fmri_mediation.inference.recipes import Recipe
-from fmri_mediation.inference.selection import Sample, Selection
+from fmri_mediation.inference.selection import LassoRows, Selection
 from fmri_mediation.inference.sentences import PATHWAY_LASSO, estimation_steps
 from fmri_mediation.series import Series
 
@@ -30,9 +30,9 @@ _REPLICATION = {
 }
 
 
-def find(runs: list[Series], options: Options) -> Findings:
+def find(runs: list[Series], options: Options) -> RecipeFit:
     estimates = Estimates.of(runs, options)
-    each_run = [_fit_run(evidence, index, options) for index, evidence in enumerate(estimates.each_run)]
+    each_run = [_fit_run(model, index, options) for index, model in enumerate(estimates.each_run)]
     fits = {method: [fitted[method] for fitted in each_run] for method in options.methods}
     nominating = _selections_of_halves(estimates, fits[HEADLINE], options)
     notes = []
@@ -49,9 +49,9 @@ def find(runs: list[Series], options: Options) -> Findings:
     selections = nominating + [fit.selection for each in fits.values() for fit in each]
     converged = estimates.converged and all(selection.converged.all() for selection in selections)
     claim = _claim(runs)
-    return Findings(
+    return RecipeFit(
         fits,
-        _verdict(estimates, confirmation.q),
+        _tests(estimates, confirmation.q),
         estimates,
         estimates.series,
         claim,
@@ -63,16 +63,16 @@ def find(runs: list[Series], options: Options) -> Findings:
     )
 
 
-def _sample(evidence: Evidence, rng: np.random.Generator) -> Sample:
-    return Sample.whitened(evidence.rows, evidence.runs[0].spectra.tr, rng)
+def _sample(model: MediationModel, rng: np.random.Generator) -> LassoRows:
+    return LassoRows.whitened(model.rows, model.runs[0].spectra.tr, rng)
 
 
-def _fit_run(evidence: Evidence, index: int, options: Options) -> dict[str, Fit]:
-    sample = _sample(evidence, options.stream(Purpose.FOLDS, index))
+def _fit_run(model: MediationModel, index: int, options: Options) -> dict[str, Fit]:
+    sample = _sample(model, options.stream(Purpose.FOLDS, index))
     selections = sample.select(options.methods, options.jobs)
     resampling = options.stream(Purpose.RESAMPLES, index)
     frequencies = sample.frequencies(list(selections.values()), options.resamples, resampling, options.jobs)
-    refit = refit_whitened(evidence, options.bootstrap, options.stream(Purpose.BOOTSTRAP, index))
+    refit = refit_whitened(model, options.bootstrap, options.stream(Purpose.BOOTSTRAP, index))
     return {
         method: Fit(selections[method], refit, shares) for method, shares in zip(selections, frequencies, strict=True)
     }
@@ -92,7 +92,7 @@ def _contradicted(fits: list[Fit]) -> Array:
     return positive & negative
 
 
-def _verdict(estimates: Estimates, q_replicated: Array) -> Verdict:
+def _tests(estimates: Estimates, q_replicated: Array) -> PathwayTests:
     """Replication is the higher grade, so its q is never under that of detection."""
     a = estimates.pooled.precise_a
     b = estimates.pooled.paths.b
@@ -104,7 +104,7 @@ def _verdict(estimates: Estimates, q_replicated: Array) -> Verdict:
     q_pooled = pathway_q(p_a, p_b)
     q = np.maximum(q_replicated, np.nan_to_num(q_pooled, nan=1.0))
     ab = Interval(a.value * b.value, *product_interval(a, b))
-    return Verdict(a.value, b.value, ab, p_a, p_b, q_pooled, q_pooled <= FDR, q, q <= FDR)
+    return PathwayTests(a.value, b.value, ab, p_a, p_b, q_pooled, q_pooled <= FDR, q, q <= FDR)
 
 
 def _claim(runs: list[Series]) -> str:
@@ -126,7 +126,7 @@ def _steps(runs: list[Series], estimates: Estimates, claim: str, options: Option
     steps.append(f"{PATHWAY_LASSO}{of_each_run}, with λ chosen by 10-fold cross-validation{folds}.")
     if estimates.halves:
         steps.append(_REPLICATION[claim])
-    if any(evidence.holds_all or evidence.in_band for evidence in estimates.each_run):
+    if any(model.holds_all or model.in_band for model in estimates.each_run):
         steps.append(
             f"The intervals{of_each_run or ' of total, direct and indirect effects'} came from {options.bootstrap} "
             "wild "

@@ -4,16 +4,16 @@ import numpy as np
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.inference.bootstrap import Interval, refit_rows
-from fmri_mediation.inference.findings import Estimates, Findings, Fit, Verdict
 from fmri_mediation.inference.options import HEADLINE, Options, Purpose
+from fmri_mediation.inference.recipe_fit import Estimates, Fit, PathwayTests, RecipeFit
 from fmri_mediation.inference.recipes import Recipe
-from fmri_mediation.inference.selection import Sample, shuffled_folds
+from fmri_mediation.inference.selection import LassoRows, shuffled_folds
 from fmri_mediation.inference.sentences import PATHWAY_LASSO
 from fmri_mediation.series import Series
 from fmri_mediation.solver.tuning import Rows
 
 
-def find(runs: list[Series], options: Options) -> Findings:
+def find(runs: list[Series], options: Options) -> RecipeFit:
     each_run = [_fit_run(run, index, options) for index, run in enumerate(runs)]
     fits = {method: [fitted[method] for fitted in each_run] for method in options.methods}
     estimates = Estimates.of(runs, options)
@@ -25,7 +25,7 @@ def find(runs: list[Series], options: Options) -> Findings:
         "A pathway was called confirmed if its interval excluded zero, with one sign, "
         f"{'in every run' if len(runs) > 1 else 'in the sample that had selected it'}.",
     ]
-    return Findings(fits, _verdict(fits[HEADLINE]), estimates, runs, "paper", steps, converged)
+    return RecipeFit(fits, _tests(fits[HEADLINE]), estimates, runs, "paper", steps, converged)
 
 
 def _fit_run(run: Series, index: int, options: Options) -> dict[str, Fit]:
@@ -33,7 +33,7 @@ def _fit_run(run: Series, index: int, options: Options) -> dict[str, Fit]:
     rows = len(columns)
     removed = run.nuisance_basis.shape[1] - 1
     folds = shuffled_folds(rows, options.stream(Purpose.FOLDS, index))
-    sample = Sample(Rows(columns, np.empty((rows, 0)), centre=True, standardize=True), folds)
+    sample = LassoRows(Rows(columns, np.empty((rows, 0)), centre=True, standardize=True), folds)
     selections = sample.select(options.methods, options.jobs)
     resampling = options.stream(Purpose.RESAMPLES, index)
     frequencies = sample.frequencies(list(selections.values()), options.resamples, resampling, options.jobs)
@@ -50,14 +50,14 @@ def _mean_where_known(values: list[Array]) -> Array:
     return np.nansum(values, axis=0) / np.where(known > 0, known, np.nan)
 
 
-def _verdict(fits: list[Fit]) -> Verdict:
+def _tests(fits: list[Fit]) -> PathwayTests:
     """Effects are means over the runs that refitted them. The interval spans those of all the runs."""
     refits = [fit.refit for fit in fits]
     low = np.min([refit.ab.low for refit in refits], axis=0)
     high = np.max([refit.ab.high for refit in refits], axis=0)
     confirmed = (low > 0) | (high < 0)
     untested = np.full(confirmed.size, np.nan)
-    return Verdict(
+    return PathwayTests(
         a=_mean_where_known([refit.a for refit in refits]),
         b=_mean_where_known([refit.b for refit in refits]),
         ab=Interval(_mean_where_known([refit.ab.value for refit in refits]), low, high),

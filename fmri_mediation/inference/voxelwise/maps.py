@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fmri_mediation.arrays import Array, covariate_basis, orthonormal, remove
+from fmri_mediation.arrays import Array, covariate_basis, orthonormal, remove, unit_length
 from fmri_mediation.inference.estimate import benjamini_hochberg
 from fmri_mediation.inference.group.cohort import LEAST_SUBJECTS
 from fmri_mediation.inference.voxelwise.clusters import Clustering
@@ -19,7 +19,7 @@ _FLAT = 1e-12
 
 
 @dataclass(frozen=True)
-class Design:
+class Regressors:
     """One sample's rows. ``treatment`` is free of the covariates, and ``outcome`` of the treatment too.
 
     ``covariates`` and ``held`` are orthonormal bases without and with the treatment.
@@ -31,7 +31,7 @@ class Design:
     held: Array
 
     @classmethod
-    def of(cls, treatment: Array, outcome: Array, covariates: Array) -> "Design":
+    def of(cls, treatment: Array, outcome: Array, covariates: Array) -> "Regressors":
         basis = covariate_basis(covariates)
         left = remove(basis, treatment - treatment[0])
         held = np.column_stack([basis, orthonormal(left[:, None])])
@@ -55,7 +55,7 @@ class VoxelPaths:
     squares: Array
 
 
-def voxel_paths(voxels: Array, design: Design, jobs: int | None) -> VoxelPaths:
+def voxel_paths(voxels: Array, design: Regressors, jobs: int | None) -> VoxelPaths:
     """From centred voxels of shape (rows, V)."""
 
     def of_block(part: slice) -> Array:
@@ -126,11 +126,7 @@ def _correlation_at(p: float, df: int) -> float:
     return float(t / np.sqrt(df + t**2))
 
 
-def _unit(columns: Array) -> Array:
-    return columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
-
-
-def between_people(voxels: Array, design: Design, test: ClusterTest) -> Maps:
+def between_people(voxels: Array, design: Regressors, test: ClusterTest) -> Maps:
     """One image a person. A voxel's p is the larger of those of a and b.
 
     There is no pathway if either path is missing, and the other may be strong. So each permutation does two things.
@@ -142,13 +138,13 @@ def between_people(voxels: Array, design: Design, test: ClusterTest) -> Maps:
     p_b = _correlation_p(paths.b * np.sqrt(paths.squares / (design.outcome @ design.outcome)), design.df - 1)
     has_a = np.flatnonzero(p_a < test.threshold)
     has_b = np.flatnonzero(p_b < test.threshold)
-    where_a = _unit(remove(design.held, voxels[:, has_a].astype(float)))
-    where_b = _unit(remove(design.covariates, voxels[:, has_b].astype(float)))
+    where_a = unit_length(remove(design.held, voxels[:, has_a].astype(float)))
+    where_b = unit_length(remove(design.covariates, voxels[:, has_b].astype(float)))
     orders = test.rng.permuted(np.tile(np.arange(len(voxels)), (test.permutations, 1)), axis=1)
 
     def largest(part: slice, clustering: Clustering) -> list[int]:
-        shuffled_b = _unit(remove(design.held, design.outcome[orders[part]].T)).T @ where_a
-        shuffled_a = _unit(remove(design.covariates, design.treatment[orders[part]].T)).T @ where_b
+        shuffled_b = unit_length(remove(design.held, design.outcome[orders[part]].T)).T @ where_a
+        shuffled_a = unit_length(remove(design.covariates, design.treatment[orders[part]].T)).T @ where_b
         sizes = []
         for chance_b, chance_a in zip(shuffled_b, shuffled_a, strict=True):
             by_b = np.abs(chance_b) > _correlation_at(test.threshold, design.df - 1)
@@ -175,8 +171,8 @@ def within_people(each_person: list[VoxelPaths], test: ClusterTest) -> Maps:
     b = np.nansum([paths.b for paths in each_person], axis=0) / enough
     products = np.nan_to_num(products)
     # The t statistic rises with this cosine between the products and a vector of ones, which flipping keeps simple.
-    scaled = np.nan_to_num(_unit(products) / np.sqrt(enough)).astype(np.float32)
-    cosine = products.sum(axis=0) / np.maximum(np.linalg.norm(products, axis=0), 1e-300) / np.sqrt(enough)
+    scaled = np.nan_to_num(unit_length(products) / np.sqrt(enough)).astype(np.float32)
+    cosine = unit_length(products).sum(axis=0) / np.sqrt(enough)
     p = special.betainc((enough - 1) / 2, 0.5, np.clip(1 - cosine**2, 0, 1))
     bars = np.array([_correlation_at(test.threshold, max(count - 1, 1)) for count in range(len(products) + 1)])
     scaled /= bars[counts].astype(np.float32)

@@ -7,6 +7,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.patches import FancyArrowPatch
 
 from fmri_mediation.arrays import Array
+from fmri_mediation.record import layout
 from fmri_mediation.report.figures.glass import draw_outline
 from fmri_mediation.report.figures.lettering import count_lines, wrapped
 from fmri_mediation.report.figures.painting import Picture, row_of_views
@@ -14,7 +15,6 @@ from fmri_mediation.report.figures.scene import PLANES, Scene, views_of
 from fmri_mediation.report.figures.sheet import GREY, INK, LINE, SMALL, WIDTH, Box, Drawn, Look
 from fmri_mediation.report.view import View, peak_of
 from fmri_mediation.report.wording import named, names_of, number, span
-from fmri_mediation.results import layout
 
 #: Where the key's columns begin or end, in inches.
 _NAME_AT, _NAME_WIDTH, _GRADE_AT = 0.4, 2.75, 6.25

@@ -10,8 +10,8 @@ from nibabel.affines import apply_affine
 from fmri_mediation.arrays import Array
 from fmri_mediation.imaging.anatomy import template
 from fmri_mediation.imaging.space import Volume
+from fmri_mediation.record import layout
 from fmri_mediation.report.view import View
-from fmri_mediation.results import layout
 
 #: The two axes in the plane of a sagittal, a coronal and an axial view.
 PLANES = ((1, 2), (0, 2), (0, 1))

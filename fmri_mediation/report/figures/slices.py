@@ -9,6 +9,7 @@ from matplotlib.colors import LinearSegmentedColormap, to_rgb
 from fmri_mediation.arrays import Array
 from fmri_mediation.errors import counted
 from fmri_mediation.inference.options import FDR
+from fmri_mediation.record import layout
 from fmri_mediation.report.figures.lettering import count_lines, wrapped
 from fmri_mediation.report.figures.painting import Picture, row_of_views
 from fmri_mediation.report.figures.pathways import status
@@ -16,7 +17,6 @@ from fmri_mediation.report.figures.scene import Layer, Scene, views_of
 from fmri_mediation.report.figures.sheet import INK, LINE, SMALL, WIDTH, Box, Drawn, Look, grid
 from fmri_mediation.report.view import View, peak_of
 from fmri_mediation.report.wording import named, names_of, number, whole
-from fmri_mediation.results import layout
 
 _WEIGHTS = LinearSegmentedColormap.from_list("", [(0, "#B8F0FF"), (0.5, "#0050C8"), (0.5, "#B43C00"), (1, "#FFE45C")])
 _ROOM = Box(0.1, 0, WIDTH - 1.0, 1.9)

@@ -1,0 +1,1 @@
+"""From Samples, or from Results, to a Result."""

@@ -1,0 +1,110 @@
+"""The tables of ``check``: each leading pathway in each variant, and the tests of the model's assumptions."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fmri_mediation.analyses.check.repeat import Repeated, Repeater
+from fmri_mediation.analyses.check.variants import variants_of
+from fmri_mediation.arrays import Array
+from fmri_mediation.errors import InputError, joined
+from fmri_mediation.imaging.maps import MemoryImage
+from fmri_mediation.inference.estimate import Estimate, benjamini_hochberg, product_interval
+from fmri_mediation.inference.group.regression import regress
+from fmri_mediation.inference.robustness import UNMERGED, best_matches, keeps_size
+from fmri_mediation.record import layout
+from fmri_mediation.report.view import View
+
+ORIGINAL = "as analysed"
+
+
+def check_tables(repeater: Repeater) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+    """The tables and the facts to add to the result."""
+    view = View(repeater.result)
+    mediators = view.leading["mediator"].tolist()
+    if not mediators:
+        raise InputError(f"{view.facts['title']}: no pathway was selected, so there is nothing to check.")
+    repeater.clock.tell("The reversed model and the interaction")
+    again = repeater.repeat({}, mediators)
+    rows = [_rows(ORIGINAL, view, View(again.result))]
+    notes = [f"In the check, {note}" for note in again.notes]
+    variants = variants_of(view)
+    for done, (name, changes) in enumerate(variants.items()):
+        repeater.clock.tell(f"Repeating with {name}", done, len(variants))
+        try:
+            repeated = repeater.repeat(changes, [])
+        except InputError as error:
+            notes.append(f"The check with {name} could not be made. {error}")
+            continue
+        notes += [f"In the check with {name}, {note}" for note in repeated.notes]
+        rows.append(_rows(name, view, View(repeated.result)))
+        if changes.get("components", np.inf) < len(view.mediators):
+            rows[-1]["merged"] = rows[-1]["map_match"] < UNMERGED
+    if len(rows) == 1:
+        raise InputError(f"{view.facts['title']}: no variant could be run. {notes[-1]}")
+    table = pd.concat(rows, ignore_index=True)
+    table["keeps_size"] = keeps_size(
+        np.tile(rows[0]["ab"], len(rows)), table["ab"].to_numpy(), table["map_match"].to_numpy()
+    )
+    earlier = view.facts.get("check_notes", [])
+    facts = {
+        "check_steps": _steps(table["variant"].unique()[1:].tolist(), view),
+        "check_notes": notes,
+        "notes": [note for note in view.facts["notes"] if note not in earlier] + notes,
+    }
+    return {"checks": table, "direction": _direction(again, view)}, facts
+
+
+def _matches(original: View, variant: View) -> tuple[list[str], Array]:
+    """The variant's mediator for each leading one, and how alike their maps are."""
+    maps = variant.images.get(layout.COMPONENTS)
+    is_same = original.facts["components_fingerprint"] == variant.facts["components_fingerprint"]
+    if is_same or original.facts["mediator_source"] != "CanICA" or not isinstance(maps, MemoryImage):
+        return original.leading["mediator"].tolist(), np.ones(len(original.leading))
+    originals = original.images[layout.COMPONENTS].maps(original.leading.index.tolist())
+    places, match = best_matches(originals[:, maps.space.chosen], maps.values)
+    return [maps.names[place] for place in places], match
+
+
+def _rows(name: str, original: View, variant: View) -> pd.DataFrame:
+    matched, match = _matches(original, variant)
+    found = variant.mediators.set_index("mediator").reindex(matched)
+    columns = {column: found[column].to_numpy(dtype=float) for column in ("ab", "ci_low", "ci_high")}
+    labels = {"variant": name, "mediator": original.leading["mediator"].to_numpy()}
+    return pd.DataFrame(
+        labels
+        | columns
+        | {"detected": found["is_found"].eq(True).to_numpy(), "map_match": match, "matched": matched, "merged": False}
+    )
+
+
+def _direction(repeated: Repeated, view: View) -> pd.DataFrame:
+    def over_subjects(values: list[Array]) -> Estimate:
+        return regress(np.ones((len(values), 1)), np.array(values), repeated.families)
+
+    examined = repeated.examined
+    if view.is_group:
+        product = over_subjects([each.reversed_a.value * each.reversed_b.value for each in examined])
+        reversed_ab = (product.value, *product.interval, product.p)
+        interaction = over_subjects([each.interaction.value for each in examined])
+    else:
+        a = examined[0].reversed_a
+        b = examined[0].reversed_b
+        reversed_ab = (a.value * b.value, *product_interval(a, b), np.maximum(a.p, b.p))
+        interaction = examined[0].interaction
+    columns = {"mediator": view.leading["mediator"].to_numpy(), "ab": view.leading["ab"].to_numpy()}
+    columns |= dict(zip(("reversed_ab", "reversed_ci_low", "reversed_ci_high", "reversed_p"), reversed_ab, strict=True))
+    low, high = interaction.interval
+    columns |= {"interaction": interaction.value, "interaction_ci_low": low, "interaction_ci_high": high}
+    return pd.DataFrame(columns | {"interaction_p": interaction.p, "interaction_q": benjamini_hochberg(interaction.p)})
+
+
+def _steps(variants: list[str], view: View) -> list[str]:
+    matching = (
+        ", matching components by the correlation of their maps" if view.facts["mediator_source"] == "CanICA" else ""
+    )
+    return [
+        f"To check the leading pathways, we repeated the analysis with {joined(variants)}{matching}.",
+        "We also fitted each with outcome and mediator exchanged, and with a treatment × mediator interaction.",
+    ]

@@ -1,0 +1,103 @@
+"""``power``: from a pilot's result to the power of studies of other sizes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from fmri_mediation.analyses.cohort.estimates import with_pooled_estimates
+from fmri_mediation.arrays import TINY, Array
+from fmri_mediation.errors import InputError
+from fmri_mediation.inference.detection import likely_level
+from fmri_mediation.inference.power import cohort_power, selection_bars, subject_power, uncursed
+from fmri_mediation.report.view import View
+from fmri_mediation.results.result import Result
+
+_SUBJECTS = (4, 6, 8, 10, 12, 14, 16, 18, 20, 24, 28, 32, 40, 50, 60, 80, 100, 150, 200, 300, 500, 1000)
+_RUNS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+#: Multiples of the pilot's runs for each subject, and of its rows.
+_TIMES_THE_RUNS = (0.5, 1, 2, 4)
+_TIMES_THE_ROWS = (0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+#: Each column's shift of the pilot's standard score: none, and to the ends of its 80% interval.
+_SHIFTS = {"power": 0.0, "power_low": -1.28, "power_high": 1.28}
+_STEP = (
+    "The power of a new study was estimated from these effects, corrected for the winner's curse by their likelihood "
+    "given selection (Ghosh et al., 2008)."
+)
+
+
+def power_tables(result: Result) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+    """The table and the facts to add to the result."""
+    view = View(result)
+    if view.leading.empty:
+        raise InputError(f"{view.facts['title']}: no pathway was selected, so there is no effect to plan for.")
+    if not view.is_group:
+        return {"power": _for_one_sample(view)}, {"power_steps": [_STEP]}
+    runs = max(round(len(view.facts["runs"]) / len(view.facts["subjects"])), 1)
+    return {"power": _for_cohort(view, runs)}, {"power_steps": [_STEP], "pilot_runs": runs}
+
+
+def _shifted(scores: Array, shift: float) -> Array:
+    return np.maximum(np.abs(scores) + shift, 0)
+
+
+def _for_cohort(view: View, pilot_runs: int) -> pd.DataFrame:
+    """Other confirmed pathways stay in the simulated studies, as they ease the false discovery rate."""
+    table = view.mediators
+    counts = table["subjects"].to_numpy(dtype=float)
+    errors = table.get("ab_se", (table["ci_high"] - table["ab"]) / special.stdtrit(counts - 1, 0.975)).to_numpy()
+    scores = table["ab"].to_numpy() / errors
+    leading = view.leading.index.to_numpy()
+    picked = np.union1d(leading, np.flatnonzero(table["confirmed"]))
+    corrected = np.zeros(len(table))
+    corrected[picked] = uncursed(scores[picked], selection_bars(scores, picked, table["q"].to_numpy()))
+    # More runs shrink only the part of a subject's variance that is their own error.
+    stable = np.clip(np.nan_to_num(np.asarray(table.get("ab_sd", 0.0)) ** 2 / (errors**2 * counts)), 0, 1)
+    tested = np.isfinite(scores)
+    places = np.cumsum(tested)[leading] - 1
+    run_counts = {max(round(times * pilot_runs), 1) for times in _TIMES_THE_RUNS} if "ab_sd" in table else {pilot_runs}
+    blocks = []
+    for runs in sorted(run_counts):
+        spread = np.sqrt(np.maximum(counts, 1) * (stable + (1 - stable) * pilot_runs / runs))
+        for subjects in _SUBJECTS:
+            block = {"mediator": view.leading["mediator"].to_numpy(), "subjects": subjects, "runs": runs}
+            for column, shift in _SHIFTS.items():
+                sizes = np.abs(corrected)
+                sizes[leading] = _shifted(corrected[leading], shift)
+                block[column] = cohort_power((sizes / spread)[tested], subjects, np.random.default_rng(subjects))[
+                    places
+                ]
+            blocks.append(pd.DataFrame(block | {"ab_corrected": (corrected * errors)[leading]}))
+    return pd.concat(blocks, ignore_index=True)
+
+
+def _chances(view: View, pooled: pd.DataFrame, path: str) -> Array:
+    """Each mediator's p-value of a or of b. The paper's recipe gives none, so the calibrated estimates then serve."""
+    own = 2 * special.stdtr(pooled[f"{path}_df"], -np.abs(pooled[path] / pooled[f"{path}_se"]))
+    return view.mediators.get(f"p_{path}", own).fillna(own).fillna(1).to_numpy()
+
+
+def _for_one_sample(view: View) -> pd.DataFrame:
+    """One subject says nothing of how subjects differ, so only their runs, or a table's rows, are varied."""
+    leading = view.leading
+    pooled = with_pooled_estimates(view.result).pooled
+    p_a, p_b = (_chances(view, pooled, path) for path in ("a", "b"))
+    bar = np.full(len(leading), -special.ndtri(likely_level(p_a, p_b) / 2))
+    scores = [np.maximum(-special.ndtri(np.maximum(p[leading.index], TINY) / 2), 1e-9) for p in (p_a, p_b)]
+    shrunk = [uncursed(each, bar) for each in scores]
+    ab = leading["ab"].to_numpy() * np.minimum(shrunk[0] * shrunk[1] / (scores[0] * scores[1]), 1)
+    runs = view.facts["runs"]
+    if view.claim == "rows" or view.facts["unit"] == "row":
+        axis, pilot = "rows", runs[0]["rows"]
+        sizes = sorted({round(times * pilot) for times in _TIMES_THE_ROWS})
+    else:
+        axis, pilot = "runs", len(runs)
+        sizes = sorted({*_RUNS, pilot})
+    blocks = []
+    for size in sizes:
+        block = {"mediator": leading["mediator"].to_numpy(), axis: size}
+        for column, shift in _SHIFTS.items():
+            block[column] = subject_power(_shifted(shrunk[0], shift), _shifted(shrunk[1], shift), size / pilot, bar)
+        blocks.append(pd.DataFrame(block | {"ab_corrected": ab}))
+    return pd.concat(blocks, ignore_index=True)

@@ -1,0 +1,195 @@
+"""Signals from region series: one region is the outcome, and the others are the mediators."""
+
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fmri_mediation.arrays import Array, ratio, robust_spread
+from fmri_mediation.datasets.atlases import atlas_path, label_table, name_parcels, read_places, whole_labels
+from fmri_mediation.datasets.images import open_image
+from fmri_mediation.datasets.regions import RegionSeries
+from fmri_mediation.datasets.scans import Run, Scans
+from fmri_mediation.errors import InputError, listed, naming
+from fmri_mediation.execution.cache import digest
+from fmri_mediation.imaging.space import whole_space
+from fmri_mediation.imaging.space.volume import names_mni
+from fmri_mediation.imaging.summary import peak_among, placed
+from fmri_mediation.names import choose, folded, matching, suggestion
+from fmri_mediation.readers.sample import Mediators, Signals
+from fmri_mediation.settings import Settings
+
+#: A region that lacks values in more than this share of a run's frames is left out; with fewer, the frames are.
+_MOST_GAPS = 0.05
+#: The global signal of region series is the median of this many at least.
+LEAST_FOR_GLOBAL = 10
+
+
+def global_signal(mediators: Array, keep: Array) -> Array:
+    """The median over standardised regions, shape (n,). Their mean would only repeat what the model holds."""
+    if mediators.shape[1] < LEAST_FOR_GLOBAL:
+        raise InputError(
+            f"{mediators.shape[1]} regions are too few to tell a global signal from their own. Drop --global-signal."
+        )
+    centred = mediators - np.median(mediators[keep], axis=0)
+    return np.median(ratio(centred, robust_spread(centred[keep]), otherwise=0), axis=1)
+
+
+class RegionSignals:
+    """One subject's region series, with the regions that every run has."""
+
+    def __init__(self, scans: Scans[RegionSeries], outcomes: list[str], settings: Settings) -> None:
+        self.scans = scans
+        self.settings = settings
+        first = scans.runs[0].bold
+        for option in ("melodic", "components", "mask"):
+            if getattr(settings, option) not in (None, "none"):
+                raise InputError(f"{first.path}: --{option} applies to images, and these are region series. Drop it.")
+        self.names = list(dict.fromkeys(name for run in scans.runs for name in run.bold.names))
+        self.values = [self._in_our_order(run.bold) for run in scans.runs]
+        self.lacking = {
+            run.name: self._lacking(run, values) for run, values in zip(scans.runs, self.values, strict=True)
+        }
+        self.covered = ~np.any(list(self.lacking.values()), axis=0)
+        self.outcomes = {spec: self._find_outcome(spec) for spec in outcomes}
+        with naming(first.path):
+            self.wanted = np.isin(self.names, choose(settings.mediators, self.names, "--mediators") or self.names)
+
+    def _in_our_order(self, series: RegionSeries) -> Array:
+        """Shape (frames, regions), with NaN for a region that the run does not have."""
+        columns = {name: column for column, name in enumerate(series.names)}
+        if 2 * len(columns) <= len(self.names):
+            raise InputError(f"{series.path}: its regions are not those of the other runs. Give one parcellation.")
+        padded = np.column_stack([series.values, np.full(series.frames, np.nan)])
+        return padded[:, [columns.get(name, -1) for name in self.names]]
+
+    @staticmethod
+    def _lacking(run: Run, values: Array) -> Array:
+        return np.isnan(values[run.confounds.keep]).mean(axis=0) > _MOST_GAPS
+
+    def _find_outcome(self, spec: str) -> int:
+        path = self.scans.runs[0].bold.path
+        found = matching(spec, self.names)
+        if len(found) != 1:
+            cause = f"--outcome {spec!r} matches {len(found)} regions" if found else f"no region {spec!r}"
+            raise InputError(f"{path}: {cause}. For region series, --outcome names one. {suggestion(spec, self.names)}")
+        index = self.names.index(found[0])
+        if not self.covered[index]:
+            runs = listed(name for name, lacking in self.lacking.items() if lacking[index])
+            raise InputError(
+                f"{self.scans.folder}: the outcome {found[0]} has no values in run {runs}. Choose another outcome, or "
+                "leave that run out with --runs."
+            )
+        return index
+
+    def _mediating(self, outcome: str | None) -> Array:
+        chosen = self.wanted & self.covered
+        if outcome:
+            chosen[self.outcomes[outcome]] = False
+        if not chosen.any():
+            raise InputError(f"{self.scans.folder}: no region with values is left as a mediator. Widen --mediators.")
+        return chosen
+
+    def gaps(self, outcome: str | None) -> list[Array]:
+        """For each run, the frames in which a region that is used has no value."""
+        used = self._mediating(outcome)
+        if outcome:
+            used[self.outcomes[outcome]] = True
+        return [np.isnan(values[:, used].sum(axis=1)) for values in self.values]
+
+    def files(self, outcome: str | None) -> list[Path]:
+        if not self.settings.atlas:
+            return [self.scans.label_table] if self.scans.label_table else []
+        atlas = atlas_path(self.settings.atlas)
+        return [file for file in (atlas, label_table(atlas), *self.settings.surfaces) if file]
+
+    @cached_property
+    def _places(self) -> tuple[Array, bool]:
+        """Each region's millimetres, with NaN where they are unknown; and whether they are in MNI space."""
+        is_mni = self.settings.mni
+        if self.settings.atlas:
+            known, atlas_is_mni = self._atlas_places()
+            is_mni = atlas_is_mni if is_mni is None else is_mni
+        else:
+            known = read_places(self.scans.label_table) if self.scans.label_table else {}
+            label = self.scans.space
+            is_mni = (label in (None, "fsLR") or names_mni(str(label))) if is_mni is None else is_mni
+        by_name = {folded(name): place for name, place in known.items()}
+        places = np.array([by_name.get(folded(name), np.full(3, np.nan)) for name in self.names])
+        if self.settings.atlas and np.isnan(places).all():
+            raise InputError(
+                f"{self.settings.atlas}: it places none of the regions ({listed(self.names, 3)}). Give the atlas that "
+                "the series came from, with its table of names; a CIFTI atlas needs --surfaces too."
+            )
+        return places, bool(is_mni) and bool(np.isfinite(places).any())
+
+    def _atlas_places(self) -> tuple[dict[str, Array], bool]:
+        """The middle of each parcel, under its name and under its number."""
+        atlas = open_image(atlas_path(str(self.settings.atlas)))
+        space = whole_space(atlas, "fsLR" if atlas.is_cifti else None, None, self.settings.surfaces)
+        parcels = name_parcels(atlas)
+        maps = space.sample(atlas, "nearest")
+        if atlas.frames > 1:
+            members = [np.flatnonzero(row == row.max()) for row in maps]
+        else:
+            labels = whole_labels(maps[0], atlas)
+            inside = np.flatnonzero(labels)
+            members = [inside[labels[inside] == key] for key in parcels.keys]
+        flat = np.zeros(space.size)
+        middles = [space.coordinates[peak_among(flat, among, space.coordinates)] for among in members]
+        places = dict(zip(map(str, parcels.keys), middles, strict=True)) | dict(
+            zip(parcels.names, middles, strict=True)
+        )
+        return places, space.is_mni
+
+    def notes(self, outcome: str | None) -> list[str]:
+        names = np.array(self.names, dtype=object)
+        notes = [
+            f"These regions lack values in run {run}, and are left out: {listed(names[lacking & self.wanted])}."
+            for run, lacking in self.lacking.items()
+            if (lacking & self.wanted).any()
+        ]
+        unplaced = np.isnan(self._places[0]).any(axis=1)
+        if unplaced.any() and not unplaced.all():
+            notes.append(f"These regions have no place, so the brain figure lacks them: {listed(names[unplaced])}.")
+        return notes
+
+    def describe(self, outcome: str | None) -> list[str]:
+        lines = [f"outcome: the region {self.names[self.outcomes[outcome]]}"] if outcome else []
+        return [*lines, f"mediators: {self._mediating(outcome).sum()} regions"]
+
+    def extract(self, outcome: str | None) -> Signals:
+        chosen = self._mediating(outcome)
+        places, is_mni = self._places
+        filled = [_filled(values) for values in self.values]
+        names = np.array(self.names, dtype=object)[chosen].tolist()
+        table = pd.DataFrame(index=range(len(names)))
+        if np.isfinite(places).any():
+            table = pd.DataFrame(placed(places[chosen], is_mni))
+        fingerprint = digest(sorted(self.scans.runs[0].bold.names), self.settings.mediators)
+        facts = {"mni": is_mni, "mediator_source": "region series", "components_fingerprint": fingerprint}
+        outcomes = None
+        others = self.covered.copy()
+        if outcome:
+            index = self.outcomes[outcome]
+            centre = places[index] if np.isfinite(places[index]).all() else None
+            facts |= {"outcome": self.names[index], "outcome_centre": centre}
+            outcomes = [values[:, index] for values in filled]
+            others[index] = False
+        runs = zip(filled, self.scans.runs, strict=True) if self.settings.global_signal else ()
+        global_signals = [
+            global_signal(values[:, others], run.confounds.keep)
+            if run.confounds.global_signal is None
+            else run.confounds.global_signal
+            for values, run in runs
+        ]
+        described = Mediators(names, table, np.zeros(len(names), dtype=bool), facts)
+        return Signals(described, [values[:, chosen] for values in filled], outcomes, global_signals)
+
+
+def _filled(values: Array) -> Array:
+    """Gaps bridged by straight lines. They are censored, so only being finite matters."""
+    if not np.isnan(values).any():
+        return values
+    return np.nan_to_num(pd.DataFrame(values).interpolate(limit_direction="both").to_numpy())

@@ -1,0 +1,240 @@
+"""The reader of one subject's task runs, whether they are images or region series."""
+
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fmri_mediation.clock import Clock
+from fmri_mediation.datasets import hcp
+from fmri_mediation.datasets.scans import Run, Scans
+from fmri_mediation.datasets.tree import Tree
+from fmri_mediation.design.lag import LAGS, LagModel, fit_by_lag, lag_notes
+from fmri_mediation.design.motion import MOTION_LIKE, motion_share
+from fmri_mediation.design.regressors import Timing, confound_terms, drift_terms, frame_columns
+from fmri_mediation.design.treatments import TaskDesign, Treatment, design_for
+from fmri_mediation.errors import listed, naming
+from fmri_mediation.execution.cache import Cache
+from fmri_mediation.imaging.stacks import Stack
+from fmri_mediation.inference.noise.censoring import START_UP, start_up_frames
+from fmri_mediation.inference.prepare import check_design, prepare
+from fmri_mediation.parallel import thread_map
+from fmri_mediation.readers.images import ImageSignals, MelodicSearch, Shared
+from fmri_mediation.readers.questions import Question, questions
+from fmri_mediation.readers.regions import RegionSignals
+from fmri_mediation.readers.sample import Extraction, Signals
+from fmri_mediation.record import layout
+from fmri_mediation.results.provenance import Identity
+from fmri_mediation.series import Band
+from fmri_mediation.settings import Settings
+from fmri_mediation.settings.catalogue import recorded
+
+
+def _in_brain(question: Question) -> str | None:
+    """The outcome, unless it is behaviour."""
+    return None if question.behaviour else question.outcome
+
+
+class ScanStudy:
+    """``shared`` is None for a subject who is analysed alone."""
+
+    def __init__(
+        self, settings: Settings, tree: Tree, subject: str, shared: Shared | None, cache: Cache, clock: Clock
+    ) -> None:
+        self.settings = settings
+        self.shared = shared
+        self.clock = clock
+        self.cache = cache
+        self.questions = questions(settings)
+        self.scans = _with_band(tree.load(subject, settings), settings)
+        self.timing = Timing(settings.hrf, settings.onset_shift, settings.high_pass or self.scans.high_pass)
+        self._designs: dict[tuple[str | None, str | None], TaskDesign] = {}
+        for question in self.questions:
+            self._design(question)
+        outcomes = list(dict.fromkeys(filter(None, map(_in_brain, self.questions))))
+        self.signals: ImageSignals | RegionSignals
+        if self.scans.layout == "region series":
+            self.signals = RegionSignals(self.scans, outcomes, settings)
+        else:
+            self.signals = ImageSignals(
+                self._stacks(), outcomes, self._melodic_search(tree), shared, settings, self.cache, clock
+            )
+
+    def _stacks(self) -> list[Stack]:
+        return [
+            Stack(f"run {run.name}", [run.bold], run.confounds.keep, 2 * run.tr / self.timing.high_pass, run.mask)
+            for run in self.scans.runs
+        ]
+
+    def _melodic_search(self, tree: Tree) -> MelodicSearch:
+        """In a cohort, only a MELODIC folder at the tree's top is found: one beside the runs is that subject's own."""
+        scans = self.scans
+        beside = scans.runs[0].bold.path.parent
+        nearby = [beside.parent / f"tfMRI_{scans.task}", beside.parent, beside, scans.folder]
+        own = [place for place in nearby if place.is_relative_to(scans.folder)] if self.shared is None else []
+        return MelodicSearch((*own, tree.root), scans.task, scans.space)
+
+    def _contrast(self, question: Question) -> str | None:
+        """The one asked for; or else the only condition, or HCP's default for the task."""
+        conditions = self.scans.conditions
+        if question.contrast or self.settings.treatment:
+            return question.contrast
+        if len(conditions) == 1:
+            return conditions[0]
+        known = hcp.known_task(self.scans.task, conditions) or hcp.known_task("LANGUAGE", conditions)
+        return known.contrast if known else None
+
+    def _design(self, question: Question) -> TaskDesign:
+        key = (question.contrast, question.behaviour)
+        if key not in self._designs:
+            treatment = Treatment(self._contrast(question), self.settings.treatment)
+            design = design_for(self.scans, treatment, question.behaviour, self.timing, self.settings)
+            with naming(self.scans.folder):
+                for series in design.series:
+                    check_design(series)
+            self._designs[key] = design
+        return self._designs[key]
+
+    def folder(self, root: Path, question: Question) -> Path:
+        return layout.subject_folder(root, self.scans.subject, self.scans.task, question.name)
+
+    @cached_property
+    def _run_checksums(self) -> dict[str, str]:
+        files = list(dict.fromkeys(file for run in self.scans.runs for file in run.files))
+        return dict(zip(map(str, files), thread_map(self.cache.checksum, files, self.settings.jobs), strict=True))
+
+    def identity(self, question: Question) -> Identity:
+        resolved = {
+            "task": self.scans.task,
+            "contrast": self._contrast(question),
+            "outcome": question.outcome,
+            "high_pass": self.timing.high_pass,
+            "group_ica": self.shared.members if self.shared else None,
+            "confounds_removed": any(run.confounds.regressors.names for run in self.scans.runs),
+        }
+        others = {str(file): self.cache.checksum(file) for file in self.signals.files(_in_brain(question))}
+        return Identity("run", recorded(self.settings, "run") | resolved, self._run_checksums | others)
+
+    def _notes(self, question: Question) -> list[str]:
+        return self.scans.notes + self._design(question).notes + self.signals.notes(_in_brain(question))
+
+    def describe(self) -> list[str]:
+        """What was found and would be done, for ``--dry-run``."""
+        scans = self.scans
+        lines = [f"Subject {scans.subject}, task {scans.task}: {scans.layout} layout; recipe: {self.settings.recipe}"]
+        for run in scans.runs:
+            lines.append(
+                f"  run {run.name}: {run.bold.path.name}, {run.frames} frames ({np.sum(~run.confounds.keep)} "
+                f"censored), TR {run.tr:g} s, conditions {listed(run.events.conditions)}"
+            )
+        for question in self.questions:
+            if isinstance(self.signals, RegionSignals):  # their values are at hand, so they are checked too
+                found = self.extract(question)
+                with naming(scans.folder):
+                    prepare(found.series, found.mediators.names, found.mediators.excluded)
+            lines.append(f"  treatment: {self._contrast(question) or self.settings.treatment}")
+            if question.behaviour:
+                lines.append(f"  outcome: {question.behaviour}, trial by trial")
+            lines += [f"  {line}" for line in self.signals.describe(_in_brain(question))]
+            if self.settings.out:
+                folder = self.folder(self.settings.out, question)
+                lines.append(f"  results: {folder}{' (holds earlier results)' if layout.whole_results(folder) else ''}")
+        notes = dict.fromkeys(note for question in self.questions for note in self._notes(question))
+        return lines + [f"  note: {note}" for note in notes]
+
+    def extract(self, question: Question) -> Extraction:
+        self.cache.keep_recalled()
+        outcome = _in_brain(question)
+        design = self._design(question)
+        signals = self.signals.extract(outcome)
+        runs = self._runs(signals, question, design)
+        with self.clock.stage("design"):
+            series = design.filled(runs, signals.mediators, signals.outcomes, self._global_signals(signals))
+            fit = self._fit_by_lag(signals)
+            moved = self._motion_share(signals, design)
+        table = signals.described.table.assign(motion_r2=moved, motion_like=moved > MOTION_LIKE)
+        lags = pd.DataFrame({"onset_shift": LAGS + self.timing.shift, "explained": fit})
+        return Extraction(
+            series,
+            replace(signals.described, table=table),
+            self._facts(question, design),
+            lag_notes(fit, self.timing.shift) + self._notes(question),
+            {"lags": lags, **design.tables(runs)},
+            [] if question.behaviour else [frame_columns(run) for run in runs],
+        )
+
+    def _runs(self, signals: Signals, question: Question, design: TaskDesign) -> list[Run]:
+        """The runs, with the frames censored that only their values show to be unusable.
+
+        A start-up shows best in the global signal, which dual regression removes from the mediators. Trials hide it
+        from the model altogether.
+        """
+        runs = []
+        for index, run in enumerate(self.scans.runs):
+            confounds = run.confounds
+            if isinstance(self.signals, RegionSignals):
+                confounds = confounds.censor(self.signals.gaps(_in_brain(question))[index], "missing value")
+                telling = signals.mediators[index] if question.behaviour else None
+            else:
+                telling = signals.global_signals[index][:, None]
+            if telling is not None and not (run.band and run.band.high):
+                fixed = np.column_stack([confound_terms(run, self.timing).values, design.conditions[index]])
+                confounds = confounds.censor(start_up_frames(telling, fixed, confounds.keep, run.tr), START_UP)
+            runs.append(replace(run, confounds=confounds))
+        return runs
+
+    def _global_signals(self, signals: Signals) -> list[np.ndarray] | None:
+        if not self.settings.global_signal:
+            return None
+        listed_first = (run.confounds.global_signal for run in self.scans.runs)
+        return [
+            own if given is None else given for given, own in zip(listed_first, signals.global_signals, strict=True)
+        ]
+
+    @cached_property
+    def _lag_models(self) -> list[LagModel]:
+        return [LagModel.of(run, self.timing) for run in self.scans.runs]
+
+    def _fit_by_lag(self, signals: Signals) -> np.ndarray:
+        values = signals.mediators
+        if signals.outcomes is not None:
+            values = [np.column_stack(pair) for pair in zip(values, signals.outcomes, strict=True)]
+        return fit_by_lag(self._lag_models, values)
+
+    def _motion_share(self, signals: Signals, design: TaskDesign) -> np.ndarray:
+        shares = []
+        for run, values, conditions in zip(self.scans.runs, signals.mediators, design.conditions, strict=True):
+            keep = run.confounds.keep
+            if run.confounds.motion is not None:
+                fixed = np.column_stack([drift_terms(run, self.timing.high_pass).values, conditions])
+                shares.append(motion_share(values[keep], run.confounds.motion[keep], fixed[keep]))
+        return np.clip(np.mean(shares, axis=0), 0, 1) if shares else np.full(len(signals.described.names), np.nan)
+
+    def _facts(self, question: Question, design: TaskDesign) -> dict[str, Any]:
+        scans = self.scans
+        facts = {
+            "title": f"Subject {scans.subject}, task {scans.task}",
+            "subject": scans.subject,
+            "task": scans.task,
+            "question": question.name,
+            "layout": scans.layout,
+            "space": scans.space,
+            "scans": [_scan_facts(run) for run in scans.runs],
+        }
+        if question.behaviour:
+            facts["outcome"] = question.behaviour
+        return facts | design.facts
+
+
+def _with_band(scans: Scans, settings: Settings) -> Scans:
+    if not settings.band:
+        return scans
+    return replace(scans, runs=[replace(run, band=Band(settings.band[0], settings.band[1])) for run in scans.runs])
+
+
+def _scan_facts(run: Run) -> dict[str, Any]:
+    confounds = list(run.confounds.regressors.names)
+    return {"name": run.name, "frames": run.frames, "tr": run.tr, "start": run.start, "confounds": confounds}

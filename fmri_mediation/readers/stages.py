@@ -1,0 +1,209 @@
+"""The long steps on images, each cached by what it depends on."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+
+import numpy as np
+
+from fmri_mediation.arrays import Array
+from fmri_mediation.clock import Clock
+from fmri_mediation.errors import InputError
+from fmri_mediation.execution.cache import Cache, Entry, digest, stage_key
+from fmri_mediation.imaging.components import Components
+from fmri_mediation.imaging.extraction import region_mean, regression_sums
+from fmri_mediation.imaging.ica import nilearn_canica, unmix
+from fmri_mediation.imaging.reduction import Reduction, group_pca, reduce_run
+from fmri_mediation.imaging.region import Region
+from fmri_mediation.imaging.space import Space, Volume
+from fmri_mediation.imaging.stacks import Matrix, Stack
+from fmri_mediation.names import numbered
+from fmri_mediation.parallel import serial_blas, thread_map
+from fmri_mediation.settings import Settings
+
+#: Stacks stay in memory between stages up to this many bytes; two full-size HCP runs take 600 MB.
+_HELD_BYTES = 800_000_000
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """Where a stack's principal maps are cached, and the dimension of each of its pieces."""
+
+    key: str
+    dimensions: list[int]
+
+
+def piece_maps(entry: Entry) -> Iterator[Array]:
+    """The principal maps of each piece of a cached stack."""
+    return (entry[f"maps{number}"] for number in range(len(entry["dimensions"])))
+
+
+def component_count(reduced: list[Reduced]) -> int:
+    return int(np.ceil(np.median([size for each in reduced for size in each.dimensions])))
+
+
+def ica_key(reduced: list[Reduced], settings: Settings) -> str:
+    return stage_key("ica", [each.key for each in reduced], settings.seed)
+
+
+def group_ica(reduced: list[Reduced], pieces: Iterable[Array], settings: Settings, cache: Cache, clock: Clock) -> Entry:
+    """One ICA over the principal maps of all stacks, which are read one at a time and only if it is not cached."""
+    count = component_count(reduced)
+
+    def compute() -> Entry:
+        with serial_blas():
+            maps, converged = unmix(group_pca(pieces, count, settings.jobs), settings.seed, settings.jobs)
+        return _ica_entry(maps, converged)
+
+    with clock.stage("ica", f"Group ICA, {count} components"):
+        return cache.get(ica_key(reduced, settings), compute)
+
+
+def _ica_entry(maps: Array, converged: bool) -> Entry:
+    return {"maps": maps, "converged": np.array(converged), "fingerprint": np.array(digest(maps))}
+
+
+def ica_components(entry: Entry, asked: int | None) -> Components:
+    maps = entry["maps"]
+    notes = []
+    if asked and len(maps) < asked:
+        notes.append(f"The data hold only {len(maps)} components, not the {asked} asked for.")
+    if not entry["converged"]:
+        notes.append(
+            "ICA did not converge, which is usual when some components are only noise. The maps are its best "
+            "attempt; try fewer --components."
+        )
+    return Components(maps, numbered(len(maps)), "CanICA", str(entry["fingerprint"]), notes)
+
+
+@dataclass
+class Stages:
+    """Stacks in one space. Their images are read only when a stage is not in the cache."""
+
+    stacks: list[Stack]
+    space: Space
+    checksums: Callable[[Stack], list[str]]
+    settings: Settings
+    cache: Cache
+    clock: Clock
+    _held: dict[int, Matrix] = field(default_factory=dict)
+    _reading: threading.Lock = field(default_factory=threading.Lock)
+
+    @cached_property
+    def _keys(self) -> list[str]:
+        """What each stack's matrix depends on."""
+        space = digest(self.space.signature, self.space.chosen)
+        return [digest(self.checksums(stack), stack.keep, stack.rows, space) for stack in self.stacks]
+
+    def _matrix(self, index: int) -> Matrix:
+        """If all stacks fit in memory, they are read at once, in parallel, and kept. Otherwise one is kept."""
+        with self._reading:
+            return self._held.get(index) or self._read(index)
+
+    def _read(self, index: int) -> Matrix:
+        self._held.clear()
+        fits = 4 * self.space.size * sum(stack.keep.size for stack in self.stacks) <= _HELD_BYTES
+        wanted = list(range(len(self.stacks))) if fits else [index]
+        with self.clock.stage("read", "Reading the images" if fits else f"Reading {self.stacks[index].name}"):
+            matrices = thread_map(lambda i: self.stacks[i].read_brain(self.space), wanted, self.settings.jobs)
+        self._held = dict(zip(wanted, matrices, strict=True))
+        return self._held[index]
+
+    def release(self) -> None:
+        self._held.clear()
+
+    def _pca_key(self, index: int) -> str:
+        settings = self.settings
+        return stage_key("pca", self._keys[index], self.stacks[index].drift, settings.smoothing, settings.components)
+
+    def pca(self, index: int) -> Entry:
+        """One stack's principal maps, a piece at a time."""
+
+        def compute() -> Entry:
+            stack = self.stacks[index]
+            data = self._matrix(index).data
+            self.clock.tell(f"PCA of {stack.name}")
+            reduction = Reduction(self.settings.smoothing, self.settings.components)
+            with serial_blas():
+                pieces = reduce_run(data, stack.keep, stack.drift, self.space, reduction, self.settings.jobs)
+            dimensions = np.array([piece.dimension for piece in pieces])
+            return {"dimensions": dimensions, **{f"maps{number}": piece.maps for number, piece in enumerate(pieces)}}
+
+        with self.clock.stage("pca"):
+            return self.cache.get(self._pca_key(index), compute)
+
+    def reduced(self) -> list[Reduced]:
+        """The dimensions have an entry of their own, so that a cached ICA is found without the maps behind it."""
+
+        def of_stack(index: int) -> Reduced:
+            key = self._pca_key(index)
+            entry = self.cache.get(stage_key("dimensions", key), lambda: {"sizes": self.pca(index)["dimensions"]})
+            return Reduced(key, entry["sizes"].tolist())
+
+        return [of_stack(index) for index in range(len(self.stacks))]
+
+    def ica(self) -> Components:
+        """One subject's own group ICA over their runs."""
+        settings = self.settings
+        if settings.ica == "nilearn":
+            return ica_components(self._nilearn_ica(), settings.components)
+        pieces = (maps for index in range(len(self.stacks)) for maps in piece_maps(self.pca(index)))
+        return ica_components(group_ica(self.reduced(), pieces, settings, self.cache, self.clock), settings.components)
+
+    def _nilearn_ica(self) -> Entry:
+        settings = self.settings
+        space = self.space
+        if not isinstance(space, Volume) or any(stack.drift is None for stack in self.stacks):
+            raise InputError("--ica nilearn takes only NIfTI time series. Drop it.")
+        count = settings.components or component_count(self.reduced())
+        paths = [stack.images[0].path for stack in self.stacks]
+        key = stage_key("canica", self._keys, count, settings.smoothing, settings.seed)
+        with self.clock.stage("ica", f"nilearn's CanICA, {count} components"):
+            return self.cache.get(
+                key, lambda: _ica_entry(*nilearn_canica(paths, space, count, settings.smoothing, settings.seed))
+            )
+
+    def sums(self, components: Components, regions: list[Region]) -> tuple[list[Entry], list[list[Entry]]]:
+        """For each stack: its sums over the whole brain, and its sums and outcome for each region.
+
+        If the whole brain's sums are cached, only the regions' own locations are read.
+        """
+        with self.clock.stage("series"):
+            indices = range(len(self.stacks))
+            if all(self.cache.has(self._sums_key(index, components)) for index in indices):
+                each = thread_map(lambda i: self._stack_sums(i, components, regions), indices, self.settings.jobs)
+            else:
+                each = [self._stack_sums(index, components, regions) for index in indices]
+        self.release()
+        return [whole for whole, _ in each], [zones for _, zones in each]
+
+    def _sums_key(self, index: int, components: Components) -> str:
+        return stage_key("series", self._keys[index], components.fingerprint, components.source)
+
+    def _stack_sums(self, index: int, components: Components, regions: list[Region]) -> tuple[Entry, list[Entry]]:
+        demean = not components.is_atlas
+        any_zone = np.any([region.zone for region in regions], axis=0)
+        near: list[Matrix] = []
+
+        def whole_brain() -> Entry:
+            matrix = self._matrix(index)
+            self.clock.tell(f"Dual regression of {self.stacks[index].name}")
+            sums = regression_sums(matrix, components.maps, demean, self.settings.jobs)
+            return {"sums": sums, "mean": matrix.mean, "lost": ~matrix.valid, "global": region_mean(matrix)}
+
+        def zone(region: Region) -> Entry:
+            if not near:
+                held = self._held.get(index)
+                near.append(held.within(any_zone) if held else self.stacks[index].read(self.space.within(any_zone)))
+            matrix = near[0].within(region.zone[any_zone])
+            sums = regression_sums(matrix, components.maps[:, region.zone], demean, 1)
+            return {"sums": sums, "outcome": region_mean(matrix, region.inside[region.zone])}
+
+        key = self._sums_key(index, components)
+        whole = self.cache.get(key, whole_brain)
+        zones = [
+            self.cache.get(stage_key("zone", key, region.inside, region.zone), partial(zone, region))
+            for region in regions
+        ]
+        return whole, zones

@@ -1,1 +1,0 @@
-"""One reader for each kind of input. Each turns its files into series, and knows nothing of the model."""
