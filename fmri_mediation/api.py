@@ -8,19 +8,21 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from fmri_mediation.analyses import run as commands
-from fmri_mediation.analyses.group import answer_group
-from fmri_mediation.analyses.subjects import failure_messages
+from fmri_mediation.analyses.adding import add_to_each
+from fmri_mediation.analyses.check.tables import check_tables
+from fmri_mediation.analyses.group import group_subjects
+from fmri_mediation.analyses.power import power_tables
 from fmri_mediation.clock import Clock, Listener
 from fmri_mediation.errors import InputError, counted
-from fmri_mediation.execution.pool import Failure
+from fmri_mediation.execution.pool import Failure, failure_messages
 from fmri_mediation.files import as_path
 from fmri_mediation.readers.objects import as_files, objects_among
 from fmri_mediation.record import layout
-from fmri_mediation.results.destination import Destination
 from fmri_mediation.results.loading import only_result, open_result
 from fmri_mediation.results.result import Result
 from fmri_mediation.settings import Settings, load_settings
@@ -164,27 +166,26 @@ def group(results: Any, *, config: Folder | None = None, progress: Listener | No
     Result, or a list of them for several questions
         With ``group``, ``subjects`` and, if ``test`` is given, ``moderators``.
     """
-    source: Path | list[Result]
-    if isinstance(results, list | tuple) and results:
-        source = [
-            each if isinstance(each, Result) else open_result(only_result(as_path(each, "results"))) for each in results
-        ]
+    source: Path | list[Result] | dict[str, Result]
+    if isinstance(results, Mapping) and results:
+        source = {str(name): _opened(each) for name, each in results.items()}
+    elif isinstance(results, list | tuple) and results:
+        source = list(map(_opened, results))
     else:
-        source = as_path(results, "results, if it is no list of several subjects' results,")
+        source = as_path(results, "results, if it is no list or dict of several subjects' results,")
     with _scratch() as scratch:
         settings = load_settings("group", as_files(options, scratch), config)
-        groups = answer_group(source, getattr(results, "failures", {}), settings, Clock(progress))
-    return _one_or_all([replace(each, given={**each.given, **objects_among(options)}) for each in groups])
+        return _one_or_all(group_subjects(source, getattr(results, "failures", {}), settings, Clock(progress)))
 
 
-def _analyses(source: Any, settings: Settings, save: bool, clock: Clock) -> list[Result]:
+def _opened(result: object) -> Result:
+    return result if isinstance(result, Result) else open_result(only_result(as_path(result, "results")))
+
+
+def _result_or_folder(source: object) -> Result | Path:
     if isinstance(source, list | tuple):
         raise InputError("Give one result or a folder. For a cohort, give the result of group.")
-    if not isinstance(source, Result):
-        return commands.analyses_in(as_path(source, "result, if it is no Result,"), settings, save, clock)
-    if save and source.folder is None:
-        raise InputError("This result has no folder to be added to. Drop save, and save what is returned.")
-    return [source]
+    return source if isinstance(source, Result) else as_path(source, "result, if it is no Result,")
 
 
 @_with_options
@@ -205,18 +206,10 @@ def check(result: Any, *, save: bool = False, progress: Listener | None = None, 
     Result, or a list of them if the folder holds several
         With ``checks`` and ``direction``.
     """
-    from fmri_mediation.analyses.check.repeat import Repeater
-    from fmri_mediation.analyses.check.tables import check_tables
-
     settings = _in_this_process(load_settings("check", options))
     clock = Clock(progress)
-    checked = []
-    for each in _analyses(result, settings, save, clock):
-        with _scratch() as scratch:
-            root = Destination.of_stored(each.folder.absolute()).root if save and each.folder else scratch
-            additions = check_tables(Repeater(each, settings, root / layout.CACHE, scratch, clock))
-        checked.append(commands.with_additions(each, additions, save, settings.report))
-    return _one_or_all(checked)
+    work = partial(check_tables, settings=settings, save=save, clock=clock)
+    return _one_or_all(add_to_each("check", work, _result_or_folder(result), save, settings, clock))
 
 
 @_with_options
@@ -233,8 +226,5 @@ def power(result: Any, *, save: bool = False, progress: Listener | None = None, 
     Result, or a list of them if the folder holds several
         With ``power``.
     """
-    from fmri_mediation.analyses.power import power_tables
-
     settings = load_settings("power", options)
-    pilots = _analyses(result, settings, save, Clock(progress))
-    return _one_or_all([commands.with_additions(each, power_tables(each), save, settings.report) for each in pilots])
+    return _one_or_all(add_to_each("power", power_tables, _result_or_folder(result), save, settings, Clock(progress)))

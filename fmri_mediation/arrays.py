@@ -1,5 +1,6 @@
 """Small array helpers that both sides of the waist use."""
 
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -132,3 +133,15 @@ def cosine_basis(length: int) -> Array:
     basis = np.sqrt(2 / length) * np.cos(np.pi * np.outer(np.arange(length), np.arange(length) + 0.5) / length)
     basis[0] /= np.sqrt(2)
     return basis
+
+
+def digest(*parts: object) -> str:
+    """A short hash of arrays and of anything with a stable ``repr``."""
+    total = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            total.update(repr((part.shape, part.dtype.str)).encode())
+            total.update(np.ascontiguousarray(part).data)
+        else:
+            total.update(repr(part).encode() + b"\0")
+    return total.hexdigest()[:32]

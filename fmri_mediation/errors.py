@@ -34,6 +34,11 @@ def joined(names: Iterable[object]) -> str:
     return f"{', '.join(words[:-1])} and {words[-1]}"
 
 
+def percent(share: float) -> str:
+    """A rate as a sentence gives it: "5%", "2.5%"."""
+    return f"{100 * share:g}%"
+
+
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     """A number with its noun: "1 run", "2 runs"."""
     if count == 1:

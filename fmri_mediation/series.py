@@ -10,24 +10,35 @@ from fmri_mediation.arrays import Array, covariate_basis, remove
 
 @dataclass(frozen=True)
 class Terms:
-    """Named regressors. ``values`` has shape (n, len(names))."""
+    """Named regressors. ``values`` has shape (n, len(names)). ``kinds`` may say what they are in fewer words."""
 
     values: Array
     names: tuple[str, ...] = ()
+    kinds: tuple[str, ...] = ()
 
     @classmethod
     def none(cls, rows: int) -> "Terms":
         return cls(np.empty((rows, 0)))
 
     @classmethod
-    def of(cls, columns: dict[str, Array], rows: int) -> "Terms":
-        return cls(np.column_stack([np.empty((rows, 0)), *columns.values()]), tuple(columns))
+    def of(cls, columns: dict[str, Array], rows: int, kind: str | None = None) -> "Terms":
+        kinds = (kind,) if kind and columns else ()
+        return cls(np.column_stack([np.empty((rows, 0)), *columns.values()]), tuple(columns), kinds)
+
+    @property
+    def in_words(self) -> tuple[str, ...]:
+        return self.kinds or self.names
 
     def __add__(self, other: "Terms") -> "Terms":
-        return Terms(np.column_stack([self.values, other.values]), self.names + other.names)
+        values = np.column_stack([self.values, other.values])
+        return Terms(values, self.names + other.names, self.in_words + other.in_words)
 
     def rows(self, index: Array | slice) -> "Terms":
-        return Terms(self.values[index], self.names)
+        return replace(self, values=self.values[index])
+
+
+def global_term(signal: Array) -> Terms:
+    return Terms(signal[:, None], ("global signal",), ("the global signal",))
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 
 import fmri_mediation as fm
-from fmri_mediation.inference.analysis import screened
 from fmri_mediation.inference.detection import pathway_q
-from fmri_mediation.inference.options import FDR, Options
-from fmri_mediation.inference.prepare import prepare
-from fmri_mediation.inference.recipe_fit import Estimates
+from fmri_mediation.inference.first_level import first_level
+from fmri_mediation.inference.options import Options
 from fmri_mediation.parallel import serial_blas
+from fmri_mediation.settings.options import FDR
 from fmri_mediation.simulate.recording import IN_PARCELS, IN_SPHERES
 from pipelines import real_noise
 from pipelines.common import false_share, publish, replicate, with_error
@@ -38,9 +37,8 @@ def subject_trial(count: int, scanner: float, folder: Path, seed: int) -> dict[f
     for band in BANDS:
         options = Options(signal_hz=band, jobs=1)
         with serial_blas():
-            data = prepare(screened(runs, options)[0], names, np.zeros(count, dtype=bool))
-            evidence = Estimates.of(data.runs, options).pooled
-            found = pathway_q(evidence.precise_a.p, evidence.p_b) <= FDR
+            model = first_level(runs, names, options).estimates.pooled
+            found = pathway_q(model.precise_a.p, model.p_b) <= FDR
         scores[band] = [found[MEDIATOR], false_share(found, np.arange(count) == MEDIATOR)]
     return scores
 

@@ -13,11 +13,12 @@ import pandas as pd
 from fmri_mediation import Result
 from fmri_mediation.analyses.cohort.combine import combine
 from fmri_mediation.analyses.cohort.members import Members
-from fmri_mediation.analyses.table import first_level_result
+from fmri_mediation.analyses.subject import estimate_subject, first_level_of
 from fmri_mediation.arrays import Array
 from fmri_mediation.clock import Clock
-from fmri_mediation.readers.sample import Extraction, Mediators
-from fmri_mediation.results.provenance import Identity
+from fmri_mediation.readers.sample import Mediators, Sample
+from fmri_mediation.record.facts import Description
+from fmri_mediation.record.identity import Identity
 from fmri_mediation.series import Series
 from fmri_mediation.settings import load_settings
 from fmri_mediation.settings.catalogue import recorded
@@ -93,18 +94,22 @@ def as_cohort(subjects: list[list[Series]], people: pd.DataFrame | None = None, 
     count = subjects[0][0].mediators.shape[1]
     settings = load_settings("fit", {"jobs": 1})
     names = [f"parcel{index}" for index in range(count)]
-    described = Mediators(names, pd.DataFrame(index=range(count)), np.zeros(count, dtype=bool), {})
+    described = Mediators(names, pd.DataFrame(index=range(count)), np.zeros(count, dtype=bool))
     identity = Identity("fit", recorded(settings, "fit"), {})
-    extraction = Extraction([], described, {}, [])
+    about = Description(
+        title="Real noise", treatment="story-math", unit="frame", outcome="a parcel", mediator_source="table"
+    )
+    samples = [Sample(identity, about, described, runs) for runs in subjects]
     results = {
-        str(number): first_level_result(extraction, runs, identity, settings) for number, runs in enumerate(subjects)
+        str(number): estimate_subject(each, first_level_of(each, settings)) for number, each in enumerate(samples)
     }
     with tempfile.TemporaryDirectory() as scratch:
         options: dict[str, object] = {"jobs": 1}
         if people is not None:
             people.to_csv(path := Path(scratch, "participants.tsv"), sep="\t", index=False)
             options |= {"participants": path, "test": ["trait", "idle"], "family": "family" if siblings else None}
-        return combine(Members(None, None, results), load_settings("group", options), Clock(), with_lasso=False).result
+        settings = load_settings("group", options)
+        return combine(Members.of_results(results, settings), settings, Clock(), with_lasso=False).result
 
 
 def trial(cell: Cell, folder: Path, seed: int) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""The time and peak memory of a whole process, under caps. Needs Linux."""
+"""The time and peak memory of a whole process, under caps. Demand Linux."""
 
 import os
 import resource

@@ -22,8 +22,9 @@ _PILOT = 20
 
 def _subsample(results: list[fm.Result], size: int, seed: int) -> fm.Result:
     chosen = np.random.default_rng([size, seed]).permutation(len(results))[:size]
-    members = Members(None, None, {str(index): results[index] for index in chosen})
-    return combine(members, load_settings("group", {"jobs": 1}), Clock(), with_lasso=False).result
+    settings = load_settings("group", {"jobs": 1})
+    members = Members.of_results({str(index): results[index] for index in chosen}, settings)
+    return combine(members, settings, Clock(), with_lasso=False).result
 
 
 def _finds(results: list[fm.Result], size: int, seed: int) -> bool:

@@ -1,18 +1,19 @@
 """``power``: from a pilot's result to the power of studies of other sizes."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from fmri_mediation.analyses.adding import Added
 from fmri_mediation.analyses.cohort.estimates import with_pooled_estimates
 from fmri_mediation.arrays import TINY, Array
 from fmri_mediation.errors import InputError
 from fmri_mediation.inference.detection import likely_level
 from fmri_mediation.inference.power import cohort_power, selection_bars, subject_power, uncursed
+from fmri_mediation.record.record import Addition
+from fmri_mediation.record.steps import Stage, step
 from fmri_mediation.report.view import View
-from fmri_mediation.results.result import Result
+from fmri_mediation.results.result import Result, view_of
 
 _SUBJECTS = (4, 6, 8, 10, 12, 14, 16, 18, 20, 24, 28, 32, 40, 50, 60, 80, 100, 150, 200, 300, 500, 1000)
 _RUNS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
@@ -27,31 +28,30 @@ _STEP = (
 )
 
 
-def power_tables(result: Result) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
-    """The table and the facts to add to the result."""
-    view = View(result)
+def power_tables(result: Result) -> Added:
+    view = view_of(result)
     if view.leading.empty:
-        raise InputError(f"{view.facts['title']}: no pathway was selected, so there is no effect to plan for.")
-    if not view.is_group:
-        return {"power": _for_one_sample(view)}, {"power_steps": [_STEP]}
-    runs = max(round(len(view.facts["runs"]) / len(view.facts["subjects"])), 1)
-    return {"power": _for_cohort(view, runs)}, {"power_steps": [_STEP], "pilot_runs": runs}
+        raise InputError(f"{view.record.title}: no pathway was selected, so there is no effect to plan for.")
+    table = _for_cohort(view) if view.is_group else _for_one_sample(view, with_pooled_estimates(result).pooled)
+    return {"power": table}, Addition(steps=[step(Stage.TESTS, _STEP)])
 
 
 def _shifted(scores: Array, shift: float) -> Array:
     return np.maximum(np.abs(scores) + shift, 0)
 
 
-def _for_cohort(view: View, pilot_runs: int) -> pd.DataFrame:
+def _for_cohort(view: View) -> pd.DataFrame:
     """Other confirmed pathways stay in the simulated studies, as they ease the false discovery rate."""
     table = view.mediators
+    fdr = view.record.fdr
+    pilot_runs = view.record.runs_a_subject
     counts = table["subjects"].to_numpy(dtype=float)
     errors = table.get("ab_se", (table["ci_high"] - table["ab"]) / special.stdtrit(counts - 1, 0.975)).to_numpy()
     scores = table["ab"].to_numpy() / errors
     leading = view.leading.index.to_numpy()
     picked = np.union1d(leading, np.flatnonzero(table["confirmed"]))
     corrected = np.zeros(len(table))
-    corrected[picked] = uncursed(scores[picked], selection_bars(scores, picked, table["q"].to_numpy()))
+    corrected[picked] = uncursed(scores[picked], selection_bars(scores, picked, table["q"].to_numpy(), fdr))
     # More runs shrink only the part of a subject's variance that is their own error.
     stable = np.clip(np.nan_to_num(np.asarray(table.get("ab_sd", 0.0)) ** 2 / (errors**2 * counts)), 0, 1)
     tested = np.isfinite(scores)
@@ -65,9 +65,8 @@ def _for_cohort(view: View, pilot_runs: int) -> pd.DataFrame:
             for column, shift in _SHIFTS.items():
                 sizes = np.abs(corrected)
                 sizes[leading] = _shifted(corrected[leading], shift)
-                block[column] = cohort_power((sizes / spread)[tested], subjects, np.random.default_rng(subjects))[
-                    places
-                ]
+                chances = cohort_power((sizes / spread)[tested], subjects, fdr, np.random.default_rng(subjects))
+                block[column] = chances[places]
             blocks.append(pd.DataFrame(block | {"ab_corrected": (corrected * errors)[leading]}))
     return pd.concat(blocks, ignore_index=True)
 
@@ -78,18 +77,17 @@ def _chances(view: View, pooled: pd.DataFrame, path: str) -> Array:
     return view.mediators.get(f"p_{path}", own).fillna(own).fillna(1).to_numpy()
 
 
-def _for_one_sample(view: View) -> pd.DataFrame:
+def _for_one_sample(view: View, pooled: pd.DataFrame) -> pd.DataFrame:
     """One subject says nothing of how subjects differ, so only their runs, or a table's rows, are varied."""
     leading = view.leading
-    pooled = with_pooled_estimates(view.result).pooled
     p_a, p_b = (_chances(view, pooled, path) for path in ("a", "b"))
-    bar = np.full(len(leading), -special.ndtri(likely_level(p_a, p_b) / 2))
+    bar = np.full(len(leading), -special.ndtri(likely_level(p_a, p_b, view.record.fdr) / 2))
     scores = [np.maximum(-special.ndtri(np.maximum(p[leading.index], TINY) / 2), 1e-9) for p in (p_a, p_b)]
     shrunk = [uncursed(each, bar) for each in scores]
     ab = leading["ab"].to_numpy() * np.minimum(shrunk[0] * shrunk[1] / (scores[0] * scores[1]), 1)
-    runs = view.facts["runs"]
-    if view.claim == "rows" or view.facts["unit"] == "row":
-        axis, pilot = "rows", runs[0]["rows"]
+    runs = view.record.runs
+    if view.claim == "rows" or view.record.unit == "row":
+        axis, pilot = "rows", runs[0].rows
         sizes = sorted({round(times * pilot) for times in _TIMES_THE_ROWS})
     else:
         axis, pilot = "runs", len(runs)

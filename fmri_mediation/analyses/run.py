@@ -1,32 +1,23 @@
-"""Each command, from its checked settings to its results."""
+"""``run`` and ``fit``, from their checked settings to their results."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-import pandas as pd
-
-from fmri_mediation.analyses.group import answer_group
-from fmri_mediation.analyses.subject import answer
-from fmri_mediation.analyses.subjects import analyse_cohort
+from fmri_mediation.analyses.pipeline import answer_questions
 from fmri_mediation.clock import Clock
 from fmri_mediation.datasets.tree import Tree
 from fmri_mediation.execution.cache import Cache
 from fmri_mediation.execution.pool import Failure, Pool
-from fmri_mediation.inference.group.cohort import LEAST_SUBJECTS
+from fmri_mediation.execution.roster import read_roster, update_roster
+from fmri_mediation.readers.batch import Job, for_each_subject
 from fmri_mediation.readers.images import Shared
-from fmri_mediation.readers.scans import ScanStudy
-from fmri_mediation.readers.table import TableStudy
-from fmri_mediation.record import layout
-from fmri_mediation.report.publishing import amend, link_pages
+from fmri_mediation.readers.scans import ScanReader
+from fmri_mediation.readers.table import TableReader
 from fmri_mediation.results.destination import Destination
-from fmri_mediation.results.loading import open_result, stored_results
-from fmri_mediation.results.provenance import is_group
+from fmri_mediation.results.loading import open_result
+from fmri_mediation.results.publishing import link_pages
 from fmri_mediation.results.result import Result
 from fmri_mediation.settings import Settings
-
-Additions = tuple[dict[str, pd.DataFrame], dict[str, Any]]
 
 
 def run_subjects(settings: Settings, scratch: Path, clock: Clock) -> tuple[list[Result], dict[str, Failure]]:
@@ -36,13 +27,39 @@ def run_subjects(settings: Settings, scratch: Path, clock: Clock) -> tuple[list[
     cache = Cache.of(settings)
     failures: dict[str, Failure] = {}
     if len(subjects) > 1 or settings.scheduler:
-        results, failures = analyse_cohort(settings, tree, subjects, None if settings.out else scratch, clock)
+        results, failures = _run_many(settings, tree, subjects, None if settings.out else scratch, clock)
     else:
         with clock.stage("check"):
-            study = ScanStudy(settings, tree, subjects[0], None, cache, clock)
-        results = list(answer(study, settings, clock))
+            reader = ScanReader(settings, tree, subjects[0], None, cache, clock)
+        results = list(answer_questions(reader, settings, clock))
         link_pages(results, settings.report)
     cache.evict()
+    return results, failures
+
+
+def _run_job(job: Job) -> list[Result]:
+    """What is stored stays on the disk, so that a thousand subjects' results fit in memory."""
+    reader = job.reader()
+    answers = answer_questions(reader, job.settings, reader.clock)
+    results = [open_result(each.folder) if each.folder else each for each in answers]
+    link_pages(results, job.settings.report)
+    return results
+
+
+def _run_many(
+    settings: Settings, tree: Tree, subjects: list[str], scratch: Path | None, clock: Clock
+) -> tuple[list[Result], dict[str, Failure]]:
+    """Everyone's results, and the failures, which ``cohort.tsv`` lists too."""
+    if settings.out:
+        Destination(settings.out, settings.out, settings.overwrite).check_place()
+        read_roster(settings.out)
+    done, failures = for_each_subject(_run_job, settings, tree, subjects, scratch, clock)
+    results = [result for each in done.values() for result in each]
+    if settings.out:
+        task = results[0].record.task if results else settings.task
+        update_roster(
+            settings.out, task, {name: failures[name].cause if name in failures else None for name in subjects}
+        )
     return results, failures
 
 
@@ -53,7 +70,7 @@ def describe_subjects(settings: Settings) -> tuple[list[str], dict[str, Failure]
 
     def describe(subject: str) -> Callable[[], str]:
         shared = Shared() if len(subjects) > 1 else None
-        return lambda: "\n".join(ScanStudy(settings, tree, subject, shared, Cache.of(settings), Clock()).describe())
+        return lambda: "\n".join(ScanReader(settings, tree, subject, shared, Cache.of(settings), Clock()).describe())
 
     if settings.out:
         Destination(settings.out, settings.out, settings.overwrite).check_place()
@@ -67,28 +84,7 @@ def describe_subjects(settings: Settings) -> tuple[list[str], dict[str, Failure]
 def fit_table(table: Path, settings: Settings, clock: Clock) -> Result:
     cache = Cache.of(settings)
     with clock.stage("check"):
-        study = TableStudy(table, settings, cache, clock)
-    (result,) = answer(study, settings, clock)
+        reader = TableReader(table, settings, cache, clock)
+    (result,) = answer_questions(reader, settings, clock)
     cache.evict()
     return result
-
-
-def analyses_in(folder: Path, settings: Settings, save: bool, clock: Clock) -> list[Result]:
-    """What ``check`` and ``power`` take a folder to mean: its own result, its cohort, or each of its few subjects."""
-    if layout.whole_results(folder):
-        return [open_result(folder)]
-    stored = stored_results(folder)
-    groups = [result for result in stored if is_group(result.provenance)]
-    if groups:
-        return groups
-    subjects = {result.folder and result.folder.relative_to(folder).parts[0] for result in stored}
-    if len(subjects) < LEAST_SUBJECTS or folder.name.startswith(("sub-", "task-")):
-        return stored
-    return answer_group(folder, {}, settings.changed(out=folder if save else None), clock)
-
-
-def with_additions(result: Result, additions: Additions, save: bool, report: bool) -> Result:
-    tables, facts = additions
-    if not save:
-        return replace(result, provenance=result.provenance | facts, tables={**result.tables, **tables})
-    return replace(amend(Path(str(result.folder)), tables, facts, report), given=result.given)

@@ -1,87 +1,61 @@
-"""The one pipeline: a study's series go through the model, and come out as a Result."""
+"""One Sample through the model, to its Result."""
 
-from collections.abc import Iterator
-from functools import partial
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from fmri_mediation.analyses.table import as_group_table, multilevel_result
-from fmri_mediation.clock import Clock
+from fmri_mediation.arrays import Array
 from fmri_mediation.design.regressors import frames_table
-from fmri_mediation.errors import naming
-from fmri_mediation.imaging.maps import encode_all
-from fmri_mediation.inference.analysis import Analysis, analyze
+from fmri_mediation.inference.analysis import analyze
+from fmri_mediation.inference.first_level import FirstLevel, first_level
 from fmri_mediation.inference.options import Options
 from fmri_mediation.inference.ranking import leading
-from fmri_mediation.parallel import meanwhile
-from fmri_mediation.readers.questions import Question
-from fmri_mediation.readers.sample import Extraction, Study
-from fmri_mediation.report.publishing import publish
-from fmri_mediation.results.destination import Destination
-from fmri_mediation.results.provenance import Identity, new_record
+from fmri_mediation.parallel import serial_blas
+from fmri_mediation.readers.sample import Sample
+from fmri_mediation.record.notes import Note
+from fmri_mediation.record.record import Record
 from fmri_mediation.results.result import Result
 from fmri_mediation.series import Series
 from fmri_mediation.settings import Settings
 
 
-def answer(study: Study, settings: Settings, clock: Clock) -> Iterator[Result]:
-    """One result for each of the study's questions. They are saved if the settings name a folder."""
-    with clock.stage("check", "Checking the inputs"):
-        check_destinations(study, settings)
-    for question in study.questions:
-        extraction = study.extract(question)
-        to_store = extraction.mediators.images.values() if settings.out else ()
-        with meanwhile(partial(encode_all, to_store), settings.jobs):
-            result = analyse(extraction, study.identity(question), settings, clock)
-        yield deliver(result, destination(study, question, settings), settings, clock)
+def _options(sample: Sample, settings: Settings) -> Options:
+    return replace(Options.of(settings), least_df=sample.least_df)
 
 
-def analyse(extraction: Extraction, identity: Identity, settings: Settings, clock: Clock) -> Result:
-    with naming(extraction.facts["title"]):
-        if extraction.people:
-            return multilevel_result(extraction, identity, settings, clock)
-        with clock.stage("model", "Pathway Lasso, tests and bootstrap"):
-            mediators = extraction.mediators
-            analysis = analyze(extraction.series, mediators.names, Options.of(settings), mediators.excluded)
-    return assemble(extraction, analysis, identity)
+def first_level_of(sample: Sample, settings: Settings) -> FirstLevel:
+    return first_level(sample.series, sample.mediators.names, _options(sample, settings), sample.mediators.excluded)
 
 
-def destination(study: Study, question: Question, settings: Settings) -> Destination | None:
-    if settings.out is None:
-        return None
-    return Destination(settings.out, study.folder(settings.out, question), settings.overwrite)
+def estimate_subject(sample: Sample, level: FirstLevel) -> Result:
+    """The first level alone, which is all that a cohort takes from a subject."""
+    described = sample.mediators
+    steps = sample.steps + level.steps(sample.about.unit)
+    record = Record.new(sample.identity, sample.about, level.facts, steps, sample.notes + level.notes)
+    with serial_blas():
+        tables = level.tables() | {"mediators": described.table.assign(mediator=described.names)}
+        return Result(record.as_provenance(), tables, described.images, level.arrays())
 
 
-def check_destinations(study: Study, settings: Settings) -> None:
-    for question in study.questions:
-        if place := destination(study, question, settings):
-            place.check(study.identity(question), settings.report)
-
-
-def deliver(result: Result, place: Destination | None, settings: Settings, clock: Clock) -> Result:
-    if place is None:
-        result.provenance["seconds"] = clock.lap()
-        return result
-    return publish(result, place, settings.report, clock, settings.jobs)
-
-
-def assemble(extraction: Extraction, analysis: Analysis, identity: Identity) -> Result:
-    """What the model found, with all that the reader did."""
-    described = extraction.mediators
+def analyse_subject(sample: Sample, settings: Settings) -> Result:
+    """The first level, and then the subject's own Pathway Lasso and tests."""
+    described = sample.mediators
+    analysis = analyze(
+        sample.series, described.names, _options(sample, settings), described.excluded, sample.about.unit
+    )
     mediators = analysis.mediators.join(described.table)
     tables = analysis.tables() | {"mediators": mediators, "design": _design_table(analysis.series)}
-    if extraction.facts["unit"] == "frame":
-        runs = zip(analysis.series, extraction.frame_columns, strict=True)
+    if sample.about.unit == "frame":
+        runs = zip(analysis.series, sample.frame_columns, strict=True)
         tables["frames"] = frames_table([(run.name, run.censored_for, columns) for run, columns in runs])
-    tables |= extraction.tables
-    if "subjects" in tables:
-        tables["group"] = as_group_table(mediators, tables["subjects"])
+    tables |= sample.tables
+    if sample.about.level:
+        tables["group"] = _as_group_table(mediators, tables["subjects"])
     if described.clusters:
         tables["clusters"] = described.clusters(leading(mediators).index.tolist())
-    notes = extraction.notes + described.notes + _edge_notes(mediators, described.on_edge) + analysis.notes
-    facts = extraction.all_facts | analysis.facts | {"notes": list(dict.fromkeys(notes))}
-    return Result(new_record(identity, facts), tables, described.images, analysis.arrays)
+    notes = sample.notes + _edge_notes(mediators, described.on_edge) + analysis.notes
+    record = Record.new(sample.identity, sample.about, analysis.facts, sample.steps + analysis.steps, notes)
+    return Result(record.as_provenance(), tables, described.images, analysis.arrays)
 
 
 def _design_table(runs: list[Series]) -> pd.DataFrame:
@@ -95,12 +69,27 @@ def _design_table(runs: list[Series]) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def _edge_notes(mediators: pd.DataFrame, on_edge: np.ndarray | None) -> list[str]:
+def _as_group_table(mediators: pd.DataFrame, subjects: pd.DataFrame) -> pd.DataFrame:
+    """For repeated measures that were analysed as rows: the same findings, under the names of ``group.tsv``."""
+    same = ["a", "b", "ab", "ci_low", "ci_high", "p_a", "p_b", "ab_original", "ab_alone", "p_alone"]
+    tested = {
+        "mediator": mediators["mediator"],
+        "confirmed": mediators["detected"],
+        "q": mediators["q_pooled"],
+        "p": mediators[["p_a", "p_b"]].max(axis=1, skipna=False),
+    }
+    return pd.DataFrame(tested).join(mediators[same]).assign(subjects=subjects["subject"].nunique())
+
+
+def _edge_notes(mediators: pd.DataFrame, on_edge: Array | None) -> list[Note]:
     """To be a weak part of a network and to be driven by it give the same images."""
     if on_edge is None:
         return []
     return [
-        f"The outcome region is on the edge of {name}, at over a quarter of the map's peak. It may be part of that "
-        "network and not driven by it."
+        Note(
+            "outcome-on-edge",
+            f"The outcome region is on the edge of {name}, at over a quarter of the map's peak. It may be part of that "
+            "network and not driven by it.",
+        )
         for name in mediators.loc[on_edge & (mediators["evidence"] != "none"), "mediator"]
     ]

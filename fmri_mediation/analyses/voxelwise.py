@@ -1,4 +1,4 @@
-"""``--voxelwise``: every voxel as the one mediator, added to what a table's images give."""
+"""``--voxelwise``: every voxel as the one mediator."""
 
 from dataclasses import replace
 
@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from fmri_mediation.arrays import Array
-from fmri_mediation.datasets.observations import Observations
+from fmri_mediation.errors import percent
 from fmri_mediation.imaging.maps import Image, MemoryImage
 from fmri_mediation.imaging.space import Space, Volume
 from fmri_mediation.imaging.summary import placed
-from fmri_mediation.inference.options import FDR, Options, Purpose
+from fmri_mediation.inference.options import Options, Purpose
 from fmri_mediation.inference.voxelwise.maps import (
     ClusterTest,
     Maps,
@@ -20,85 +20,74 @@ from fmri_mediation.inference.voxelwise.maps import (
     within_people,
 )
 from fmri_mediation.parallel import serial_blas
-from fmri_mediation.readers.images import ImageSignals
-from fmri_mediation.readers.repeated import BETWEEN
-from fmri_mediation.readers.sample import Extraction
-from fmri_mediation.series import Series
+from fmri_mediation.readers.sample import People, Sample
+from fmri_mediation.record.facts import VoxelwiseFacts
+from fmri_mediation.record.steps import Stage, Step, step
+from fmri_mediation.results.result import Result
+from fmri_mediation.settings import Settings
 
 
-def with_voxelwise(
-    extraction: Extraction, found: Observations, people: dict[str, Array], signals: ImageSignals
-) -> Extraction:
-    settings = signals.settings
-    space = signals.space
+def with_voxelwise(result: Result, data: Sample | People, settings: Settings) -> Result:
+    """One person's images are in memory at a time, where the reader can manage that."""
+    space = (data.whole if isinstance(data, People) else data).mediators.space
+    assert space is not None
     neighbours = space.neighbours() if isinstance(space, Volume) else None
-    rng = Options.of(settings).stream(Purpose.PERMUTATIONS)
-    test = ClusterTest(neighbours, settings.cluster_p, settings.permutations, rng, settings.jobs)
+    options = Options.of(settings)
+    test = ClusterTest(
+        neighbours, settings.cluster_p, settings.permutations, options.stream(Purpose.PERMUTATIONS), settings.jobs
+    )
     with serial_blas():
-        if extraction.people:
-            maps = _within(extraction, found, people, signals, test)
+        if isinstance(data, People):
+            each_person = [voxel_paths(*_rows(sample), test.jobs) for sample in data.samples.values()]
+            maps = within_people(each_person, test)
         else:
-            voxels = _all_rows(people, signals)
-            if extraction.facts.get("level") == BETWEEN:
-                usable = (rows[found.complete[rows]] for rows in people.values())
-                voxels = np.array([voxels[rows].mean(axis=0) for rows in usable if rows.size])
-            else:
-                voxels = voxels[found.complete]
-            maps = between_people(voxels, _design(extraction.series), test)
-    facts = {
-        "tested": np.isfinite(maps.p).sum(),
-        "discoveries": np.sum(maps.q <= FDR),
-        "least_q": np.nanmin(maps.q, initial=1),
-        "uncorrected": np.sum(maps.p < test.threshold),
-        "threshold": test.threshold,
-        "permutations": test.permutations,
-        "has_clusters": neighbours is not None,
-    }
+            maps = between_people(*_rows(data), test)
+    facts = VoxelwiseFacts(
+        tested=int(np.isfinite(maps.p).sum()),
+        discoveries=int(np.sum(maps.q <= options.fdr)),
+        least_q=np.nanmin(maps.q, initial=1),
+        uncorrected=int(np.sum(maps.p < test.threshold)),
+        threshold=test.threshold,
+        permutations=test.permutations,
+        has_clusters=neighbours is not None,
+    )
+    steps = result.record.steps + _steps(facts, isinstance(data, People), options.fdr)
     return replace(
-        extraction,
-        mediators=replace(extraction.mediators, images=extraction.mediators.images | _images(maps, space)),
-        facts=extraction.facts | {"voxelwise": facts},
-        tables=extraction.tables | {"voxelwise_clusters": _cluster_table(maps, space)},
+        result,
+        provenance=result.record.model_copy(update={"voxelwise": facts, "steps": steps}).as_provenance(),
+        tables={**result.tables, "voxelwise_clusters": _cluster_table(maps, space)},
+        images={**result.images, **_images(maps, space)},
     )
 
 
-def _design(runs: list[Series]) -> Regressors:
-    """One sample's usable rows. Several runs each get an intercept."""
-    treatment, outcome, covariates = (
-        np.concatenate([values(run)[run.keep] for run in runs])
-        for values in (lambda run: run.treatment, lambda run: run.outcome, lambda run: run.nuisance.values)
-    )
+def _steps(facts: VoxelwiseFacts, is_within_people: bool, fdr: float) -> list[Step]:
+    if is_within_people:
+        test = "in each subject, and the mean of their ab was tested by a t test"
+        shuffling = "flips of the signs of the subjects' maps"
+    else:
+        test = "with the larger p-value of a and b as that of ab"
+        shuffling = "permutations of the treatment's and of the outcome's residuals (Freedman & Lane, 1983)"
+    sentences = [
+        f"Each of {facts.tested:,} voxels was also fitted as the only mediator, by least squares, {test}, at a false "
+        f"discovery rate of {percent(fdr)} (Benjamini & Hochberg, 1995)."
+    ]
+    if facts.has_clusters:
+        sentences.append(
+            f"Clusters of voxels with p < {facts.threshold:g} were compared in size with the largest cluster in each "
+            f"of {facts.permutations:,} {shuffling}."
+        )
+    return [step(Stage.TESTS, sentence) for sentence in sentences]
+
+
+def _rows(sample: Sample) -> tuple[Array, Regressors]:
+    """A sample's usable rows: their voxels, and their regressors. Several runs each get an intercept."""
+    assert sample.voxels is not None
+    runs = sample.series
+    treatment = np.concatenate([run.treatment[run.keep] for run in runs])
+    outcome = np.concatenate([run.outcome[run.keep] for run in runs])
+    covariates = np.concatenate([run.nuisance.values[run.keep] for run in runs])
     intercepts = np.repeat(np.eye(len(runs)), [run.keep.sum() for run in runs], axis=0)
-    return Regressors.of(treatment, outcome, np.column_stack([covariates, intercepts[:, 1:]]))
-
-
-def _all_rows(people: dict[str, Array], signals: ImageSignals) -> Array:
-    """Every image in the table's order, centred, shape (rows, V). A voxel that any stack lacks is zero."""
-    matrices = [stack.read(signals.space) for stack in signals.stacks]
-    if len(matrices) == 1:
-        return matrices[0].data
-    centre = np.mean([matrix.mean for matrix in matrices], axis=0)
-    stacked = np.vstack([matrix.data + (matrix.mean - centre) for matrix in matrices])
-    stacked *= np.all([matrix.valid for matrix in matrices], axis=0)
-    return stacked[np.argsort(np.concatenate(list(people.values())))]
-
-
-def _within(
-    extraction: Extraction, found: Observations, people: dict[str, Array], signals: ImageSignals, test: ClusterTest
-) -> Maps:
-    """One person's images are in memory at a time, if each has a stack."""
-    everyone = _all_rows(people, signals) if len(signals.stacks) == 1 else None
-    each_person = []
-    for index, (person, rows) in enumerate(people.items()):
-        if person not in extraction.people:
-            continue
-        runs = extraction.people[person]
-        voxels = signals.stacks[index].read(signals.space).data if everyone is None else everyone[rows]
-        order = np.arange(rows.size)
-        if len(runs) > 1:
-            order = np.concatenate([np.flatnonzero(np.asarray(found.runs)[rows] == run.name) for run in runs])
-        each_person.append(voxel_paths(voxels[order[found.complete[rows[order]]]], _design(runs), test.jobs))
-    return within_people(each_person, test)
+    return sample.voxels(), Regressors.of(treatment, outcome, np.column_stack([covariates, intercepts[:, 1:]]))
 
 
 def _images(maps: Maps, space: Space) -> dict[str, Image]:

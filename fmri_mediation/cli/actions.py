@@ -7,17 +7,17 @@ from typing import Any
 
 from fmri_mediation import api
 from fmri_mediation.analyses.run import describe_subjects
-from fmri_mediation.analyses.subjects import failure_messages
 from fmri_mediation.cli import terminal
-from fmri_mediation.errors import counted, listed
-from fmri_mediation.execution.pool import Failure
+from fmri_mediation.errors import listed
+from fmri_mediation.execution.pool import Failure, failure_messages
 from fmri_mediation.record import layout
+from fmri_mediation.record.notes import Note, merged_notes
 from fmri_mediation.report import further
 from fmri_mediation.report.answer import answer, verdict
 from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import names_of, place
 from fmri_mediation.results.destination import Destination
-from fmri_mediation.results.result import Result
+from fmri_mediation.results.result import Result, view_of
 from fmri_mediation.settings import load_settings
 
 Options = dict[str, Any]
@@ -44,7 +44,7 @@ def _where(result: Result) -> None:
 def _summarise(result: Result) -> None:
     for note in result.notes:
         terminal.note(note)
-    said = answer(View(result))
+    said = answer(view_of(result))
     terminal.say(said.verdict, "bold")
     for line in said.pathways:
         terminal.say(f"  {line}")
@@ -82,11 +82,11 @@ def run(config: Path | None, options: Options) -> int:
         _summarise(results)
         return 0
     for result in results:
-        view = View(result)
+        view = view_of(result)
         through = f" Through: {names_of(view.findings, 3)}." if len(view.findings) else ""
-        terminal.say(f"{view.facts['subject']}: {verdict(view)}{through}")
-    _shared_notes(results)
-    subjects = {result.provenance["subject"] for result in results}
+        terminal.say(f"{view.record.subject}: {verdict(view)}{through}")
+    _notes_of_all(results)
+    subjects = {result.record.subject for result in results}
     root = Destination.of_stored(results[0].folder).root
     terminal.say(f"Results are under {root}." + (" `group` on that folder combines them." if len(subjects) > 1 else ""))
     if len(subjects) == 1 and (page := results[0].folder.parent / layout.QUESTIONS_PAGE).is_file():
@@ -94,16 +94,12 @@ def run(config: Path | None, options: Options) -> int:
     return _status(results.details, len(subjects))
 
 
-def _shared_notes(results: list[Result]) -> None:
-    """The notes that every result has, once; and how many results have others."""
-    shared = [note for note in results[0].notes if all(note in result.notes for result in results)]
-    for note in shared:
+def _notes_of_all(results: list[Result]) -> None:
+    by_subject: dict[str, list[Note]] = {}
+    for result in results:
+        by_subject.setdefault(str(result.record.subject), []).extend(result.notes)
+    for note in merged_notes(by_subject):
         terminal.note(note)
-    with_others = sum(len(result.notes) > len(shared) for result in results)
-    if with_others:
-        terminal.note(
-            f"There are further notes with {counted(with_others, 'result')}, on the page and in provenance.json."
-        )
 
 
 def fit(table: Path, config: Path | None, options: Options) -> None:
@@ -125,7 +121,7 @@ def group(folder: Path, config: Path | None, options: Options) -> None:
 
 def _say_additions(results: Result | list[Result], sentences: Callable[[View], list[str]]) -> None:
     for result in _each(results):
-        for sentence in sentences(View(result)):
+        for sentence in sentences(view_of(result)):
             terminal.say(sentence)
         _where(result)
 
@@ -134,7 +130,7 @@ def check(folder: Path, options: Options) -> None:
     with terminal.progress() as tell:
         results = api.check(folder, save=True, progress=tell, **_with_defaults("check", None, options, workers="auto"))
     for result in _each(results):
-        for note in result.provenance["check_notes"]:
+        for note in result.record.additions["check"].notes:
             terminal.note(note)
     _say_additions(results, lambda view: further.robustness(view) + further.direction(view))
 

@@ -13,6 +13,7 @@ from fmri_mediation.datasets.bids.names import BidsFile
 from fmri_mediation.datasets.images import ImageFile, cifti_labels
 from fmri_mediation.datasets.text import Table, is_missing, read_table
 from fmri_mediation.errors import InputError, counted, listed
+from fmri_mediation.record.notes import Note
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 #: Inside the package in a wheel; beside it in a checkout.
@@ -97,7 +98,7 @@ class Parcels:
 
     keys: list[int]
     names: list[str]
-    notes: list[str]
+    notes: list[Note]
 
 
 def name_parcels(atlas: ImageFile) -> Parcels:
@@ -114,11 +115,19 @@ def name_parcels(atlas: ImageFile) -> Parcels:
         # If the table ends where the image does, only its name for the background is unusual.
         if path and counts_from_zero and max(keys, default=0) != max(known):
             known = _counted_from_one(known, keys, path)
-            notes.append(f"{path.name} counts its index from 0 and the image from 1, so row 0 names label 1.")
+            notes.append(
+                Note(
+                    "labels-from-zero",
+                    f"{path.name} counts its index from 0 and the image from 1, so row 0 names label 1.",
+                )
+            )
     unnamed = [key for key in keys if key not in known]
     if path and unnamed:
         notes.append(
-            f"{path.name} has no name for {counted(len(unnamed), 'label')} of the image: {listed(unnamed, 6)}."
+            Note(
+                "unnamed-labels",
+                f"{path.name} has no name for {counted(len(unnamed), 'label')} of the image: {listed(unnamed, 6)}.",
+            )
         )
     names = [known.get(key) or f"parcel{key:03d}" for key in keys]
     repeats = Counter(names)

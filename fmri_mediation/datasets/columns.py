@@ -7,6 +7,7 @@ import numpy as np
 from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.text import Table, is_missing
 from fmri_mediation.errors import InputError, listed
+from fmri_mediation.record.notes import Note
 from fmri_mediation.series import Terms
 
 #: A covariate may have this many labels. Each costs a degree of freedom, and more than this are surely IDs.
@@ -44,7 +45,7 @@ def counts_rows(values: Array) -> bool:
     return bool(in_order or restarts or (np.diff(np.sort(values)) == 1).all())
 
 
-def coded(table: Table, column: int, notes: list[str], rows: Array | slice = slice(None)) -> Terms:
+def coded(table: Table, column: int, notes: list[Note], rows: Array | slice = slice(None)) -> Terms:
     """Numbers as they are; labels as indicators of all levels but the alphabetically first. Gaps are NaN."""
     name = table.names[column]
     if table.is_numeric(column):
@@ -60,6 +61,6 @@ def coded(table: Table, column: int, notes: list[str], rows: Array | slice = sli
             "Write it as numbers; if it names people, give it as --subject."
         )
     if len(levels) > 1:
-        notes.append(f"{name} holds labels; {listed(levels[1:])} is compared with {levels[0]}.")
+        notes.append(Note("labels-coded", f"{name} holds labels; {listed(levels[1:])} is compared with {levels[0]}."))
     indicators = labels[:, None] == np.array(levels[1:], dtype=object)
     return Terms(np.where(missing[:, None], np.nan, indicators), tuple(f"{name}: {level}" for level in levels[1:]))

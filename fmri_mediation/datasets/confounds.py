@@ -15,11 +15,13 @@ from fmri_mediation.datasets.text import Table, read_numbers, read_table
 from fmri_mediation.errors import InputError, listed, naming
 from fmri_mediation.files import present, read_json
 from fmri_mediation.names import choose
+from fmri_mediation.record.notes import Note
 from fmri_mediation.series import Terms, all_kept, censor
 from fmri_mediation.settings import Settings
 
 NILEARN_STRATEGIES = ("simple", "scrubbing", "compcor")
 MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
+_SIX = "six motion estimates"
 #: The same six in fMRIPrep before 1.2.
 _OLD_MOTION = ("X", "Y", "Z", "RotX", "RotY", "RotZ")
 _NOT_STEADY = re.compile(r"non_?steady_?state", re.IGNORECASE)
@@ -113,10 +115,12 @@ def read_hcp_motion(path: Path, frames: int, regress: bool, columns: tuple[str, 
     if columns:
         with naming(path):
             chosen = choose(columns, list(known), "--confound-columns")
-    return Confounds(Terms.of({name: known[name] for name in chosen}, frames), all_kept(frames), motion)
+    return Confounds(
+        Terms.of({name: known[name] for name in chosen}, frames, None if columns else _SIX), all_kept(frames), motion
+    )
 
 
-def read_confounds(path: Path, frames: int, settings: Settings, notes: list[str]) -> Confounds:
+def read_confounds(path: Path, frames: int, settings: Settings, notes: list[Note]) -> Confounds:
     """An fMRIPrep table, or one like it. Frames before the steady state are censored under every strategy."""
     table = read_table(path, (MOTION[0], _OLD_MOTION[3], *settings.confound_columns))
     check_rows(path, len(table), frames)
@@ -132,7 +136,7 @@ def read_confounds(path: Path, frames: int, settings: Settings, notes: list[str]
     if uses_nilearn:
         confounds = _through_nilearn(table, settings.confounds, confounds)
     elif needs_motion and confounds.motion is not None:
-        confounds = replace(confounds, regressors=Terms(confounds.motion, MOTION))
+        confounds = replace(confounds, regressors=Terms(confounds.motion, MOTION, (_SIX,)))
     with naming(path):
         names = choose(settings.confound_columns, table.names, "--confound-columns")
     chosen = {name: complete_column(table, table.column(name), confounds.keep) for name in names}
@@ -191,4 +195,5 @@ def _through_nilearn(table: Table, strategy: str, confounds: Confounds) -> Confo
     gaps = list(regressors.columns[regressors.isna().any()])
     if gaps:
         raise InputError(f"{table.path}: values are missing in {listed(gaps)}. Fill them, or use --confounds motion.")
-    return replace(confounds, regressors=Terms(regressors.to_numpy(), tuple(regressors.columns)))
+    kind = f"the confounds of nilearn's {strategy} strategy"
+    return replace(confounds, regressors=Terms(regressors.to_numpy(), tuple(regressors.columns), (kind,)))

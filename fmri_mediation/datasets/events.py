@@ -8,6 +8,7 @@ import numpy as np
 from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.text import Table, is_missing, read_numbers, read_table
 from fmri_mediation.errors import InputError, counted, joined, listed
+from fmri_mediation.record.notes import Note
 
 UNLABELLED = "unlabelled"
 #: The TR or the unit of time is in doubt if more than this share of events start after the scan.
@@ -87,7 +88,7 @@ def _weights(table: Table, conditions: Array) -> Array:
     return np.where([name in modulated for name in conditions], weights, 1.0)
 
 
-def read_events(path: Path, column: str | None, notes: list[str], needs_conditions: bool = True) -> Events:
+def read_events(path: Path, column: str | None, notes: list[Note], needs_conditions: bool = True) -> Events:
     """A BIDS events file. ``column`` holds the conditions, if that is not trial_type."""
     table = read_table(path, ("onset",))
     onset = table.numbers(table.column("onset"))
@@ -98,30 +99,35 @@ def read_events(path: Path, column: str | None, notes: list[str], needs_conditio
         raise InputError(f"{path}, line {table.lines[np.argmax(duration < 0)]}: the duration is negative. Correct it.")
     usable = ~np.isnan(onset) & ~np.isnan(weights)
     remarks = {
-        "no onset or no modulation, left out": ~usable,
-        "no duration, counted as brief": np.isnan(duration) & usable,
-        f"no condition, called {UNLABELLED}": (conditions == UNLABELLED) & usable,
+        "events-left-out": ("no onset or no modulation, left out", ~usable),
+        "no-duration": ("no duration, counted as brief", np.isnan(duration) & usable),
+        "no-condition": (f"no condition, called {UNLABELLED}", (conditions == UNLABELLED) & usable),
     }
     notes += table.notes + _case_notes(path, conditions)
-    for remark, rows in remarks.items():
+    for code, (remark, rows) in remarks.items():
         if rows.any():
             which = f"{listed(sorted(set(conditions[rows])), 3)}; line {listed(np.array(table.lines)[rows], 5)}"
-            notes.append(f"{path.name}: {counted(rows.sum(), 'event')} with {remark} ({which}).")
+            notes.append(Note(code, f"{path.name}: {counted(rows.sum(), 'event')} with {remark} ({which})."))
     rows = np.flatnonzero(usable)
     return Events(path, onset[rows], np.nan_to_num(duration[rows]), weights[rows], conditions[rows], table, rows)
 
 
-def _case_notes(path: Path, conditions: Array) -> list[str]:
+def _case_notes(path: Path, conditions: Array) -> list[Note]:
     spellings: dict[str, list[str]] = {}
     for name in dict.fromkeys(conditions):
         spellings.setdefault(name.casefold(), []).append(name)
     mixed = [joined(names) for names in spellings.values() if len(names) > 1]
     if not mixed:
         return []
-    return [f"{path.name}: these differ only in letter case, and count as different conditions: {listed(mixed)}."]
+    return [
+        Note(
+            "conditions-differ-in-case",
+            f"{path.name}: these differ only in letter case, and count as different conditions: {listed(mixed)}.",
+        )
+    ]
 
 
-def check_timing(events: Events, frames: int, tr: float, strict: bool, notes: list[str]) -> None:
+def check_timing(events: Events, frames: int, tr: float, strict: bool, notes: list[Note]) -> None:
     """Events that overrun the scan, or fill under half of it, point to a wrong TR or unit."""
     if not len(events):
         raise InputError(f"{events.source}: there are no events. Add them, or leave the run out with --runs.")
@@ -136,4 +142,9 @@ def check_timing(events: Events, frames: int, tr: float, strict: bool, notes: li
             "is right, pass --no-check-timing."
         )
     if late:
-        notes.append(f"{events.source.name}: {counted(late, 'event')} after the end of the scan, with no effect.")
+        notes.append(
+            Note(
+                "late-events",
+                f"{events.source.name}: {counted(late, 'event')} after the end of the scan, with no effect.",
+            )
+        )

@@ -10,6 +10,7 @@ from fmri_mediation.datasets.images import ImageFile, open_image
 from fmri_mediation.datasets.scans import Run, Scans, choose_runs, choose_task, repetition_time
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.files import present
+from fmri_mediation.record.notes import Note
 from fmri_mediation.settings import Settings
 
 
@@ -72,7 +73,7 @@ def _images(results: Path, task: str, run: str, cifti: bool) -> list[Path]:
     return [path for path in candidates if present(path)]
 
 
-def _choose_package(packages: list[Path], settings: Settings, notes: list[str]) -> tuple[str, Path]:
+def _choose_package(packages: list[Path], settings: Settings, notes: list[Note]) -> tuple[str, Path]:
     tasks = sorted(set().union(*map(_tasks_in, packages)))
     if not tasks:
         raise InputError(f"{packages[0]}: no task runs here. Looked for tfMRI_<TASK>_LR and _RL, of {listed(TASKS)}.")
@@ -80,13 +81,18 @@ def _choose_package(packages: list[Path], settings: Settings, notes: list[str]) 
     holding = [results for results in packages if task in _tasks_in(results)]
     with_images = [each for each in holding if any(_images(each, task, run, settings.cifti) for run in ("LR", "RL"))]
     if len(with_images) > 1:
-        notes.append(f"Task {task} is in {len(with_images)} packages; the one in {with_images[0].parents[2]} is used.")
+        notes.append(
+            Note(
+                "several-packages",
+                f"Task {task} is in {len(with_images)} packages; the one in {with_images[0].parents[2]} is used.",
+            )
+        )
     return task, (with_images or holding)[0]
 
 
 def load(subject: str, packages: list[Path], settings: Settings) -> Scans[ImageFile]:
     """The LR and RL runs of a task."""
-    notes: list[str] = []
+    notes: list[Note] = []
     task, results = _choose_package(packages, settings, notes)
     if settings.confounds in NILEARN_STRATEGIES:
         raise InputError(f"{results}: --confounds {settings.confounds} needs fMRIPrep's tables. Use motion or none.")
@@ -108,7 +114,7 @@ def load(subject: str, packages: list[Path], settings: Settings) -> Scans[ImageF
     return Scans(subject, task, "HCP", space, runs, results.parents[1], HIGH_PASS, notes)
 
 
-def _run(name: str, path: Path, task: str, settings: Settings, notes: list[str]) -> Run[ImageFile]:
+def _run(name: str, path: Path, task: str, settings: Settings, notes: list[Note]) -> Run[ImageFile]:
     bold = open_image(path)
     notes += bold.notes
     tr = repetition_time(bold, settings.tr, None, notes)
@@ -122,22 +128,28 @@ def _run(name: str, path: Path, task: str, settings: Settings, notes: list[str])
     return Run(name, bold, tr, 0.0, events, confounds, mask, files)
 
 
-def _confounds(name: str, bold: ImageFile, motion: Path, settings: Settings, notes: list[str]) -> Confounds:
+def _confounds(name: str, bold: ImageFile, motion: Path, settings: Settings, notes: list[Note]) -> Confounds:
     """HCP's 2025 cleaning regresses no motion, and HCP advises against it, so there it happens only when asked for."""
     regress = settings.confounds == "motion"
     if _CLEANED in bold.path.name:
         notes.append(
-            "HCP denoised these runs with ICA components that we do not have. The degrees of freedom that this cost "
-            "are not counted, so one subject's tests may be too lenient. A cohort's tests are not affected."
+            Note(
+                "unknown-denoising",
+                "HCP denoised these runs with ICA components that we do not have. The degrees of freedom that this "
+                "cost are not counted, so one subject's tests may be too lenient. A cohort's tests are not affected.",
+            )
         )
     if _CLEANED in bold.path.name and "confounds" not in settings.model_fields_set and not settings.confound_columns:
         notes.append(
-            "These runs are from HCP's 2025 release, which is cleaned by ICA and has no motion regression. As HCP "
-            "advises, none is added; --confounds motion adds it."
+            Note(
+                "no-motion",
+                "These runs are from HCP's 2025 release, which is cleaned by ICA and has no motion regression. As HCP "
+                "advises, none is added; --confounds motion adds it.",
+            )
         )
         regress = False
     if present(motion) or settings.confound_columns:
         return read_hcp_motion(motion, bold.frames, regress, settings.confound_columns)
     if regress:
-        notes.append(f"Run {name} has no {motion.name}, so motion is not removed from it.")
+        notes.append(Note("no-motion", f"Run {name} has no {motion.name}, so motion is not removed from it."))
     return Confounds.none(bold.frames)

@@ -16,6 +16,7 @@ from nibabel.spatialimages import HeaderDataError
 from fmri_mediation.arrays import Array
 from fmri_mediation.errors import InputError
 from fmri_mediation.files import require
+from fmri_mediation.record.notes import Note
 
 MAX_VOXELS = 2**26
 MAX_FRAMES = 20_000
@@ -59,7 +60,7 @@ class ImageFile:
     in_scanner: bool = False
     models: Any = None
     step: float = 0.0
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     @property
     def is_cifti(self) -> bool:
@@ -174,7 +175,7 @@ def _nifti(path: Path, image: Any, shape: tuple[int, ...], frames: int) -> Image
     return ImageFile(path, shape, frames, image.affine, tr, code == _MNI, code == _SCANNER, None, step, notes)
 
 
-def _orientation_notes(path: Path, header: Any) -> tuple[str, ...]:
+def _orientation_notes(path: Path, header: Any) -> tuple[Note, ...]:
     if not (header["sform_code"] and header["qform_code"]):
         return ()
     try:
@@ -184,8 +185,11 @@ def _orientation_notes(path: Path, header: Any) -> tuple[str, ...]:
     if np.linalg.det(forms[0]) * np.linalg.det(forms[1]) >= 0:
         return ()
     return (
-        f"{path.name}: its qform mirrors its sform, so programs disagree on which side is left. The sform is used; "
-        "check the sides against a known landmark.",
+        Note(
+            "mirrored-header",
+            f"{path.name}: its qform mirrors its sform, so programs disagree on which side is left. The sform is used; "
+            "check the sides against a known landmark.",
+        ),
     )
 
 

@@ -12,6 +12,7 @@ from fmri_mediation.datasets.columns import coded, counts_rows, names_an_id, nam
 from fmri_mediation.datasets.text import Table, is_missing, read_table
 from fmri_mediation.errors import InputError, listed, naming
 from fmri_mediation.names import choose, subject_label
+from fmri_mediation.record.notes import Note
 from fmri_mediation.series import Series, Terms
 from fmri_mediation.settings import Settings
 
@@ -32,6 +33,8 @@ class Observations:
     runs, subjects : array of str, or None
     complete : array of bool
         False for the rows that miss a value.
+    only_person : str or None
+        The person whom the table names in all its rows, if it does.
     """
 
     table: Table
@@ -42,7 +45,8 @@ class Observations:
     runs: Array | None
     subjects: Array | None
     complete: Array
-    notes: list[str]
+    notes: list[Note]
+    only_person: str | None
 
     def series(self, rows: Array, name: str, tr: float | None) -> Series:
         """These rows as a run. Frames in time keep their place when they miss a value; other rows are left out."""
@@ -94,7 +98,16 @@ def read_observations(path: Path, settings: Settings) -> Observations:
     _refuse_unlabelled_summary(table, used.values)
     complete = _complete_rows(table, used, notes)
     return Observations(
-        table, treatment.values[:, 0], mediators, outcome.values[:, 0], covariates, runs, subjects, complete, notes
+        table,
+        treatment.values[:, 0],
+        mediators,
+        outcome.values[:, 0],
+        covariates,
+        runs,
+        subjects,
+        complete,
+        notes,
+        _only_person(table),
     )
 
 
@@ -113,6 +126,9 @@ def _expand(table: Table, patterns: tuple[str, ...], option: str) -> list[int]:
 def _columns_with_roles(table: Table, settings: Settings) -> set[int]:
     roles = (settings.treatment, settings.outcome_column, settings.run, settings.subject_column, *settings.covariates)
     taken = [table.column(name) for name in roles if name] + _expand(table, settings.ignore, "--ignore")
+    if settings.subject_column and not settings.participants:
+        traits = (*settings.test, *settings.adjust, settings.family)
+        taken += {table.column(name) for name in traits if name} - set(taken)
     named = [column for name in settings.mediators if (column := table.find(name)) is not None]
     repeated = [table.names[column] for column, count in Counter(taken + named).items() if count > 1]
     if repeated:
@@ -120,7 +136,7 @@ def _columns_with_roles(table: Table, settings: Settings) -> set[int]:
     return set(taken)
 
 
-def _outcome(table: Table, column: int, notes: list[str]) -> Terms:
+def _outcome(table: Table, column: int, notes: list[Note]) -> Terms:
     """Numbers, or two labels such as correct and wrong."""
     labels = {label.casefold() for label in table.labels(column) if not is_missing(label)}
     if len(labels) == 2 and not table.is_numeric(column):
@@ -136,6 +152,14 @@ def _labels(table: Table, name: str | None, role: str) -> Array | None:
         if is_missing(label):
             raise InputError(f"{table.path}, line {line}: the {role} is missing. Give every row its {role}.")
     return np.array(labels, dtype=object)
+
+
+def _only_person(table: Table) -> str | None:
+    for column, name in enumerate(table.names):
+        labels = set(table.labels(column)) if names_people(name) else set()
+        if len(labels) == 1 and not is_missing(label := labels.pop()):
+            return subject_label(label)
+    return None
 
 
 def _refuse_repeated_people(table: Table, taken: set[int], runs: Array | None) -> None:
@@ -155,7 +179,7 @@ def _refuse_repeated_people(table: Table, taken: set[int], runs: Array | None) -
                 )
 
 
-def _mediators(table: Table, settings: Settings, taken: set[int], notes: list[str]) -> Terms:
+def _mediators(table: Table, settings: Settings, taken: set[int], notes: list[Note]) -> Terms:
     if settings.mediators:
         columns = [column for column in _expand(table, settings.mediators, "--mediators") if column not in taken]
         found = {column: table.numbers(column) for column in columns}
@@ -170,7 +194,7 @@ def _mediators(table: Table, settings: Settings, taken: set[int], notes: list[st
     return Terms(np.column_stack(list(found.values())), names)
 
 
-def _numeric_columns(table: Table, taken: set[int], notes: list[str]) -> dict[int, Array]:
+def _numeric_columns(table: Table, taken: set[int], notes: list[Note]) -> dict[int, Array]:
     found = {}
     passed_over: dict[str, list[str]] = {"text or empty": [], "ID or counter": []}
     for column, name in enumerate(table.names):
@@ -185,12 +209,15 @@ def _numeric_columns(table: Table, taken: set[int], notes: list[str]) -> dict[in
     for kind, names in passed_over.items():
         if names:
             notes.append(
-                f"Not taken as mediators, being {kind} columns: {listed(names)}. --mediators names them outright."
+                Note(
+                    "not-mediators",
+                    f"Not taken as mediators, being {kind} columns: {listed(names)}. --mediators names them outright.",
+                )
             )
     return found
 
 
-def _without_uncovered(mediators: Terms, runs: Array | None, table: Table, notes: list[str]) -> Terms:
+def _without_uncovered(mediators: Terms, runs: Array | None, table: Table, notes: list[Note]) -> Terms:
     """Leave out a mediator that has no value in a whole run, as it would take that run's rows with it."""
     covered = np.ones(len(mediators.names), dtype=bool)
     for run, rows in rows_by_label(runs).items() if runs is not None else ():
@@ -199,7 +226,9 @@ def _without_uncovered(mediators: Terms, runs: Array | None, table: Table, notes
             raise InputError(f"{table.path}: no mediator has a value in run {run}. Delete its rows.")
         if empty.any():
             names = listed(np.array(mediators.names)[empty])
-            notes.append(f"These mediators have no value in run {run}, and are left out: {names}.")
+            notes.append(
+                Note("empty-mediators", f"These mediators have no value in run {run}, and are left out: {names}.")
+            )
         covered &= ~empty
     return Terms(mediators.values[:, covered], tuple(np.array(mediators.names, dtype=object)[covered]))
 
@@ -215,7 +244,7 @@ def _refuse_unlabelled_summary(table: Table, values: Array) -> None:
             raise InputError(f"{table.path}, line {table.lines[-1]}: this row is the {kind} of the others. Delete it.")
 
 
-def _complete_rows(table: Table, used: Terms, notes: list[str]) -> Array:
+def _complete_rows(table: Table, used: Terms, notes: list[Note]) -> Array:
     missing = np.isnan(used.values)
     complete = np.asarray(~missing.any(axis=1))
     if complete.all():
@@ -225,6 +254,9 @@ def _complete_rows(table: Table, used: Terms, notes: list[str]) -> Array:
         raise InputError(f"{table.path}: most rows miss a value, in {columns}. Fill those columns or --ignore them.")
     lines = listed(np.array(table.lines)[~complete], 8)
     notes.append(
-        f"{np.sum(~complete)} of {complete.size} rows miss a value in {columns} and are left out (lines {lines})."
+        Note(
+            "incomplete-rows",
+            f"{np.sum(~complete)} of {complete.size} rows miss a value in {columns} and are left out (lines {lines}).",
+        )
     )
     return complete

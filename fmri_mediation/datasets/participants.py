@@ -1,47 +1,85 @@
 """A table with one row a subject: traits to test, traits to adjust for, and families."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from fmri_mediation.arrays import Array
-from fmri_mediation.datasets.columns import coded, names_people
+from fmri_mediation.datasets.columns import coded, names_an_id, names_people
 from fmri_mediation.datasets.text import Table, is_missing, read_table
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.names import folded, subject_label
+from fmri_mediation.record.notes import Note
 from fmri_mediation.series import Terms
+from fmri_mediation.settings import Settings
 
 _USUAL_IDS = ("participant_id", "subject", "subject_id", "participant", "id")
 
 
 @dataclass(frozen=True)
 class Participants:
-    """Everything is in the order of the subjects that were asked for, with NaN for what is unknown."""
+    """Everything is in the order of the subjects that were asked for, with NaN for what is unknown.
+
+    Relatives share a number in ``families``. ``family_count`` is None if no families were named.
+    """
 
     tested: list[Terms]
     adjusted: Terms
     families: Array
-    notes: list[str]
+    notes: list[Note]
+    family_count: int | None = None
 
     @classmethod
     def unknown(cls, count: int) -> "Participants":
         return cls([], Terms.none(count), np.arange(count), [])
 
 
-def read_participants(
-    path: Path, subjects: list[str], test: tuple[str, ...], adjust: tuple[str, ...], family: str | None
+def participants_in(path: Path, subjects: list[str], settings: Settings) -> Participants:
+    """From a table with one row a subject. IDs match with or without ``sub-``, and in any order."""
+    if not _compared_columns(settings):
+        return Participants.unknown(len(subjects))
+    table = read_table(path, (*_USUAL_IDS, *settings.test))
+    rows = _rows_of(table, subjects, {table.column(name) for name in _compared_columns(settings)})
+    return _participants(table, rows, subjects, settings, list(table.notes))
+
+
+def traits_of_rows(table: Table, people: dict[str, Array], settings: Settings) -> Participants:
+    """From a table of trials, in which all of a person's rows hold the same traits."""
+    for name in _compared_columns(settings):
+        labels = np.array(table.labels(table.column(name)), dtype=object)
+        if varying := [person for person, rows in people.items() if len(set(labels[rows])) > 1]:
+            raise InputError(
+                f"{table.path}: {name} differs between the rows of {listed(varying, 3)}, so it is no trait of theirs. "
+                "Give it one value in all of a person's rows, or give --participants."
+            )
+    return _participants(table, np.array([rows[0] for rows in people.values()]), list(people), settings, [])
+
+
+def _compared_columns(settings: Settings) -> list[str]:
+    if settings.adjust and not settings.test:
+        raise InputError("--adjust holds columns fixed in the tests of --test. Give that too.")
+    return [name for name in (*settings.test, *settings.adjust, settings.family) if name]
+
+
+def _participants(
+    table: Table, rows: Array, subjects: list[str], settings: Settings, notes: list[Note]
 ) -> Participants:
-    """IDs match with or without ``sub-``, and in any order."""
-    table = read_table(path, (*_USUAL_IDS, *test))
-    rows = _rows_of(table, subjects)
+    """``rows`` holds each subject's row, or -1."""
+    path = table.path
+    test, adjust, family = settings.test, settings.adjust, settings.family
     listed_here = rows >= 0
-    notes = list(table.notes)
     names = np.array(subjects, dtype=object)
     if not listed_here.all():
         fate = "They are left out of its tests" if test else "They count as unrelated"
-        notes.append(f"These subjects are not in {path.name}: {listed(names[~listed_here], 30)}. {fate}.")
+        notes.append(
+            Note(
+                "unlisted-subjects",
+                f"These subjects are not in {path.name}: {listed(names[~listed_here], 30)}. {fate}.",
+            )
+        )
     both = {table.column(name) for name in test} & {table.column(name) for name in adjust}
     if both:
         raise InputError(f"{path}: {table.names[both.pop()]} is given to both --test and --adjust. Choose one.")
@@ -53,7 +91,11 @@ def read_participants(
         gaps = listed_here & np.isnan(values).any(axis=1)
         if gaps.any():
             notes.append(
-                f"These subjects have n/a for {name}, and are left out of tests with it: {listed(names[gaps], 30)}."
+                Note(
+                    "missing-trait",
+                    f"These subjects have n/a for {name}, and are left out of tests with it: "
+                    f"{listed(names[gaps], 30)}.",
+                )
             )
         return Terms(values, terms.names)
 
@@ -63,7 +105,7 @@ def read_participants(
             raise InputError(f"{path}: {name} is the same for all these subjects, so it cannot be tested. Drop it.")
     adjusted = sum(map(terms_of, adjust), Terms.none(len(subjects)))
     families = np.arange(len(subjects)) if family is None else _families(table, family, rows, names, notes)
-    return Participants(tested, adjusted, families, notes)
+    return Participants(tested, adjusted, families, notes, int(families.max()) + 1 if family else None)
 
 
 def _key(label: str) -> str:
@@ -72,13 +114,10 @@ def _key(label: str) -> str:
     return plain.lstrip("0") or "0" if plain.isdecimal() else plain
 
 
-def _rows_of(table: Table, subjects: list[str]) -> Array:
-    """Each subject's row, or -1. The IDs are in the column that is named for them, or else in the first."""
-    named = table.find(*_USUAL_IDS)
-    if named is None:
-        named = next((column for column, name in enumerate(table.names) if names_people(name)), 0)
-    labels = table.labels(named)
+def _rows_of(table: Table, subjects: list[str], compared: set[int]) -> Array:
+    """Each subject's row, or -1. The IDs are in none of the ``compared`` columns."""
     key = _key if len(set(map(_key, subjects))) == len(subjects) else subject_label
+    labels = table.labels(_id_column(table, set(map(key, subjects)), key, compared))
     counts = Counter(map(key, labels))
     repeated = [subject for subject in subjects if counts[key(subject)] > 1]
     if repeated:
@@ -93,13 +132,48 @@ def _rows_of(table: Table, subjects: list[str]) -> Array:
     return rows
 
 
-def _families(table: Table, column: str, rows: Array, subjects: Array, notes: list[str]) -> Array:
+def _id_column(table: Table, wanted: set[str], key: Callable[[str], str], compared: set[int]) -> int:
+    """participant_id; or else the first column, or one that is named like IDs, whichever holds most of the subjects.
+
+    A program's own numbers for the rows would match subjects 1, 2, 3 by their position. They count only under a name
+    for people, and only if no other column holds as many subjects.
+    """
+    if (named := table.find(_USUAL_IDS[0])) is not None:
+        return named
+    ranks = {}
+    for column, name in enumerate(table.names):
+        labels = list(map(key, table.labels(column)))
+        is_for_people = names_people(name)
+        is_counter = _numbers_rows(labels, is_named=bool(name))
+        if column not in compared and (is_for_people or ((column == 0 or names_an_id(name)) and not is_counter)):
+            ranks[column] = (len(wanted.intersection(labels)), not is_counter, is_for_people)
+    if not ranks:
+        raise InputError(
+            f"{table.path}: no column holds the subjects' IDs. Put them in a column called participant_id."
+        )
+    return max(ranks, key=ranks.__getitem__)
+
+
+def _numbers_rows(labels: list[str], is_named: bool) -> bool:
+    """1, 2, 3 and so on. R and pandas keep such numbers, with no name, when rows are dropped or sorted."""
+    if not all(map(str.isdecimal, labels)):
+        return False
+    numbers = np.array(list(map(int, labels)))
+    if is_named:
+        return bool(numbers[0] <= 1 and (np.diff(numbers) == 1).all())
+    return bool(numbers.min() <= len(numbers))
+
+
+def _families(table: Table, column: str, rows: Array, subjects: Array, notes: list[Note]) -> Array:
     labels = table.labels(table.column(column))
     unknown = np.array([row < 0 or is_missing(labels[row]) for row in rows])
     if (unknown & (rows >= 0)).any():
         notes.append(
-            f"These subjects have n/a for {column}, and count as unrelated: "
-            f"{listed(subjects[unknown & (rows >= 0)], 30)}."
+            Note(
+                "missing-family",
+                f"These subjects have n/a for {column}, and count as unrelated: "
+                f"{listed(subjects[unknown & (rows >= 0)], 30)}.",
+            )
         )
     keys = [f"alone {index}" if unknown[index] else f"family {labels[row]}" for index, row in enumerate(rows)]
     families = np.unique(keys, return_inverse=True)[1]

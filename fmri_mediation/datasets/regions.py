@@ -13,6 +13,7 @@ from fmri_mediation.datasets.text.cells import is_missing, is_number
 from fmri_mediation.errors import InputError, listed, naming
 from fmri_mediation.files import require
 from fmri_mediation.names import composed
+from fmri_mediation.record.notes import Note
 
 #: Columns with these names count the frames, and are no regions.
 _COUNTERS = {"", "time", "frame", "volume", "index", "unnamed: 0"}
@@ -32,7 +33,7 @@ class RegionSeries:
         return len(self.values)
 
 
-def read_region_series(path: Path, notes: list[str]) -> RegionSeries:
+def read_region_series(path: Path, notes: list[Note]) -> RegionSeries:
     """A TSV or CSV file with a header, or a ``.ptseries.nii`` file."""
     series = _from_cifti(path) if path.name.endswith(".nii") else _from_table(path, notes)
     repeated = [name for name, count in Counter(series.names).items() if count > 1]
@@ -45,7 +46,7 @@ def read_region_series(path: Path, notes: list[str]) -> RegionSeries:
     return series
 
 
-def _from_table(path: Path, notes: list[str]) -> RegionSeries:
+def _from_table(path: Path, notes: list[Note]) -> RegionSeries:
     table = read_table(path, keep_gaps=True)
     notes += table.notes
     if all(_is_measurement(name) for name in table.names):
@@ -54,7 +55,11 @@ def _from_table(path: Path, notes: list[str]) -> RegionSeries:
     wordy = [column for column in columns if _holds_only_words(table.cells[:, column])]
     if wordy:
         names = [table.names[column] for column in wordy]
-        notes.append(f"{path.name}: these columns hold text, and are not taken as regions: {listed(names)}.")
+        notes.append(
+            Note(
+                "text-columns", f"{path.name}: these columns hold text, and are not taken as regions: {listed(names)}."
+            )
+        )
     columns = [column for column in columns if column not in wordy]
     values = np.column_stack([np.empty((len(table), 0)), *map(table.numbers, columns)])
     return RegionSeries(path, [composed(table.names[column]) for column in columns], values)

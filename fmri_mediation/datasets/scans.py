@@ -9,6 +9,7 @@ from fmri_mediation.datasets.events import Events
 from fmri_mediation.datasets.images import ImageFile
 from fmri_mediation.datasets.regions import RegionSeries
 from fmri_mediation.errors import InputError, listed
+from fmri_mediation.record.notes import Note
 from fmri_mediation.series import Band
 
 LEAST_FRAMES = 20
@@ -51,8 +52,8 @@ class Scans(Generic[Recording]):
         The subject's own folder.
     high_pass : float
         The default cut-off for drift, in seconds.
-    label_table : Path or None
-        For region series: the table that describes the regions.
+    label_table, parcellation : Path, str or None
+        For region series: the table that describes the regions, and the name that the files give their set.
     """
 
     subject: str
@@ -62,8 +63,9 @@ class Scans(Generic[Recording]):
     runs: list[Run[Recording]]
     folder: Path
     high_pass: float
-    notes: list[str]
+    notes: list[Note]
     label_table: Path | None = None
+    parcellation: str | None = None
 
     @property
     def conditions(self) -> list[str]:
@@ -98,7 +100,7 @@ def choose_runs(wanted: tuple[str, ...], names: list[str], folder: Path) -> list
     return [name for name in names if not wanted or any(_is_run(name, choice) for choice in wanted)]
 
 
-def repetition_time(bold: ImageFile | RegionSeries, given: float | None, sidecar: object, notes: list[str]) -> float:
+def repetition_time(bold: ImageFile | RegionSeries, given: float | None, sidecar: object, notes: list[Note]) -> float:
     """Seconds between frames: the user's value, or else the sidecar's, or else the header's."""
     if bold.frames < LEAST_FRAMES:
         raise InputError(f"{bold.path}: {bold.frames} frames is too few for a run. Give the whole time series.")
@@ -112,10 +114,14 @@ def repetition_time(bold: ImageFile | RegionSeries, given: float | None, sidecar
     if not 0.01 <= tr < 1000 * _MILLISECONDS_FROM:
         raise InputError(f"{bold.path}: its repetition time is given as {stated!r}. Set --tr, in seconds.")
     if tr >= _MILLISECONDS_FROM:
-        notes.append(f"A TR of {tr:g} is taken to be in milliseconds.")
+        notes.append(Note("tr-in-milliseconds", f"A TR of {tr:g} is taken to be in milliseconds."))
         tr /= 1000
     header_agrees = any(abs(bold.tr * unit - tr) < 1e-3 for unit in (1, 1e-3))
     if bold.tr > 0 and not header_agrees:
         source = "--tr" if given else "the sidecar"
-        notes.append(f"The image header gives a TR of {bold.tr:g} s; {source} gives {tr:g} s, which is used.")
+        notes.append(
+            Note(
+                "tr-disagrees", f"The image header gives a TR of {bold.tr:g} s; {source} gives {tr:g} s, which is used."
+            )
+        )
     return tr

@@ -9,6 +9,7 @@ from fmri_mediation.datasets.atlases import named_regions
 from fmri_mediation.datasets.bids import loading, search
 from fmri_mediation.datasets.scans import Scans
 from fmri_mediation.errors import InputError, listed
+from fmri_mediation.record.notes import Note
 from fmri_mediation.settings import Settings
 
 
@@ -27,7 +28,7 @@ class Tree:
     root: Path
     layout: str
     folders: dict[str, list[Path]]
-    notes: list[str]
+    notes: list[Note]
 
     @classmethod
     def detect(cls, settings: Settings) -> "Tree":
@@ -73,7 +74,11 @@ class Tree:
         tree = self.folders[subject][0]
         load = loading.load_images if self.layout == "BIDS" else loading.load_regions
         scans: Scans = load(subject, tree, settings)
-        origin = [] if tree == self.root else [f"The data come from {tree.relative_to(self.root).as_posix()}."]
+        origin = (
+            []
+            if tree == self.root
+            else [Note("data-folder", f"The data come from {tree.relative_to(self.root).as_posix()}.")]
+        )
         return replace(scans, notes=origin + self.notes + scans.notes)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from fmri_mediation.arrays import Array, covariate_basis, remove, unit_length
 from fmri_mediation.datasets.scans import Run
 from fmri_mediation.design.regressors import Timing, condition_responses, confound_terms, frame_times
+from fmri_mediation.record.notes import Note
 
 #: Seconds by which the onsets are moved.
 LAGS = np.arange(-10.0, 10.5, 0.5)
@@ -59,7 +60,7 @@ def fit_by_lag(models: list[LagModel], signals: list[Array]) -> Array:
     return explained @ weights / max(weights.sum(), 1e-12)
 
 
-def lag_notes(explained: Array, shift: float) -> list[str]:
+def lag_notes(explained: Array, shift: float) -> list[Note]:
     """A warning if another lag fits much better."""
     best = float(explained.max())
     best_lag = float(LAGS[explained.argmax()])
@@ -67,7 +68,10 @@ def lag_notes(explained: Array, shift: float) -> list[str]:
     if abs(best_lag) < _FAR or best < max(_TIMES_MORE * as_given, as_given + _MUCH_MORE):
         return []
     return [
-        f"The data fit the events much better at another lag: {best:.0%} of the variance with onsets "
-        f"{abs(best_lag):g} s {'later' if best_lag > 0 else 'earlier'}, against {as_given:.0%}. Check the timing, "
-        f"and consider --onset-shift {shift + best_lag:g}."
+        Note(
+            "better-lag",
+            f"The data fit the events much better at another lag: {best:.0%} of the variance with onsets "
+            f"{abs(best_lag):g} s {'later' if best_lag > 0 else 'earlier'}, against {as_given:.0%}. Check the timing, "
+            f"and consider --onset-shift {shift + best_lag:g}.",
+        )
     ]

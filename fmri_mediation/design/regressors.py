@@ -11,6 +11,8 @@ from fmri_mediation.datasets.scans import Run
 from fmri_mediation.design.contrast import Contrast
 from fmri_mediation.design.hrf import OVERSAMPLING, event_responses
 from fmri_mediation.errors import InputError, listed
+from fmri_mediation.record.notes import Note
+from fmri_mediation.record.steps import Span, Stage, Step, step
 from fmri_mediation.series import Series, Terms
 
 #: An event shows in the scan if it starts at least this many seconds before the last frame.
@@ -19,6 +21,7 @@ _RISE_SECONDS = 2.0
 _FALL_SECONDS = 8.0
 #: Beside events that last, one of no duration weighs as much as this many seconds, as in SPM.
 _IMPULSE_SECONDS = 1.0
+_HRF_AUTHORS = {"spm": "SPM's", "glover": "Glover's"}
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,13 @@ class Timing:
     hrf: str
     shift: float
     high_pass: float
+
+    @property
+    def steps(self) -> list[Step]:
+        steps = [step(Stage.DATA, f"Events were convolved with {_HRF_AUTHORS[self.hrf]} haemodynamic response.")]
+        if self.shift:
+            steps.append(step(Stage.DATA, "Onsets were shifted by ", Span.of(self.shift), " s."))
+        return steps
 
 
 def frame_times(run: Run) -> Array:
@@ -91,7 +101,7 @@ def drift_terms(run: Run, high_pass: float) -> Terms:
     count = min(int(2 * run.frames * run.tr / high_pass), run.frames - 1)
     phases = np.pi * (np.arange(run.frames) + 0.5) / run.frames
     cosines = {f"drift_{order}": np.sqrt(2 / run.frames) * np.cos(order * phases) for order in range(1, count + 1)}
-    return Terms.of(cosines, run.frames)
+    return Terms.of(cosines, run.frames, f"drift slower than {high_pass:g} s")
 
 
 def confound_terms(run: Run, timing: Timing) -> Terms:
@@ -99,6 +109,11 @@ def confound_terms(run: Run, timing: Timing) -> Terms:
     if run.confounds.has_cosines:
         return run.confounds.regressors
     return drift_terms(run, timing.high_pass) + run.confounds.regressors
+
+
+def nuisance_steps(each_run: list[Terms], how: str) -> list[Step]:
+    kinds = dict.fromkeys(kind for terms in each_run for kind in terms.in_words)
+    return [step(Stage.CLEANING, f"These nuisance terms were {how}: {'; '.join(kinds)}.")] if kinds else []
 
 
 def empty_series(run: Run, treatment: Array, nuisance: Terms, conditions: dict[str, Array]) -> Series:
@@ -125,31 +140,44 @@ def contrast_design(run: Run, contrast: Contrast, timing: Timing) -> Series:
             )
     treatment = np.sum([sign * conditions[name] for sign, present in sides.items() for name in present], axis=0)
     # Conditions of one side may differ. Unless that difference is held fixed, it leaks into the treatment's effect.
-    task_terms = {
+    within_sides = {
         f"{name} less {present[0]}": conditions[name] - conditions[present[0]]
         for present in sides.values()
         for name in present[1:]
     }
+    task_terms = Terms.of(
+        within_sides, run.frames, "the differences between the conditions of each side of the contrast"
+    )
     shared = {}
     if sides[-1]:
         others = [name for name in conditions if name not in contrast.weights]
-        task_terms |= {f"condition {name}": conditions[name] for name in others}
+        task_terms += Terms.of(
+            {f"condition {name}": conditions[name] for name in others}, run.frames, "the responses to other conditions"
+        )
         shared["shared response"] = np.sum([conditions[name] for name in sides[1] + sides[-1]], axis=0)
-    nuisance = Terms.of(task_terms, run.frames) + confound_terms(run, timing)
+    nuisance = task_terms + confound_terms(run, timing)
     return replace(empty_series(run, treatment, nuisance, conditions), shared=Terms.of(shared, run.frames))
 
 
-def design_notes(runs: list[Run], contrast: Contrast | None, timing: Timing) -> list[str]:
+def design_notes(runs: list[Run], contrast: Contrast | None, timing: Timing) -> list[Note]:
     """What a user should know of how their events were modelled."""
     notes = []
     if any(map(mixes_impulses, runs)):
         notes.append(
-            f"Some events have a duration and others none. Each impulse weighs as much as {_IMPULSE_SECONDS:g} s of "
-            "stimulus, as in SPM."
+            Note(
+                "impulses",
+                f"Some events have a duration and others none. Each impulse weighs as much as {_IMPULSE_SECONDS:g} s "
+                "of stimulus, as in SPM.",
+            )
         )
     for run in runs if contrast else ():
         present = set(run.events.condition[shows_in_scan(run, timing)])
         absent = [name for name in contrast.weights if name not in present] if contrast else []
         if absent:
-            notes.append(f"Run {run.name} has no {listed(absent)} event within its scan; the contrast does without.")
+            notes.append(
+                Note(
+                    "absent-condition",
+                    f"Run {run.name} has no {listed(absent)} event within its scan; the contrast does without.",
+                )
+            )
     return notes

@@ -1,7 +1,6 @@
 """A question's design in each run: a contrast or a parametric regressor, frame by frame; or else trial by trial."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,12 +17,16 @@ from fmri_mediation.design.regressors import (
     contrast_design,
     design_notes,
     empty_series,
+    nuisance_steps,
     responses,
     shows_in_scan,
 )
 from fmri_mediation.design.trials import TrialDesign, event_values
-from fmri_mediation.errors import InputError, listed
-from fmri_mediation.series import Series, Terms
+from fmri_mediation.errors import InputError, joined, listed
+from fmri_mediation.record.facts import TreatmentFacts
+from fmri_mediation.record.notes import Note
+from fmri_mediation.record.steps import Stage, Step, step
+from fmri_mediation.series import Series, Terms, global_term
 from fmri_mediation.settings import Settings
 
 #: If the conditions leave less than this share of a parametric regressor's variance, it is what tells them apart.
@@ -43,8 +46,9 @@ class FrameDesign:
     """Each run's series, still without mediators and outcome."""
 
     series: list[Series]
-    facts: dict[str, Any]
-    notes: list[str]
+    facts: TreatmentFacts
+    steps: list[Step]
+    notes: list[Note]
 
     @property
     def conditions(self) -> list[Array]:
@@ -52,16 +56,20 @@ class FrameDesign:
 
     def filled(
         self, runs: list[Run], mediators: list[Array], outcomes: list[Array] | None, global_signals: list[Array] | None
-    ) -> list[Series]:
+    ) -> tuple[list[Series], list[Step]]:
+        """The series with their signals, and the steps that made them."""
         assert outcomes is not None
         filled = []
         for index, series in enumerate(self.series):
             nuisance = series.nuisance
             if global_signals:
-                nuisance += Terms(global_signals[index][:, None], ("global signal",))
+                nuisance += global_term(global_signals[index])
             series = replace(series, mediators=mediators[index], outcome=outcomes[index])
             filled.append(replace(series, nuisance=nuisance, censored_for=runs[index].confounds.censored_for))
-        return filled
+        removed = nuisance_steps(
+            [series.nuisance for series in filled], "removed alike from treatment, mediators and outcome"
+        )
+        return filled, self.steps + removed
 
     def tables(self, runs: list[Run]) -> dict[str, pd.DataFrame]:
         return {}
@@ -75,14 +83,20 @@ def design_for(
 ) -> TaskDesign:
     """``behaviour`` is the column of the events that holds the outcome, if one does."""
     contrast = None if treatment.column else _contrast(scans, treatment.contrast)
-    facts: dict[str, Any] = {"treatment": contrast.name if contrast else treatment.column}
-    facts["contrast_weights"] = contrast and contrast.weights
+    facts = TreatmentFacts(
+        treatment=contrast.name if contrast else str(treatment.column),
+        unit="trial" if behaviour else "frame",
+        contrast_weights=contrast.weights if contrast else None,
+    )
+    steps = [step(Stage.DATA, f"The treatment was {_in_words(contrast, facts)}."), *timing.steps]
     notes = design_notes(scans.runs, contrast, timing)
     for run in scans.runs:
         if run.confounds.denoised_by:
             refuse_removed_task(run, _needed_responses(run, contrast, treatment.column, timing), timing)
     if behaviour:
-        return TrialDesign.of(scans.runs, contrast or str(treatment.column), behaviour, timing, settings, facts, notes)
+        return TrialDesign.of(
+            scans.runs, contrast or str(treatment.column), behaviour, timing, settings, facts, steps, notes
+        )
     if contrast and settings.covariates:
         raise InputError("--covariates are columns of the events, for --treatment or --outcome events:COL. Drop them.")
     if contrast:
@@ -91,7 +105,15 @@ def design_for(
         series = [
             _parametric_design(run, str(treatment.column), settings.covariates, timing, notes) for run in scans.runs
         ]
-    return FrameDesign(series, facts | {"unit": "frame"}, notes)
+    return FrameDesign(series, facts, steps, notes)
+
+
+def _in_words(contrast: Contrast | None, facts: TreatmentFacts) -> str:
+    if contrast:
+        return f"the contrast of {joined(contrast.side(1))} against {joined(contrast.side(-1)) or 'all else'}"
+    if facts.unit == "frame":
+        return f"each event's {facts.treatment}, less its mean in the run"
+    return f"each trial's {facts.treatment}"
 
 
 def _needed_responses(run: Run, contrast: Contrast | None, column: str | None, timing: Timing) -> dict[str, Array]:
@@ -111,11 +133,11 @@ def _contrast(scans: Scans, text: str | None) -> Contrast:
     try:
         return parse_contrast(text, scans.conditions)
     except InputError as error:
-        dropped = [note for note in scans.notes if "no onset" in note]
+        dropped = [note for note in scans.notes if note.code == "events-left-out"]
         raise InputError(" ".join([f"{scans.folder}: {error}", *dropped[:1]])) from error
 
 
-def _parametric_design(run: Run, column: str, covariates: tuple[str, ...], timing: Timing, notes: list[str]) -> Series:
+def _parametric_design(run: Run, column: str, covariates: tuple[str, ...], timing: Timing, notes: list[Note]) -> Series:
     """The treatment is the response to each event, weighted by its value less the run's mean value."""
     each = responses(run, timing)
     values = event_values(run, column, notes)
@@ -134,9 +156,18 @@ def _parametric_design(run: Run, column: str, covariates: tuple[str, ...], timin
         others = sorted(set(run.events.condition[~has_value]) & set(conditions))
         task_terms = {f"condition {name}": each @ (~has_value & (run.events.condition == name)) for name in others}
         task_terms[f"events with {column}"] = each @ has_value
-        notes.append(f"{column} follows from the condition, so its events are modelled together and not by condition.")
+        notes.append(
+            Note(
+                "treatment-follows-condition",
+                f"{column} follows from the condition, so its events are modelled together and not by condition.",
+            )
+        )
+    nuisance = Terms.of(task_terms, run.frames, "the mean responses to the events")
     table = run.events.columns()
     for name in covariates:
         terms = coded(table, table.column(name), notes, run.events.places)
-        task_terms |= {f"covariate {term}": modulated(terms.values[:, index]) for index, term in enumerate(terms.names)}
-    return empty_series(run, treatment, Terms.of(task_terms, run.frames) + confound_terms(run, timing), conditions)
+        modulations = {
+            f"covariate {term}": modulated(values) for term, values in zip(terms.names, terms.values.T, strict=True)
+        }
+        nuisance += Terms.of(modulations, run.frames, f"the response to each event's {name}")
+    return empty_series(run, treatment, nuisance + confound_terms(run, timing), conditions)

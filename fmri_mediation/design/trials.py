@@ -1,8 +1,8 @@
 """Trial by trial: each trial's response in every mediator becomes a row, and behaviour is the outcome."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,12 +17,17 @@ from fmri_mediation.design.regressors import (
     confound_terms,
     frame_columns,
     frames_table,
+    nuisance_steps,
     responses,
     shows_in_scan,
 )
-from fmri_mediation.errors import InputError, counted, listed
+from fmri_mediation.errors import InputError, counted, joined, listed
 from fmri_mediation.inference.trials import TrialModel, trial_responses, variance_inflation
-from fmri_mediation.series import Series, Terms
+from fmri_mediation.record.facts import TreatmentFacts
+from fmri_mediation.record.notes import Note
+from fmri_mediation.record.sentences import censoring_steps
+from fmri_mediation.record.steps import Count, Part, Stage, Step, step
+from fmri_mediation.series import Series, Terms, global_term
 from fmri_mediation.settings import Settings
 
 _REACTION_TIME = re.compile(r"(^|[\W_])(rts?|(reaction|response|resp|decision)[\W_]?times?|latency)($|[\W_])", re.I)
@@ -32,7 +37,7 @@ _MILLISECONDS_FROM = 50
 _CROWDED = 10.0
 
 
-def event_values(run: Run, column: str, notes: list[str]) -> Array:
+def event_values(run: Run, column: str, notes: list[Note]) -> Array:
     """A column of the events as numbers, shape (events,), with NaN for gaps. Two labels become 0 and 1."""
     table = run.events.columns()
     terms = coded(table, table.column(column), notes, run.events.places)
@@ -73,8 +78,9 @@ class TrialDesign:
     conditions: list[Array]
     timing: Timing
     method: str
-    facts: dict[str, Any]
-    notes: list[str]
+    facts: TreatmentFacts
+    steps: list[Step]
+    notes: list[Note]
 
     @classmethod
     def of(
@@ -84,17 +90,19 @@ class TrialDesign:
         behaviour: str,
         timing: Timing,
         settings: Settings,
-        facts: dict[str, Any],
-        notes: list[str],
+        facts: TreatmentFacts,
+        steps: list[Step],
+        notes: list[Note],
     ) -> "TrialDesign":
         time_column = _time_column(behaviour, settings.time_on_task)
         trials = [_trials(run, treatment, behaviour, time_column, timing, settings, notes) for run in runs]
         notes += _left_out_notes(runs, trials, behaviour)
         notes += _crowding_notes(runs, trials, timing, settings.trial_model)
         conditions = [np.column_stack(list(condition_responses(run, timing).values())) for run in runs]
-        facts = facts | {"unit": "trial", "time_on_task": time_column}
-        facts["trials_left_out"] = sum(int(np.sum(~each.usable)) for each in trials)
-        return cls(trials, conditions, timing, settings.trial_model, facts, notes)
+        left_out = sum(int(np.sum(~each.usable)) for each in trials)
+        facts = facts.model_copy(update={"time_on_task": time_column, "trials_left_out": left_out})
+        steps = steps + _steps(trials, facts, settings)
+        return cls(trials, conditions, timing, settings.trial_model, facts, steps, notes)
 
     @property
     def series(self) -> list[Series]:
@@ -102,19 +110,24 @@ class TrialDesign:
 
     def filled(
         self, runs: list[Run], mediators: list[Array], outcomes: list[Array] | None, global_signals: list[Array] | None
-    ) -> list[Series]:
+    ) -> tuple[list[Series], list[Step]]:
+        """The series with their signals, and the steps that made them."""
         filled = []
+        held = []
         for index, (run, trials) in enumerate(zip(runs, self.trials, strict=True)):
-            fixed = (trials.other_events + confound_terms(run, self.timing)).values
+            fixed = trials.other_events + confound_terms(run, self.timing)
             if global_signals:
-                fixed = np.column_stack([fixed, global_signals[index]])
-            model = TrialModel(trials.regressors, fixed, run.confounds.keep, run.tr, run.band, self.method)
+                fixed += global_term(global_signals[index])
+            held.append(fixed)
+            model = TrialModel(trials.regressors, fixed.values, run.confounds.keep, run.tr, run.band, self.method)
             rows = replace(trials.rows, mediators=trial_responses(mediators[index], model)[trials.usable])
             if trials.rival is not None:
                 rival = trial_responses(mediators[index], replace(model, trials=trials.rival))
                 rows = replace(rows, rival_mediators=rival[trials.usable])
             filled.append(rows)
-        return filled
+        censored = Counter(reason for run in runs for reason in run.confounds.censored_for if reason)
+        cleaning = nuisance_steps(held, "held fixed in the model of the trials") + censoring_steps("frame", censored)
+        return filled, self.steps + cleaning
 
     def tables(self, runs: list[Run]) -> dict[str, pd.DataFrame]:
         """The frames behind the trials, and which trials were used."""
@@ -126,13 +139,25 @@ class TrialDesign:
         return {"frames": frames, "trials": pd.concat(trials, ignore_index=True)}
 
 
+def _steps(trials: list[_Trials], facts: TreatmentFacts, settings: Settings) -> list[Step]:
+    used = Count(noun="trial", total=sum(len(each.rows) for each in trials))
+    method = f"least squares {settings.trial_model} (Mumford et al., 2012), under a model of the noise's spectrum"
+    sentences: list[list[Part]] = [["The mediators' responses to ", used, f" were estimated by {method}."]]
+    if facts.trials_left_out:
+        left_out = Count(noun="further trial", total=facts.trials_left_out)
+        sentences.append(["We modelled ", left_out, " with no usable value, and then left them out."])
+    if settings.covariates:
+        sentences.append([f"Trials were adjusted for {joined(settings.covariates)}."])
+    return [step(Stage.ESTIMATION, *parts) for parts in sentences]
+
+
 def _time_column(behaviour: str, asked: str | None) -> str | None:
     if asked is None:
         return behaviour if _REACTION_TIME.search(behaviour) else None
     return None if asked.casefold() == "none" else asked
 
 
-def _treatment_values(run: Run, treatment: Contrast | str, notes: list[str]) -> Array:
+def _treatment_values(run: Run, treatment: Contrast | str, notes: list[Note]) -> Array:
     """For a contrast: +1 and -1 for its sides, and for a contrast with one side, 0 for everything else."""
     if isinstance(treatment, str):
         return event_values(run, treatment, notes)
@@ -147,7 +172,7 @@ def _trials(
     time_column: str | None,
     timing: Timing,
     settings: Settings,
-    notes: list[str],
+    notes: list[Note],
 ) -> _Trials:
     events = run.events
     table = events.columns()
@@ -187,7 +212,7 @@ def _trials(
         replace(rows, nuisance=covariates.rows(used), in_order=True),
         each[:, order],
         None if rival is None else rival[:, order],
-        Terms.of(other_events, run.frames),
+        Terms.of(other_events, run.frames, "the responses to other events"),
     )
 
 
@@ -206,7 +231,7 @@ def _within_sides(contrast: Contrast, conditions: Array) -> Terms:
     return Terms.of(terms, len(conditions))
 
 
-def _reaction_seconds(run: Run, column: str, is_trial: Array, notes: list[str]) -> Array:
+def _reaction_seconds(run: Run, column: str, is_trial: Array, notes: list[Note]) -> Array:
     """Reaction times, with NaN for trials with no response, which many programs write as 0 or -1."""
     times = event_values(run, column, notes)
     if re.search(r"(^|[\W_])(log|ln)", column, re.IGNORECASE):
@@ -218,23 +243,26 @@ def _reaction_seconds(run: Run, column: str, is_trial: Array, notes: list[str]) 
             "column of reaction times with --time-on-task, or pass --time-on-task none."
         )
     if np.median(times[answered]) >= _MILLISECONDS_FROM:
-        notes.append(f"{column} is taken to be in milliseconds.")
+        notes.append(Note("times-in-milliseconds", f"{column} is taken to be in milliseconds."))
         times = times / 1000
     return np.where(answered, times, np.nan)
 
 
-def _left_out_notes(runs: list[Run], trials: list[_Trials], behaviour: str) -> list[str]:
+def _left_out_notes(runs: list[Run], trials: list[_Trials], behaviour: str) -> list[Note]:
     counts = {run.name: int(np.sum(~each.usable)) for run, each in zip(runs, trials, strict=True)}
     if not any(counts.values()):
         return []
     by_run = listed(f"{count} in {name}" for name, count in counts.items() if count)
     return [
-        f"{counted(sum(counts.values()), 'trial')} with no response (no {behaviour} or covariate), or mostly in "
-        f"censored frames: modelled, and then left out ({by_run})."
+        Note(
+            "trials-left-out",
+            f"{counted(sum(counts.values()), 'trial')} with no response (no {behaviour} or covariate), or mostly in "
+            f"censored frames: modelled, and then left out ({by_run}).",
+        )
     ]
 
 
-def _crowding_notes(runs: list[Run], trials: list[_Trials], timing: Timing, method: str) -> list[str]:
+def _crowding_notes(runs: list[Run], trials: list[_Trials], timing: Timing, method: str) -> list[Note]:
     crowded = {}
     for run, each in zip(runs, trials, strict=True):
         fixed = (each.other_events + confound_terms(run, timing)).values
@@ -254,5 +282,9 @@ def _crowding_notes(runs: list[Run], trials: list[_Trials], timing: Timing, meth
     }
     by_run = listed(f"{count} in {name}" for name, count in crowded.items() if count)
     return [
-        f"{counted(sum(crowded.values()), 'trial')} too close to others to tell apart well ({by_run}). {remedy[method]}"
+        Note(
+            "crowded-trials",
+            f"{counted(sum(crowded.values()), 'trial')} too close to others to tell apart well ({by_run}). "
+            f"{remedy[method]}",
+        )
     ]

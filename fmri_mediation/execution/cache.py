@@ -1,6 +1,5 @@
 """The stage cache: arrays stored under a digest of their inputs, their settings and the code that made them."""
 
-import hashlib
 import os
 import re
 import time
@@ -14,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from fmri_mediation.arrays import Array
+from fmri_mediation.arrays import Array, digest
 from fmri_mediation.files import checksum, require
 from fmri_mediation.record import layout
-from fmri_mediation.results.provenance import versions
+from fmri_mediation.record.record import versions
 from fmri_mediation.results.storage import replacing
 from fmri_mediation.settings import Settings
 
@@ -29,18 +28,6 @@ _NOT_CACHED = ("cli", "report", "simulate", "solver", "inference")
 _ENTRY_NAME = re.compile(r"[a-z]+-[0-9a-f]{32}\.npz")
 #: Smaller files are summed again sooner than their checksum is looked up.
 _WORTH_REMEMBERING = 8_000_000
-
-
-def digest(*parts: object) -> str:
-    """A short hash of arrays and of anything with a stable ``repr``."""
-    total = hashlib.sha256()
-    for part in parts:
-        if isinstance(part, np.ndarray):
-            total.update(repr((part.shape, part.dtype.str)).encode())
-            total.update(np.ascontiguousarray(part).data)
-        else:
-            total.update(repr(part).encode() + b"\0")
-    return total.hexdigest()[:32]
 
 
 def source_digest(package: Path) -> str:

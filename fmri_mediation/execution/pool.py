@@ -1,6 +1,7 @@
 """Running one function for many subjects, on Dask workers. One subject's failure stops no other."""
 
 import logging
+import re
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -11,7 +12,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from fmri_mediation.clock import Clock
-from fmri_mediation.errors import InputError
+from fmri_mediation.errors import InputError, listed
 from fmri_mediation.parallel import count_jobs
 from fmri_mediation.settings import Settings
 
@@ -153,3 +154,15 @@ def _local_client(workers: int) -> Iterator[Any]:
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
+
+
+def failure_messages(failures: dict[str, Failure]) -> list[str]:
+    """One message for each cause. Causes that differ only in the subject's label, or in counts, are one."""
+    alike: dict[str, list[str]] = {}
+    for subject, failure in failures.items():
+        general = re.sub(r"\d+", "0", failure.cause.replace(subject, "\0"))
+        alike.setdefault(general, []).append(subject)
+    return [
+        f"subject {first}{f' (and likewise {listed(others, 5)})' if others else ''}: {failures[first].cause}"
+        for first, *others in alike.values()
+    ]

@@ -1,6 +1,7 @@
 """The maps that define the mediators: from ICA, from MELODIC's files, or from an atlas."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from fmri_mediation.imaging.ica import orient
 from fmri_mediation.imaging.space import Space, Volume, whole_space
 from fmri_mediation.imaging.space.volume import looks_like_mni
 from fmri_mediation.names import numbered
+from fmri_mediation.record.notes import Note
 
 MAX_MAPS = 2000
 #: MELODIC's maps must cover this share of the brain mask.
@@ -24,14 +26,14 @@ _LEAST_OVERLAP = 0.85
 class Components:
     """``maps`` has shape (K, V). Equal fingerprints mean equal components.
 
-    ``source`` is "CanICA", "MELODIC" or "atlas". For an atlas, ``coverage`` is each parcel's share in the mask.
+    For an atlas, ``coverage`` is each parcel's share in the mask.
     """
 
     maps: Array
     names: list[str]
-    source: str
+    source: Literal["CanICA", "MELODIC", "atlas"]
     fingerprint: str
-    notes: list[str]
+    notes: list[Note]
     coverage: Array | None = None
 
     @property
@@ -44,14 +46,14 @@ def check_map_count(image: ImageFile, count: int) -> None:
         raise InputError(f"{image.path}: {count:,} maps or labels is over the limit of {MAX_MAPS:,}. Use fewer.")
 
 
-def check_melodic(image: ImageFile, space: Space) -> list[str]:
+def check_melodic(image: ImageFile, space: Space) -> list[Note]:
     """Refuse maps that are thresholded or in another space than the runs; else return notes on them."""
     if space.same_grid(image):
         return []
     if not isinstance(space, Volume):
-        return ["MELODIC's maps were matched to the runs' grayordinates."]
+        return [Note("maps-resampled", "MELODIC's maps were matched to the runs' grayordinates.")]
     if space.is_mni and looks_like_mni(image):
-        return ["MELODIC's maps were resampled to the runs' grid."]
+        return [Note("maps-resampled", "MELODIC's maps were resampled to the runs' grid.")]
     overlap = _overlap(image, space)
     if space.is_mni and (image.in_scanner or overlap < _LEAST_OVERLAP):
         raise InputError(
@@ -63,7 +65,12 @@ def check_melodic(image: ImageFile, space: Space) -> list[str]:
             f"{image.path}: these maps are in MNI space, but the runs are not known to be. Give maps in the runs' "
             "space, or pass --melodic none; if the runs are in MNI space, pass --mni."
         )
-    return [f"MELODIC's maps were resampled to the runs' grid, whose brain they overlap by {overlap:.0%}."]
+    return [
+        Note(
+            "maps-resampled",
+            f"MELODIC's maps were resampled to the runs' grid, whose brain they overlap by {overlap:.0%}.",
+        )
+    ]
 
 
 def _overlap(image: ImageFile, space: Volume) -> float:
@@ -102,7 +109,11 @@ def from_atlas(image: ImageFile, parcels: Parcels, space: Space, fingerprint: st
     notes = []
     if not present.all():
         notes.append(
-            f"{counted(np.sum(~present), 'parcel')} outside the brain mask, left out: {listed(names[~present], 6)}."
+            Note(
+                "parcels-outside",
+                f"{counted(np.sum(~present), 'parcel')} outside the brain mask, left out: "
+                f"{listed(names[~present], 6)}.",
+            )
         )
     return Components(maps, list(names[present]), "atlas", fingerprint, notes, coverage)
 

@@ -15,6 +15,7 @@ from fmri_mediation.imaging.space import Space
 from fmri_mediation.imaging.survey import Survey
 from fmri_mediation.names import folded
 from fmri_mediation.parallel import chunks
+from fmri_mediation.record.notes import Note
 
 #: The margin is at least wider than CanICA's smoothing, and at most this wide, in mm.
 _NARROWEST_MARGIN, _WIDEST_MARGIN = 8, 24
@@ -49,7 +50,7 @@ class Region:
     radius: float | None
     coverage: float
     files: list[Path]
-    notes: list[str]
+    notes: list[Note]
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class _Shape:
     inside: Array
     centre: Array | None = None
     files: list[Path] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
 
 def margin_for(smoothness: float) -> float:
@@ -89,16 +90,22 @@ def find_region(spec: str, radius: float, margin: float, space: Space, seen: Sur
     notes = list(shape.notes)
     if coverage < _NOTABLE_COVERAGE:
         notes.append(
-            f"Only {inside.sum()} of the {shape.inside.sum()} locations of the outcome {shape.label} lie in the brain "
-            f"mask{at_fault}."
+            Note(
+                "outcome-coverage",
+                f"Only {inside.sum()} of the {shape.inside.sum()} locations of the outcome {shape.label} lie in the "
+                f"brain mask{at_fault}.",
+            )
         )
     if np.isfinite(space.coordinates[inside]).all():
         zone = _within(margin, inside, space.coordinates)
     else:
         zone, margin = inside, 0.0
         notes.append(
-            "Without --surfaces, no margin is kept around the outcome; signal smoothed out of it may pass as a "
-            "mediator."
+            Note(
+                "no-margin",
+                "Without --surfaces, no margin is kept around the outcome; signal smoothed out of it may pass as a "
+                "mediator.",
+            )
         )
     if zone.mean() > _LARGEST_ZONE:
         raise InputError(
@@ -185,7 +192,11 @@ def _sphere(label: str, centre: Array, radius: float, whole: Space) -> _Shape:
     notes = []
     if np.isnan(places[:, 0]).any():
         notes.append(
-            "Some vertices have no coordinates and cannot be in the outcome sphere; give --surfaces for both sides."
+            Note(
+                "unplaced-vertices",
+                "Some vertices have no coordinates and cannot be in the outcome sphere; give --surfaces for both "
+                "sides.",
+            )
         )
     return _Shape(label, inside, centre, notes=notes)
 

@@ -12,6 +12,7 @@ from fmri_mediation.errors import InputError
 from fmri_mediation.imaging.space import Space, Surface, Volume
 from fmri_mediation.imaging.stacks import Stack
 from fmri_mediation.parallel import thread_map
+from fmri_mediation.record.notes import Note
 
 _FIRST_FRAMES = 12
 _LEAST_LOCATIONS = 20
@@ -48,11 +49,14 @@ class Survey:
         return np.all(list(self.masks.values()), axis=0)
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         usual = 2 * np.sum(list(self.masks.values()), axis=0) >= len(self.masks)
         losses = {name: np.mean(~mask[usual]) for name, mask in self.masks.items()}
         return [
-            f"The brain mask of {name} lacks {loss:.0%} of the brain, which is therefore left out of every run."
+            Note(
+                "small-mask",
+                f"The brain mask of {name} lacks {loss:.0%} of the brain, which is therefore left out of every run.",
+            )
             for name, loss in losses.items()
             if loss > _NOTABLE_LOSS
         ]

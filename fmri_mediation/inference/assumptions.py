@@ -4,14 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fmri_mediation.arrays import Array
-from fmri_mediation.inference.analysis import screened
 from fmri_mediation.inference.estimate import Estimate
-from fmri_mediation.inference.first_level import LEAST_DF
-from fmri_mediation.inference.model import FittedRun, MediationModel
-from fmri_mediation.inference.options import Options
-from fmri_mediation.inference.prepare import prepare
-from fmri_mediation.inference.recipe_fit import without_spikes
+from fmri_mediation.inference.first_level import FirstLevel
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.series import Series
 
@@ -33,26 +27,19 @@ class Assumptions:
     interaction: Estimate
 
 
-def examine(
-    runs: list[Series], names: list[str], excluded: Array, examined: list[str], options: Options
-) -> Assumptions:
+def examine(level: FirstLevel, examined: list[str]) -> Assumptions:
     found = Assumptions(*(Estimate.unknown(len(examined)) for _ in range(3)))
+    model = level.estimates.pooled
+    runs = level.estimates.series
+    active = np.array(level.data.names, dtype=object)[level.data.active].tolist()
     with serial_blas():
-        data = prepare(screened(runs, options, LEAST_DF)[0], names, excluded, LEAST_DF)
-        steady = without_spikes(data.runs)
-        active = np.array(names, dtype=object)[data.active].tolist()
-        total = _fitted(steady).paths.total
         for place, name in enumerate(examined):
             if name in active:
                 index = active.index(name)
-                _put(found.reversed_a, place, total[0])
-                _put(found.reversed_b, place, _fitted([_swapped(run, index) for run in steady]).b[index])
-                _put(found.interaction, place, _fitted([_with_product(run, index) for run in steady]).b[-1])
+                _put(found.reversed_a, place, model.paths.total[0])
+                _put(found.reversed_b, place, model.refitted([_swapped(run, index) for run in runs]).b[index])
+                _put(found.interaction, place, model.refitted([_with_product(run, index) for run in runs]).b[-1])
     return found
-
-
-def _fitted(runs: list[Series]) -> MediationModel:
-    return MediationModel("all", [FittedRun(run) for run in runs], least_left=LEAST_DF)
 
 
 def _put(estimates: Estimate, place: int, one: Estimate) -> None:

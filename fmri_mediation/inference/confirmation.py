@@ -8,7 +8,7 @@ from fmri_mediation.arrays import Array
 from fmri_mediation.inference.detection import sizes_for_power
 from fmri_mediation.inference.estimate import Estimate, step_up
 from fmri_mediation.inference.model import Paths
-from fmri_mediation.inference.options import FDR
+from fmri_mediation.inference.options import ALPHA
 
 _POWER = 0.8
 
@@ -27,7 +27,9 @@ class Confirmation:
     detectable: dict[str, float]
 
 
-def confirm(halves: list[Paths], selected: list[Array], both_ways: bool, contradicted: Array) -> Confirmation:
+def confirm(
+    halves: list[Paths], selected: list[Array], both_ways: bool, contradicted: Array, fdr: float
+) -> Confirmation:
     """q-values that control the false discovery rate over mediators.
 
     A half nominates what its Pathway Lasso selects and its own one-sided tests favour at 5%. Each direction
@@ -45,7 +47,7 @@ def confirm(halves: list[Paths], selected: list[Array], both_ways: bool, contrad
     scores = []
     most_nominated = 1
     for chooser, tester, chosen in zip(halves, halves[::-1], selected, strict=True):
-        nominated = chosen & (joint_p(chooser, chooser) <= FDR)
+        nominated = chosen & (joint_p(chooser, chooser) <= ALPHA)
         scores.append(np.where(nominated, 2 * nominated.sum() * joint_p(tester, chooser), np.inf))
         most_nominated = max(most_nominated, int(nominated.sum()))
     if both_ways:
@@ -55,7 +57,7 @@ def confirm(halves: list[Paths], selected: list[Array], both_ways: bool, contrad
         q = np.minimum(*map(step_up, scores))
     tests_to_pass = 4 if both_ways else 2
     a, b = (_side_by_side([getattr(half, path) for half in halves]) for path in "ab")
-    return Confirmation(q, sizes_for_power(a, b, FDR / 2 / most_nominated, _POWER ** (1 / tests_to_pass)))
+    return Confirmation(q, sizes_for_power(a, b, fdr / 2 / most_nominated, _POWER ** (1 / tests_to_pass)))
 
 
 def _side_by_side(estimates: list[Estimate]) -> Estimate:

@@ -1,11 +1,10 @@
-"""The test on all the data: which pathways are detected, at a false discovery rate of 5%."""
+"""The test on all the data: which pathways are detected, at a given false discovery rate."""
 
 import numpy as np
 from scipy import special
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.inference.estimate import Estimate, step_up
-from fmri_mediation.inference.options import FDR
 
 #: AdaFilter's guarantee is for many tests with exact p-values. With few of either it runs at its limit or just past
 #: it, so we count a quarter more rivals than it does.
@@ -31,10 +30,10 @@ def pathway_q(p_a: Array, p_b: Array) -> Array:
     return q
 
 
-def likely_level(p_a: Array, p_b: Array) -> float:
+def likely_level(p_a: Array, p_b: Array, fdr: float) -> float:
     """The p-value that a lone pathway must reach, among as many mediators with one path as these have."""
-    rivals = max(int(np.sum(np.minimum(p_a, p_b) <= FDR / _TYPICAL_RIVALS)), 1)
-    return float(FDR / min(_MARGIN * rivals, len(p_a)))
+    rivals = max(int(np.sum(np.minimum(p_a, p_b) <= fdr / _TYPICAL_RIVALS)), 1)
+    return float(fdr / min(_MARGIN * rivals, len(p_a)))
 
 
 def under_both(p: Array, effect: Array, rival_p: Array, rival_effect: Array) -> Array:
@@ -42,9 +41,9 @@ def under_both(p: Array, effect: Array, rival_p: Array, rival_effect: Array) -> 
     return np.where(effect * rival_effect > 0, np.maximum(p, rival_p), np.where(np.isnan(p), np.nan, 1.0))
 
 
-def least_detected(a: Estimate, b: Estimate) -> dict[str, float]:
+def least_detected(a: Estimate, b: Estimate, fdr: float) -> dict[str, float]:
     """The a, b and ab at which a typical mediator has about an 80% chance of being detected."""
-    return sizes_for_power(a, b, FDR / min(_TYPICAL_RIVALS, a.value.size) / 2, np.sqrt(_POWER))
+    return sizes_for_power(a, b, fdr / min(_TYPICAL_RIVALS, a.value.size) / 2, np.sqrt(_POWER))
 
 
 def sizes_for_power(a: Estimate, b: Estimate, level: float, power: float) -> dict[str, float]:

@@ -1,46 +1,181 @@
-"""One person's unpenalised estimates alone, which is all that a multilevel model needs of them."""
+"""The first level: one sample's runs, screened and estimated without a penalty.
 
-from dataclasses import dataclass
+A subject's own tests, a cohort and ``check`` all start from this.
+"""
 
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
 import pandas as pd
 
 from fmri_mediation.arrays import Array
+from fmri_mediation.errors import InputError, listed
 from fmri_mediation.inference import tables
-from fmri_mediation.inference.analysis import screened
-from fmri_mediation.inference.model import FittedRun, MediationModel, halves
-from fmri_mediation.inference.options import Options, Purpose
-from fmri_mediation.inference.prepare import prepare
+from fmri_mediation.inference.noise.censoring import OUTLIER, SPIKE, START_UP, outlying_frames, start_up_frames
+from fmri_mediation.inference.noise.filters import find_band
+from fmri_mediation.inference.noise.signal_band import with_signal_band
+from fmri_mediation.inference.options import Options
+from fmri_mediation.inference.prepare import Prepared, check_design, check_size, prepare
 from fmri_mediation.inference.recipe_fit import Estimates
+from fmri_mediation.inference.recipes import recipe_named
 from fmri_mediation.inference.sentences import estimation_steps
 from fmri_mediation.parallel import serial_blas
-from fmri_mediation.series import Series
+from fmri_mediation.record.facts import ModelFacts, RunFacts, Unit
+from fmri_mediation.record.notes import Note
+from fmri_mediation.record.sentences import censoring_steps, filter_steps
+from fmri_mediation.record.steps import Stage, Step, step
+from fmri_mediation.series import Band, Series
+from fmri_mediation.settings.options import SIGNAL_HZ
 
-#: The cohort averages a person's noise away, so this few degrees of freedom are enough.
-LEAST_DF = 2
+#: The names of columns in the table of series, which a mediator cannot share.
+_RESERVED = ("run", "treatment", "outcome")
+#: The code of the notes on mediators that cannot enter the model.
+SET_ASIDE = "set-aside"
+_CENSORED = {
+    START_UP: "Frames before the signal had settled",
+    SPIKE: "Frames at which the mediators jump together",
+    OUTLIER: "Rows in which the mediators lie far out",
+}
+_BINARY_NOTE = Note(
+    "binary-outcome",
+    "The outcome has two values, so it is fitted by a linear probability model, with errors that allow for its unequal "
+    "variance. For an outcome of 0 and 1, ab_original is the change in the probability of 1 for each unit of the "
+    "treatment.",
+)
 
 
 @dataclass(frozen=True)
 class FirstLevel:
-    tables: dict[str, pd.DataFrame]
-    arrays: dict[str, Array]
-    series: list[Series]
-    steps: list[str]
+    """``runs`` are in their own units, and ``data`` holds them standardised."""
 
+    runs: list[Series]
+    data: Prepared
+    estimates: Estimates
+    options: Options
+    screening_notes: list[Note]
 
-def first_level(runs: list[Series], names: list[str], excluded: Array, options: Options) -> FirstLevel:
-    with serial_blas():
-        runs, _ = screened(runs, options, LEAST_DF)
-        data = prepare(runs, names, excluded, LEAST_DF)
-        if runs[0].tr:
-            estimates = Estimates.of(data.runs, options)
-        else:
-            pooled = MediationModel("all", [FittedRun(run) for run in data.runs], least_left=LEAST_DF)
-            each_run = [MediationModel(run.series.name, [run]) for run in pooled.runs]
-            estimates = Estimates(each_run, pooled, halves(each_run, options.stream(Purpose.HALVES)))
-        found = {
-            "pooled": tables.pooled(data, estimates.pooled, estimates.rival),
-            "totals": tables.totals(data, estimates.pooled),
-            "estimates": tables.estimates(data, estimates.halves),
+    def censored_as(self, used: list[Series]) -> "FirstLevel":
+        """With those frames censored that a model of the standardised runs has left out."""
+        pairs = zip(self.runs, used, strict=True)
+        return replace(self, runs=[replace(run, censored_for=each.censored_for) for run, each in pairs])
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        pooled = self.estimates.pooled
+        return {
+            "estimates": tables.by_half(self.data, self.estimates.halves),
+            "pooled": tables.pooled(self.data, pooled, self.estimates.rival),
+            "totals": tables.totals(self.data, pooled),
         }
-        steps = estimation_steps(runs, estimates.pooled.paths.one_at_a_time)
-        return FirstLevel(found, tables.cohort_arrays(data, estimates.pooled), estimates.series, steps)
+
+    def arrays(self) -> dict[str, Array]:
+        return tables.cohort_arrays(self.data, self.estimates.pooled)
+
+    @property
+    def _is_binary(self) -> bool:
+        return np.unique(np.concatenate([run.outcome[run.keep] for run in self.runs])).size == 2
+
+    @property
+    def facts(self) -> ModelFacts:
+        runs = list(map(_run_facts, self.runs))
+        return ModelFacts(mediators=len(self.data.names), runs=runs, binary_outcome=self._is_binary)
+
+    def steps(self, unit: Unit) -> list[Step]:
+        censored = Counter(reason for run in self.runs for reason in run.censored_for[~run.keep])
+        steps = filter_steps(run.band for run in self.runs) + censoring_steps(unit, censored)
+        estimation = estimation_steps(self.runs, self.estimates.pooled.paths.one_at_a_time)
+        is_unused = not recipe_named(self.options.recipe).rests_on_estimates
+        steps += [each.model_copy(update={"only_for_cohort": is_unused}) for each in estimation]
+        if self._is_binary:
+            steps.append(
+                step(Stage.ESTIMATION, "The outcome had two values, and was fitted by a linear probability model.")
+            )
+        return steps
+
+    @property
+    def notes(self) -> list[Note]:
+        notes = list(self.screening_notes)
+        for reason, what in _CENSORED.items():
+            counts = {run.name: int(np.sum(run.censored_for == reason)) for run in self.runs}
+            if by_run := listed(f"{count} in {name}" for name, count in counts.items() if count):
+                notes.append(Note(f"censored-{reason}", f"{what} were censored: {by_run}."))
+        names = np.array(self.data.names, dtype=object)
+        causes = {"are constant": self.data.constant, "only repeat the treatment or the outcome,": self.data.copies}
+        for cause, is_aside in causes.items():
+            if is_aside.any():
+                notes.append(Note(SET_ASIDE, f"These mediators {cause} and get zero: {listed(names[is_aside])}."))
+        return [*notes, _BINARY_NOTE] if self._is_binary else notes
+
+
+def first_level(runs: list[Series], names: list[str], options: Options, excluded: Array | None = None) -> FirstLevel:
+    """``excluded`` mediators stay in the tables, but out of the model."""
+    if len({*_RESERVED, *names}) < len(names) + len(_RESERVED):
+        raise InputError("Mediators need different names, none of them run, treatment or outcome. Rename them.")
+    with serial_blas():
+        runs, notes = screened(runs, options)
+        data = prepare(
+            runs, names, np.zeros(len(names), dtype=bool) if excluded is None else excluded, options.least_df
+        )
+        estimates = Estimates.of(data.runs, options)
+    return FirstLevel(runs, data, estimates, options, notes).censored_as(estimates.series)
+
+
+def screened(runs: list[Series], options: Options) -> tuple[list[Series], list[Note]]:
+    """The runs with any filter recognised, and start-up frames and outliers censored, and their signal band set."""
+    check_size(len(runs), runs[0].mediators.shape[1])
+    for run in runs:
+        check_design(run, options.least_df)
+    notes = []
+    found = [band for run in runs if run.band is None and (band := find_band(run))]
+    if 2 * len(found) >= sum(run.band is None for run in runs) and found:
+        band = _middle_band(found)
+        runs = [replace(run, band=run.band or band) for run in runs]
+        passed = f"about {band.low:g} to {band.high:g} Hz" if band.low else f"frequencies below about {band.high:g} Hz"
+        notes.append(
+            Note(
+                "filter-recognised",
+                f"The spectrum shows that the series were filtered, to {passed}. The calibrated tests allow for that. "
+                "If you know the cut-offs, give them as --band, as effects may otherwise come out too small.",
+            )
+        )
+    runs, band_notes = _in_signal_band([_censored(run, options) for run in runs], options)
+    return runs, notes + band_notes
+
+
+def _in_signal_band(runs: list[Series], options: Options) -> tuple[list[Series], list[Note]]:
+    if not options.signal_hz:
+        return runs, []
+    if runs[0].tr and recipe_named(options.recipe).has_signal_band:
+        return with_signal_band(runs, options.signal_hz)
+    if options.signal_hz == SIGNAL_HZ:
+        return runs, []
+    return runs, [
+        Note("unused-option", "--signal-hz is not used, as it applies only to frames under the calibrated recipe.")
+    ]
+
+
+def _middle_band(bands: list[Band]) -> Band:
+    low, high, order = np.median([(band.low, band.high, band.order) for band in bands], axis=0)
+    return Band(float(low), float(f"{high:.2g}"), int(order))
+
+
+def _censored(run: Series, options: Options) -> Series:
+    if run.tr and not (run.band and run.band.high):  # a low-pass filter's own ringing would look like a start-up
+        fixed = np.column_stack([run.treatment, run.conditions, run.nuisance.values])
+        run = run.censor(start_up_frames(run.columns[:, 1:], fixed, run.keep, run.tr), START_UP)
+    if options.outlier_sd:
+        run = run.censor(outlying_frames(run, options.outlier_sd), OUTLIER)
+    return run
+
+
+def _run_facts(run: Series) -> RunFacts:
+    return RunFacts(
+        name=run.name,
+        rows=len(run),
+        tr=run.tr,
+        censored=Counter(run.censored_for[~run.keep]),
+        nuisance=list(run.nuisance.names),
+        shared=list(run.shared.names),
+        band=run.band,
+        signal_hz=run.signal_hz,
+    )

@@ -15,7 +15,7 @@ from fmri_mediation.inference.wide import WideFit, one_at_a_time
 from fmri_mediation.series import Series
 
 #: One model holds all mediators if they leave a fifth of the degrees of freedom, and at least this many.
-_LEAST_LEFT = 8
+LEAST_LEFT = 8
 #: The signal band has few rows, and its mediators correlate. Beyond this share of its degrees of freedom, one model of
 #: them all has far less power than one in which they are a random background.
 _SHARE_IN_BAND = 1 / 16
@@ -59,14 +59,19 @@ class FittedRun:
 class MediationModel:
     """Runs that share one set of coefficients. Each model is fitted once, when it is first needed."""
 
-    def __init__(self, name: str, runs: list[FittedRun], least_left: int = _LEAST_LEFT) -> None:
+    def __init__(self, name: str, runs: list[FittedRun], least_left: int = LEAST_LEFT) -> None:
         self.name = name
         self.runs = runs
+        self.least_left = least_left
         self.count = runs[0].series.mediators.shape[1]
         self.df = sum(run.spectra.df + 1 for run in runs) - 1
         self.in_band = runs[0].series.signal_hz is not None
         most = int(_SHARE_IN_BAND * self.df) if self.in_band else self.df - self.df // 5
         self.holds_all = self.count <= min(most, self.df - least_left)
+
+    def refitted(self, runs: list[Series]) -> "MediationModel":
+        """The same model, of other series."""
+        return MediationModel(self.name, [FittedRun(run) for run in runs], self.least_left)
 
     @cached_property
     def _independent(self) -> tuple[Array, Array]:

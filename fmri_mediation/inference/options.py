@@ -5,13 +5,16 @@ from enum import IntEnum
 
 import numpy as np
 
-from fmri_mediation.settings.options import SIGNAL_HZ
+from fmri_mediation.settings.options import FDR, SIGNAL_HZ
 
 #: Each method's lam and omega, as multiples of the tuned penalty.
 METHODS = {"pathlasso": (1, 0), "pathlasso_0.1": (1, 0.1), "pathlasso_1": (1, 1), "tslasso": (0, 1)}
 HEADLINE = "pathlasso"
-#: The false discovery rate of every test.
-FDR = 0.05
+#: The level of a single test that is not corrected for others.
+ALPHA = 0.05
+#: The degrees of freedom that a run needs for tests of its own. A cohort averages a person's noise away, so the rows of
+#: a person who is only estimated for one need far fewer.
+LEAST_DF, LEAST_DF_IN_COHORT = 10, 2
 
 
 class Purpose(IntEnum):
@@ -37,6 +40,8 @@ class Options:
     outlier_sd: float | None = None
     signal_hz: float = SIGNAL_HZ
     jobs: int | None = None
+    fdr: float = FDR
+    least_df: int = LEAST_DF
 
     @classmethod
     def of(cls, settings: object) -> "Options":

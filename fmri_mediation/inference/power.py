@@ -4,7 +4,6 @@ import numpy as np
 from scipy import special
 
 from fmri_mediation.arrays import Array, ratio
-from fmri_mediation.inference.options import FDR
 
 #: Studies are simulated this many times for each size.
 _STUDIES = 2000
@@ -28,16 +27,16 @@ def uncursed(scores: Array, bars: Array) -> Array:
     return np.sign(scores) * np.maximum(np.sum(means * likelihood, axis=1) / likelihood.sum(axis=1), 0)
 
 
-def selection_bars(scores: Array, picked: Array, q: Array) -> Array:
+def selection_bars(scores: Array, picked: Array, q: Array, fdr: float) -> Array:
     """The score that each picked pathway had to beat: the test's threshold or, if none passed, the best of the rest."""
     tested = np.isfinite(scores)
-    passed = int(np.sum(q <= FDR))
+    passed = int(np.sum(q <= fdr))
     if passed:
-        return np.full(picked.size, -special.ndtri(FDR * passed / tested.sum() / 2))
+        return np.full(picked.size, -special.ndtri(fdr * passed / tested.sum() / 2))
     return np.full(picked.size, np.abs(np.delete(scores, picked)[np.delete(tested, picked)]).max(initial=0))
 
 
-def cohort_power(effects: Array, subjects: int, rng: np.random.Generator) -> Array:
+def cohort_power(effects: Array, subjects: int, fdr: float, rng: np.random.Generator) -> Array:
     """The chance that the group test confirms each pathway with so many subjects.
 
     ``effects`` are the means of ab over its standard deviation between subjects, errors included; shape (K,).
@@ -47,7 +46,7 @@ def cohort_power(effects: Array, subjects: int, rng: np.random.Generator) -> Arr
     df = subjects - 1
     spread = np.sqrt(rng.chisquare(df, (studies, count)) / df)
     scores = np.abs(effects * np.sqrt(subjects) + rng.standard_normal((studies, count))) / spread
-    bars = -special.stdtrit(df, FDR * np.arange(1, count + 1) / count / 2)
+    bars = -special.stdtrit(df, fdr * np.arange(1, count + 1) / count / 2)
     passing = -np.sort(-scores, axis=1) >= bars
     last = count - 1 - passing[:, ::-1].argmax(axis=1)
     return np.mean(passing.any(axis=1, keepdims=True) & (scores >= bars[last, None]), axis=0)

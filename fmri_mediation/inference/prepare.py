@@ -6,11 +6,11 @@ import numpy as np
 
 from fmri_mediation.arrays import Array, centred, is_flat, orthonormal, ratio, remove, unit_length
 from fmri_mediation.errors import InputError, listed
+from fmri_mediation.inference.options import LEAST_DF
 from fmri_mediation.series import Series
 
 MAX_RUNS = 500
 MAX_MEDIATORS = 20_000
-LEAST_DF = 10
 #: A mediator repeats the treatment or the outcome if they correlate more than this.
 _COPY = 1 - 1e-9
 #: Two runs are one recording if their noise correlates this much, in the mean over the outcome and some mediators.

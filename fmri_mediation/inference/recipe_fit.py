@@ -5,11 +5,13 @@ from functools import cached_property
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.inference.bootstrap import Interval, Refit
-from fmri_mediation.inference.model import FittedRun, MediationModel, halves
+from fmri_mediation.inference.model import LEAST_LEFT, FittedRun, MediationModel, halves
 from fmri_mediation.inference.noise.censoring import SPIKE, spike_frames
 from fmri_mediation.inference.options import Options, Purpose
 from fmri_mediation.inference.selection import Selection
 from fmri_mediation.parallel import thread_map
+from fmri_mediation.record.notes import Note
+from fmri_mediation.record.steps import Step
 from fmri_mediation.series import Series
 
 
@@ -22,7 +24,7 @@ class Fit:
     frequency: Array
 
 
-def without_spikes(runs: list[Series]) -> list[Series]:
+def _without_spikes(runs: list[Series]) -> list[Series]:
     """A low-pass filter has smeared any spike out, so none is sought after one."""
     return [run if run.band and run.band.high else run.censor(spike_frames(run), SPIKE) for run in runs]
 
@@ -37,10 +39,11 @@ class Estimates:
 
     @classmethod
     def of(cls, runs: list[Series], options: Options) -> "Estimates":
-        fitted = [FittedRun(run) for run in without_spikes(runs)]
+        fitted = [FittedRun(run) for run in _without_spikes(runs)]
         thread_map(lambda run: run.effects, fitted, options.jobs)
-        each_run = [MediationModel(run.series.name, [run]) for run in fitted]
-        pooled = each_run[0] if len(fitted) == 1 else MediationModel("all runs", fitted)
+        least_left = min(LEAST_LEFT, options.least_df)
+        each_run = [MediationModel(run.series.name, [run], least_left) for run in fitted]
+        pooled = each_run[0] if len(fitted) == 1 else MediationModel("all runs", fitted, least_left)
         return cls(each_run, pooled, halves(each_run, options.stream(Purpose.HALVES)))
 
     @property
@@ -53,7 +56,7 @@ class Estimates:
         if self.series[0].rival_mediators is None:
             return None
         runs = [replace(run, mediators=run.rival_mediators) for run in self.series if run.rival_mediators is not None]
-        return MediationModel("rival", [FittedRun(run) for run in runs])
+        return self.pooled.refitted(runs)
 
     @property
     def converged(self) -> bool:
@@ -87,19 +90,18 @@ class RecipeFit:
         The runs, with every frame censored that the recipe left out.
     claim : str
         What ``confirmed`` means here: "two runs", "many runs", "one run", "rows" or "paper".
-    steps : list of str
-        What the recipe did, as sentences for the methods paragraph.
+    steps : list of Step
+        How it selected and tested.
     detectable, least_detected : dict
         The a, b and ab that had about an 80% chance of being confirmed, and of being detected.
     """
 
     fits: dict[str, list[Fit]]
     tests: PathwayTests
-    estimates: Estimates
     series: list[Series]
     claim: str
-    steps: list[str]
+    steps: list[Step]
     converged: bool
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     detectable: dict[str, float] = field(default_factory=dict)
     least_detected: dict[str, float] = field(default_factory=dict)

@@ -1,18 +1,24 @@
-"""Sentences for the methods paragraph that more than one recipe needs."""
+"""Sentences for the methods paragraph on the model."""
 
 from fmri_mediation.inference.noise.misfit import LAG_SECONDS
+from fmri_mediation.record.steps import Part, Span, Stage, Step, step
 from fmri_mediation.series import Series
 
 PATHWAY_LASSO = (
     "Pathway Lasso (Zhao & Luo, 2022; φ = 2; ω = 0, with ω = 0.1λ, ω = λ and the two-stage lasso for comparison) was "
     "fitted to the standardised data"
 )
+TIME_ON_TASK = (
+    "To rule out time on task, a pathway had to hold both when all responses had one duration and when each lasted as "
+    "long as its trial's reaction."
+)
+HIDDEN_CAUSE = "Sensitivity to hidden confounding is given as a robustness value (Cinelli & Hazlett, 2020)."
 
 
-def estimation_steps(runs: list[Series], one_at_a_time: bool) -> list[str]:
+def estimation_steps(runs: list[Series], one_at_a_time: bool) -> list[Step]:
     """How the unpenalised effects were estimated."""
     first = runs[0]
-    steps = []
+    steps: list[str | tuple[Part, ...]] = []
     if first.band:
         steps.append(
             "As the series had been filtered, only the frequencies that the filter left were modelled, with its gain "
@@ -30,10 +36,12 @@ def estimation_steps(runs: list[Series], one_at_a_time: bool) -> list[str]:
         shared = "the response that the contrast's two sides share, and for " if first.shared.names else ""
         steps.append(f"Further regressors allowed for {shared}responses up to {LAG_SECONDS:g} s early or late.")
     if first.signal_hz:
-        widest = max(run.signal_hz or 0 for run in runs)
         steps.append(
-            f"The mediators' effects on the outcome were estimated only at frequencies up to {widest:g} Hz, where the "
-            "haemodynamic signal lies, so that faster scanner noise and breathing had no say."
+            (
+                "The mediators' effects on the outcome were estimated only at frequencies up to ",
+                Span.of(*(run.signal_hz or 0 for run in runs)),
+                " Hz, where the haemodynamic signal lies, so that faster scanner noise and breathing had no say.",
+            )
         )
     if one_at_a_time:
         steps.append(
@@ -44,4 +52,4 @@ def estimation_steps(runs: list[Series], one_at_a_time: bool) -> list[str]:
             steps.append("Each b also had to pass a one-sided test with its most correlated neighbour held fixed.")
     else:
         steps.append("Each mediator's effect on the outcome (b) was estimated with all the others held fixed.")
-    return steps
+    return [step(Stage.ESTIMATION, *([each] if isinstance(each, str) else each)) for each in steps]

@@ -13,7 +13,8 @@ from fmri_mediation.inference.estimate import product_interval
 from fmri_mediation.inference.model import MediationModel
 from fmri_mediation.inference.options import HEADLINE
 from fmri_mediation.inference.prepare import Prepared
-from fmri_mediation.inference.recipe_fit import Fit, RecipeFit
+from fmri_mediation.inference.recipe_fit import Estimates, Fit, RecipeFit
+from fmri_mediation.record import layout
 from fmri_mediation.series import Series
 
 Columns = dict[str, Any]
@@ -125,7 +126,7 @@ def _paths(data: Prepared, model: MediationModel) -> Columns:
     return {"mediator": data.names, **spread, "one_at_a_time": data.active & paths.one_at_a_time}
 
 
-def estimates(data: Prepared, halves: list[MediationModel]) -> pd.DataFrame:
+def by_half(data: Prepared, halves: list[MediationModel]) -> pd.DataFrame:
     if not halves:
         return pd.DataFrame(columns=["half", "mediator", "a", "a_se", "b", "b_se", "ab", "p", "ci_low", "ci_high"])
     return stacked([{"half": half.name} | _paths(data, half) for half in halves])
@@ -153,9 +154,9 @@ def totals(data: Prepared, model: MediationModel) -> pd.DataFrame:
     return pd.DataFrame(columns | {"p": found.p, "estimate_original": found.value * pooled_units(data, model)})
 
 
-def mediators(data: Prepared, fitted: RecipeFit) -> pd.DataFrame:
+def mediators(data: Prepared, estimates: Estimates, fitted: RecipeFit) -> pd.DataFrame:
     tests = fitted.tests
-    model = fitted.estimates.pooled
+    model = estimates.pooled
     headline = fitted.fits[HEADLINE]
     same_sign = [fit.refit.ab.value * tests.ab.value > 0 for fit in headline]
     strength = confounding_strength(model.partial_strength)
@@ -183,17 +184,17 @@ def mediators(data: Prepared, fitted: RecipeFit) -> pd.DataFrame:
         "p_alone": data.spread(np.maximum(tests.p_a, model.b_alone.p)),
         "one_at_a_time": data.active & model.paths.one_at_a_time & np.isfinite(data.spread(tests.p_b)),
     }
-    if fitted.estimates.rival:
-        columns["ab_lasting"] = data.spread(fitted.estimates.rival.paths.ab)
+    if estimates.rival:
+        columns["ab_lasting"] = data.spread(estimates.rival.paths.ab)
     return pd.DataFrame(columns)
 
 
 def cohort_arrays(data: Prepared, model: MediationModel) -> dict[str, Array]:
     """The rows that a cohort is fitted to and, if it can be seen, the scanner noise in them; by their files' names."""
     serial = model.runs[0].spectra.serial
-    arrays = {"model_rows": _with_halves(data, model.rows_by_run, serial)}
+    arrays = {layout.MODEL_ROWS: _with_halves(data, model.rows_by_run, serial)}
     noise = _with_halves(data, model.noise_rows_by_run, serial)
-    return arrays | {"noise_rows": noise} if len(noise) else arrays
+    return arrays | {layout.NOISE_ROWS: noise} if len(noise) else arrays
 
 
 def _with_halves(data: Prepared, by_run: list[Array], serial: bool) -> Array:

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from fmri_mediation.arrays import Array
+from fmri_mediation.arrays import Array, digest
 from fmri_mediation.clock import Clock
 from fmri_mediation.datasets.images import open_image
 from fmri_mediation.errors import InputError, counted, listed
-from fmri_mediation.execution.cache import Cache, Entry, digest, file_stamp, stage_key
+from fmri_mediation.execution.cache import Cache, Entry, file_stamp, stage_key
 from fmri_mediation.imaging.components import Components
 from fmri_mediation.imaging.extraction import solve_sums
 from fmri_mediation.imaging.maps import Image, MemoryImage
@@ -28,6 +28,9 @@ from fmri_mediation.readers.sample import Mediators, Signals
 from fmri_mediation.readers.stages import Stages, ica_components
 from fmri_mediation.readers.supplied import SuppliedMaps
 from fmri_mediation.record import layout
+from fmri_mediation.record.facts import MediatorFacts, OutcomeFacts
+from fmri_mediation.record.notes import Note
+from fmri_mediation.record.steps import Part, Span, Stage, Step, step
 from fmri_mediation.settings import Settings
 
 
@@ -39,14 +42,15 @@ class Shared:
     ----------
     mask : packed bits, or None
         The cohort's brain on the whole grid.
-    members : str or None
-        How many subjects there are, with a digest of who they are.
+    members, count : str or None, int
+        How many subjects there are, with a digest of who they are; and their number alone.
     ica : str or None
         The cache key of their ICA, once it is done.
     """
 
     mask: Array | None = None
     members: str | None = None
+    count: int = 1
     ica: str | None = None
 
 
@@ -128,7 +132,7 @@ class ImageSignals:
     def _stack_checksums(self, stack: Stack) -> list[str]:
         return thread_map(self.cache.checksum, [file for image in stack.images for file in image.files], 1)
 
-    def notes(self, outcome: str | None) -> list[str]:
+    def notes(self, outcome: str | None) -> list[Note]:
         notes = [*self.space.notes, *self.seen.notes, *(self.supplied.notes if self.supplied else ())]
         return notes + self.regions[outcome].notes if outcome else notes
 
@@ -221,18 +225,26 @@ class ImageSignals:
             if recipe_named(self.settings.recipe).leaves_out_outcome:
                 sums = [whole - entry["sums"] for whole, entry in zip(sums, own, strict=True)]
         count = len(self._all_components.names)
-        mediators = [solve_sums(each, count)[:, self._chosen] for each in sums]
+        values = [solve_sums(each, count)[:, self._chosen] for each in sums]
         with self.clock.stage("maps", "Describing the components"):
-            described = self._described(region)
+            mediators, notes = self._described(region)
             masks = {"brain": np.ones(self.space.size, dtype=bool)}
             if region:
                 masks |= {"outcome": region.inside, "outcome and margin": region.zone}
             images = self._images | {layout.MASKS: MemoryImage(self.space, np.array(list(masks.values())), list(masks))}
         self.cache.keep_recalled()
-        described = replace(described, images=images, notes=described.notes + self._lost_notes(wholes))
-        return Signals(described, mediators, outcomes, [entry["global"] for entry in wholes])
+        return Signals(
+            replace(mediators, images=images),
+            self._facts(),
+            values,
+            self._outcome_facts(region) if region else None,
+            outcomes,
+            [entry["global"] for entry in wholes],
+            self._steps(mediators, region),
+            notes + self._lost_notes(wholes),
+        )
 
-    def _described(self, region: Region | None) -> Mediators:
+    def _described(self, region: Region | None) -> tuple[Mediators, list[Note]]:
         summary = self._summary
         components = summary.components
         names = np.array(components.names, dtype=object)
@@ -256,45 +268,78 @@ class ImageSignals:
                     if leaves_out
                     else "kept in, as in the paper; a pathway through it is circular"
                 )
-                notes.append(f"The outcome region's own signal is in {listed(names[overlaps])}, which is {fate}.")
+                notes.append(
+                    Note(
+                        "outcome-in-mediator",
+                        f"The outcome region's own signal is in {listed(names[overlaps])}, which is {fate}.",
+                    )
+                )
         table = table.assign(overlaps_outcome=overlaps if region else False)
         if components.coverage is not None:
             uncovered = components.coverage < self.settings.least_coverage
             notes += _coverage_notes(names, components.coverage, uncovered, self.settings.least_coverage)
             excluded = excluded | uncovered
-        return Mediators(components.names, table, excluded, self._facts(region), notes, {}, on_edge, summary.clusters)
+        return Mediators(components.names, table, excluded, {}, on_edge, summary.clusters, self.space), notes
 
-    def _facts(self, region: Region | None) -> dict[str, Any]:
-        components = self._summary.components
-        facts = {
-            "mni": self.space.is_mni,
-            "mediator_source": components.source,
-            "components_fingerprint": components.fingerprint,
-            "mask_locations": self.space.size,
-            "on_surface": self.space.reference.is_cifti,
-        }
-        if region is None:
-            return facts
-        return facts | {
-            "outcome": region.label,
-            "outcome_centre": region.centre.round(3) if np.isfinite(region.centre).all() else None,
-            "outcome_margin": region.margin,
-            "outcome_radius": region.radius,
-            "outcome_locations": region.inside.sum(),
-            "outcome_coverage": region.coverage,
-            "outcome_checksum": self.cache.checksum(region.files[0]) if region.files else None,
-        }
+    def _facts(self) -> MediatorFacts:
+        return MediatorFacts(
+            mediator_source=self._summary.components.source,
+            components_fingerprint=self._summary.components.fingerprint,
+            mni=self.space.is_mni,
+            mask_locations=self.space.size,
+            on_surface=self.space.reference.is_cifti,
+        )
 
-    def _lost_notes(self, wholes: list[Entry]) -> list[str]:
+    def _outcome_facts(self, region: Region) -> OutcomeFacts:
+        return OutcomeFacts(
+            outcome=region.label,
+            outcome_centre=region.centre.round(3).tolist() if np.isfinite(region.centre).all() else None,
+            outcome_margin=region.margin,
+            outcome_radius=region.radius,
+            outcome_locations=int(region.inside.sum()),
+            outcome_coverage=region.coverage,
+            outcome_checksum=self.cache.checksum(region.files[0]) if region.files else None,
+        )
+
+    def _steps(self, mediators: Mediators, region: Region | None) -> list[Step]:
+        count = len(mediators.names)
+        chosen = ", chosen in advance" if self.settings.mediators else ""
+        if self.supplied:
+            steps = self.supplied.steps(count, chosen)
+        else:
+            steps = self.stages.ica_steps(count, chosen, self.shared.count)
+        sentences: list[list[Part]] = []
+        if not self._all_components.is_atlas:
+            sentences.append(["Their values came from a regression of each image on all maps (dual regression)."])
+            sentences.append(
+                ["For display, maps were thresholded by a Gaussian and Gamma mixture at a posterior of 0.5."]
+            )
+        if region and recipe_named(self.settings.recipe).leaves_out_outcome:
+            margin = Span.of(region.margin)
+            sentences.append(
+                ["The outcome region and a margin of ", margin, " mm around it were left out of the mediators."]
+            )
+            if own := int(mediators.table["overlaps_outcome"].sum()):
+                sentences.append(
+                    ["Of the maps, ", Span.of(own), " held that region's own signal and stayed out of the model."]
+                )
+        if self.space.is_mni:
+            sentences.append(["Peaks were named from the Harvard-Oxford atlas (Desikan et al., 2006)."])
+        return steps + [step(Stage.VARIABLES, *parts) for parts in sentences]
+
+    def _lost_notes(self, wholes: list[Entry]) -> list[Note]:
         return [
-            f"In {stack.name}, {entry['lost'].sum():,} of {self.space.size:,} locations in the mask are constant or "
-            "hold NaN, and are left out."
+            Note(
+                "lost-locations",
+                f"In {stack.name}, {entry['lost'].sum():,} of {self.space.size:,} locations in the mask are constant "
+                "or hold NaN, and are left out.",
+            )
             for stack, entry in zip(self.stacks, wholes, strict=True)
             if entry["lost"].any()
         ]
 
 
-def _coverage_notes(names: Array, coverage: Array, uncovered: Array, least: float) -> list[str]:
+def _coverage_notes(names: Array, coverage: Array, uncovered: Array, least: float) -> list[Note]:
     if uncovered.all():
         raise InputError(
             f"No parcel has {least:.0%} of its voxels in the brain mask; the best has {coverage.max():.0%}. Check "
@@ -306,6 +351,9 @@ def _coverage_notes(names: Array, coverage: Array, uncovered: Array, least: floa
         (f"{name} ({share:.0%})" for name, share in zip(names[uncovered], coverage[uncovered], strict=True)), 6
     )
     return [
-        f"{counted(uncovered.sum(), 'parcel')} with under {least:.0%} of their voxels in the brain mask, kept out of "
-        f"the model: {shown}."
+        Note(
+            "parcels-uncovered",
+            f"{counted(uncovered.sum(), 'parcel')} with under {least:.0%} of their voxels in the brain mask, kept out "
+            f"of the model: {shown}.",
+        )
     ]

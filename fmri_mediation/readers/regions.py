@@ -6,18 +6,20 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fmri_mediation.arrays import Array, ratio, robust_spread
+from fmri_mediation.arrays import Array, digest, ratio, robust_spread
 from fmri_mediation.datasets.atlases import atlas_path, label_table, name_parcels, read_places, whole_labels
 from fmri_mediation.datasets.images import open_image
 from fmri_mediation.datasets.regions import RegionSeries
 from fmri_mediation.datasets.scans import Run, Scans
 from fmri_mediation.errors import InputError, listed, naming
-from fmri_mediation.execution.cache import digest
 from fmri_mediation.imaging.space import whole_space
 from fmri_mediation.imaging.space.volume import names_mni
 from fmri_mediation.imaging.summary import peak_among, placed
 from fmri_mediation.names import choose, folded, matching, suggestion
 from fmri_mediation.readers.sample import Mediators, Signals
+from fmri_mediation.record.facts import MediatorFacts, OutcomeFacts
+from fmri_mediation.record.notes import Note
+from fmri_mediation.record.sentences import mediators_step
 from fmri_mediation.settings import Settings
 
 #: A region that lacks values in more than this share of a run's frames is left out; with fewer, the frames are.
@@ -143,16 +145,24 @@ class RegionSignals:
         )
         return places, space.is_mni
 
-    def notes(self, outcome: str | None) -> list[str]:
+    def notes(self, outcome: str | None) -> list[Note]:
         names = np.array(self.names, dtype=object)
         notes = [
-            f"These regions lack values in run {run}, and are left out: {listed(names[lacking & self.wanted])}."
+            Note(
+                "empty-regions",
+                f"These regions lack values in run {run}, and are left out: {listed(names[lacking & self.wanted])}.",
+            )
             for run, lacking in self.lacking.items()
             if (lacking & self.wanted).any()
         ]
         unplaced = np.isnan(self._places[0]).any(axis=1)
         if unplaced.any() and not unplaced.all():
-            notes.append(f"These regions have no place, so the brain figure lacks them: {listed(names[unplaced])}.")
+            notes.append(
+                Note(
+                    "unplaced-regions",
+                    f"These regions have no place, so the brain figure lacks them: {listed(names[unplaced])}.",
+                )
+            )
         return notes
 
     def describe(self, outcome: str | None) -> list[str]:
@@ -167,14 +177,19 @@ class RegionSignals:
         table = pd.DataFrame(index=range(len(names)))
         if np.isfinite(places).any():
             table = pd.DataFrame(placed(places[chosen], is_mni))
-        fingerprint = digest(sorted(self.scans.runs[0].bold.names), self.settings.mediators)
-        facts = {"mni": is_mni, "mediator_source": "region series", "components_fingerprint": fingerprint}
+        facts = MediatorFacts(
+            mediator_source="region series",
+            components_fingerprint=digest(sorted(self.scans.runs[0].bold.names), self.settings.mediators),
+            parcellation=self.scans.parcellation,
+            mni=is_mni,
+        )
+        outcome_facts = None
         outcomes = None
         others = self.covered.copy()
         if outcome:
             index = self.outcomes[outcome]
-            centre = places[index] if np.isfinite(places[index]).all() else None
-            facts |= {"outcome": self.names[index], "outcome_centre": centre}
+            centre = places[index].tolist() if np.isfinite(places[index]).all() else None
+            outcome_facts = OutcomeFacts(outcome=self.names[index], outcome_centre=centre)
             outcomes = [values[:, index] for values in filled]
             others[index] = False
         runs = zip(filled, self.scans.runs, strict=True) if self.settings.global_signal else ()
@@ -184,8 +199,10 @@ class RegionSignals:
             else run.confounds.global_signal
             for values, run in runs
         ]
-        described = Mediators(names, table, np.zeros(len(names), dtype=bool), facts)
-        return Signals(described, [values[:, chosen] for values in filled], outcomes, global_signals)
+        mediators = Mediators(names, table, np.zeros(len(names), dtype=bool))
+        steps = [mediators_step(len(names), "region", ", chosen in advance" if self.settings.mediators else "")]
+        values = [each[:, chosen] for each in filled]
+        return Signals(mediators, facts, values, outcome_facts, outcomes, global_signals, steps, [])
 
 
 def _filled(values: Array) -> Array:

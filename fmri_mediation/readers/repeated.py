@@ -1,120 +1,177 @@
-"""A table of repeated measures: at which level its rows can be analysed, and their series at that level."""
+"""A table of repeated measures: at which level its rows can be analysed, and their Samples at that level."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from fmri_mediation.arrays import Array
-from fmri_mediation.datasets.observations import Observations
+from fmri_mediation.datasets.observations import Observations, rows_by_label
+from fmri_mediation.datasets.participants import Participants
 from fmri_mediation.errors import InputError, counted, listed
-from fmri_mediation.inference.first_level import LEAST_DF
 from fmri_mediation.inference.group.cohort import LEAST_SUBJECTS
-from fmri_mediation.readers.sample import Extraction, Mediators
+from fmri_mediation.inference.options import LEAST_DF_IN_COHORT
+from fmri_mediation.readers.sample import People, Sample
+from fmri_mediation.record.notes import Note
+from fmri_mediation.record.sentences import rows_step
+from fmri_mediation.record.steps import Stage, step
 from fmri_mediation.series import Series, Terms
 
-#: The levels of analysis: each subject's own model; one model with an intercept for each subject; subjects' means.
-WITHIN, POOLED, BETWEEN = "within", "pooled", "between"
 #: An intercept for each subject is fitted for up to this many.
 _MOST_POOLED = 1000
 
-RunsOf = Callable[[Observations, Array], list[Series]]
+
+def with_rows(sample: Sample, series: list[Series]) -> Sample:
+    """The Sample with these series of a table, and with the step that counts their rows."""
+    counting = rows_step(list(map(len, series)), (run.tr for run in series), sample.about)
+    return replace(sample, series=series, steps=[counting, *sample.steps])
 
 
-def indicators(labels: Array, kind: str) -> Terms:
+def _indicators(labels: Array, kind: str) -> Terms:
     """One term for each label but the first."""
     levels = list(dict.fromkeys(labels))[1:]
     return Terms.of({f"{kind} {level}": (labels == level).astype(float) for level in levels}, len(labels))
 
 
-def repeated_measures(
-    found: Observations, people: dict[str, Array], runs_of: RunsOf, described: Mediators, facts: dict[str, Any]
-) -> Extraction:
-    """``people`` gives each person's rows."""
-    if len(people) < LEAST_SUBJECTS:
-        raise InputError(
-            f"{found.table.path}: --subject names {counted(len(people), 'person', 'people')}, and the multilevel model "
-            f"needs {LEAST_SUBJECTS}. Analyse each on their own, without --subject."
-        )
-    usable = {person: rows[found.complete[rows]] for person, rows in people.items()}
-    if all(np.unique(found.treatment[rows]).size < 2 for rows in usable.values()):
-        return _between(found, usable, described, facts)
-    own = {}
-    failed = {}
-    for person, rows in people.items():
-        runs = _own_series(found, rows, runs_of) if usable[person].size else []
-        if cause := _why_unusable(runs):
-            failed[person] = cause
+@dataclass(frozen=True)
+class RepeatedMeasures:
+    """``people`` gives each person's rows. The functions are those of the table's reader."""
+
+    whole: Sample
+    found: Observations
+    people: dict[str, Array]
+    runs_of: Callable[[Observations, Array], list[Series]]
+    voxels: Callable[[Array, str | None], Array]
+    participants: Callable[[list[str]], Participants]
+
+    @cached_property
+    def _usable(self) -> dict[str, Array]:
+        """The complete rows of each person who has any."""
+        complete = {person: rows[self.found.complete[rows]] for person, rows in self.people.items()}
+        return {person: rows for person, rows in complete.items() if rows.size}
+
+    def samples(self, has_traits: bool) -> Sample | People:
+        """One for each person, if most can be fitted on their own. ``has_traits`` says that people are compared."""
+        path = self.found.table.path
+        if len(self.people) < LEAST_SUBJECTS:
+            raise InputError(
+                f"{path}: --subject names {counted(len(self.people), 'person', 'people')}, and the multilevel model "
+                f"needs {LEAST_SUBJECTS}. Analyse each on their own, without --subject."
+            )
+        if all(np.unique(self.found.treatment[rows]).size < 2 for rows in self._usable.values()):
+            one_sample, cause = self._between, "the treatment varies only between people"
         else:
-            own[person] = runs
-    if len(own) < max(LEAST_SUBJECTS, len(people) / 2) and facts["unit"] != "frame":
-        return _pooled(found, usable, described, facts)
-    steps = ["Effects were within subject: each subject's variables were standardised, and fitted on their own."]
-    if found.runs is not None and facts["unit"] == "trial":
-        steps.append("Each run had an intercept of its own.")
-    facts = facts | {"level": WITHIN, "failed": failed, "table_steps": steps}
-    return Extraction([], described, facts, found.notes, people=own)
+            within = self._within()
+            if len(within.samples) >= max(LEAST_SUBJECTS, len(self.people) / 2) or self.whole.about.unit == "frame":
+                return within
+            one_sample, cause = self._pooled, "most people have too few rows"
+        if has_traits:
+            raise InputError(f"{path}: --test and --family need each person's own pathway, but {cause}. Drop them.")
+        return one_sample()
 
+    def _within(self) -> People:
+        about = self.whole.about.model_copy(update={"level": "within"})
+        samples = {}
+        failed = {}
+        # The table's inputs, steps and notes are recorded once, for the whole, and not for each person.
+        bare = Sample(
+            replace(self.whole.identity, inputs={}), about, self.whole.mediators, [], least_df=LEAST_DF_IN_COHORT
+        )
+        for person, rows in self.people.items():
+            runs = self._own_series(rows) if person in self._usable else []
+            if cause := _why_unusable(runs):
+                failed[person] = cause
+            else:
+                voxels = partial(self.voxels, self._in_order_of(runs, self._usable[person]), person)
+                samples[person] = replace(with_rows(bare, runs), voxels=voxels)
+        sentences = [
+            "Effects were within subject: each subject's variables were standardised, and fitted on their own."
+        ]
+        if self.found.runs is not None and about.unit == "trial":
+            sentences.append("Each run had an intercept of its own.")
+        steps = self.whole.steps + [step(Stage.ESTIMATION, sentence) for sentence in sentences]
+        return People(replace(self.whole, about=about, steps=steps), samples, failed, self.participants)
 
-def _own_series(found: Observations, rows: Array, runs_of: RunsOf) -> list[Series]:
-    """Runs of trials are too short to be fitted apart, so each only gets its own intercept."""
-    runs = runs_of(found, rows)
-    if found.runs is None or runs[0].tr:
-        return runs
-    return [replace(runs[0], nuisance=runs[0].nuisance + indicators(found.runs[rows[found.complete[rows]]], "run"))]
+    def _own_series(self, rows: Array) -> list[Series]:
+        """Runs of trials are too short to be fitted apart, so each only gets its own intercept."""
+        found = self.found
+        runs = self.runs_of(found, rows)
+        if found.runs is None or runs[0].tr:
+            return runs
+        intercepts = _indicators(found.runs[rows[found.complete[rows]]], "run")
+        return [replace(runs[0], nuisance=runs[0].nuisance + intercepts)]
+
+    def _in_order_of(self, runs: list[Series], rows: Array) -> Array:
+        """A person's rows, run after run."""
+        if len(runs) == 1:
+            return rows
+        places = rows_by_label(np.asarray(self.found.runs)[rows])
+        return np.concatenate([rows[places[run.name]] for run in runs])
+
+    def _means(self, values: Array) -> Array:
+        return np.array([values[rows].mean(axis=0) for rows in self._usable.values()])
+
+    def _as_rows(self, level: str, series: Series, sentence: str, notes: list[Note]) -> Sample:
+        """One Sample for everyone, with a table of each person's means."""
+        names = self.found.mediators.names
+        means = {
+            "subject": np.repeat(list(self._usable), len(names)),
+            "mediator": names * len(self._usable),
+            "mean": self._means(self.found.mediators.values).ravel(),
+        }
+        sample = replace(
+            self.whole,
+            about=self.whole.about.model_copy(update={"level": level, "unit": "row"}),
+            steps=[*self.whole.steps, step(Stage.DATA, sentence)],
+            notes=self.whole.notes + notes,
+            tables={"subjects": pd.DataFrame(means)},
+        )
+        return with_rows(sample, [series])
+
+    def _between(self) -> Sample:
+        found = self.found
+        means = self._means
+        series = Series.plain("all", means(found.treatment), means(found.mediators.values), means(found.outcome), None)
+        series = replace(series, nuisance=replace(found.covariates, values=means(found.covariates.values)))
+        notes = [
+            Note("level", "The treatment varies only between subjects, so their means are analysed, one row each.")
+        ]
+        if lost := [person for person in self.people if person not in self._usable]:
+            notes.append(Note("no-rows", f"These subjects have no complete row, and are left out: {listed(lost, 30)}."))
+        sentence = "The treatment varied only between subjects, so each observation was one subject's mean."
+        sample = self._as_rows("between", series, sentence, notes)
+        return replace(sample, voxels=lambda: means(self.voxels(np.arange(len(found.table)), None)))
+
+    def _pooled(self) -> Sample:
+        found = self.found
+        if len(self.people) > _MOST_POOLED:
+            raise InputError(
+                f"{found.table.path}: {len(self.people):,} subjects with so few rows each is over the limit of "
+                f"{_MOST_POOLED:,}. Analyse each subject's difference between conditions, as one row."
+            )
+        series = found.series(np.arange(len(found.table)), "all", None)
+        intercepts = _indicators(np.asarray(found.subjects)[found.complete], "subject")
+        note = Note(
+            "level",
+            "Most subjects have too few rows for a model of their own. One model with an intercept for each subject is "
+            "fitted instead, which takes the slopes to be the same for all.",
+        )
+        sentence = (
+            f"Effects were within subject: each of the {len(self._usable)} subjects had an intercept of their own."
+        )
+        sample = self._as_rows("pooled", replace(series, nuisance=series.nuisance + intercepts), sentence, [note])
+        return replace(sample, voxels=partial(self.voxels, np.flatnonzero(found.complete), None))
 
 
 def _why_unusable(runs: list[Series]) -> str | None:
     if not runs:
         return "Every row lacks a value."
     for run in runs:
-        if not run.keep.any() or run.keep.sum() - run.nuisance_basis.shape[1] - 1 < LEAST_DF:
+        if not run.keep.any() or run.keep.sum() - run.nuisance_basis.shape[1] - 1 < LEAST_DF_IN_COHORT:
             return f"{counted(int(run.keep.sum()), 'row')} cannot give an estimate."
         for name, values in (("treatment", run.treatment), ("outcome", run.outcome)):
             if np.ptp(values[run.keep]) == 0:
                 return f"The {name} does not vary."
     return None
-
-
-def _means_table(found: Observations, usable: dict[str, Array]) -> pd.DataFrame:
-    people = {person: rows for person, rows in usable.items() if rows.size}
-    names = found.mediators.names
-    means = np.ravel([found.mediators.values[rows].mean(axis=0) for rows in people.values()])
-    return pd.DataFrame(
-        {"subject": np.repeat(list(people), len(names)), "mediator": names * len(people), "mean": means}
-    )
-
-
-def _between(found: Observations, usable: dict[str, Array], described: Mediators, facts: dict[str, Any]) -> Extraction:
-    def means(values: Array) -> Array:
-        return np.array([values[rows].mean(axis=0) for rows in usable.values() if rows.size])
-
-    series = Series.plain("all", means(found.treatment), means(found.mediators.values), means(found.outcome), None)
-    series = replace(series, nuisance=Terms(means(found.covariates.values), found.covariates.names))
-    step = "The treatment varied only between subjects, so each observation was one subject's mean."
-    notes = [*found.notes, "The treatment varies only between subjects, so their means are analysed, one row each."]
-    if lost := [person for person, rows in usable.items() if not rows.size]:
-        notes.append(f"These subjects have no complete row, and are left out: {listed(lost, 30)}.")
-    facts = facts | {"level": BETWEEN, "unit": "row", "table_steps": [step]}
-    return Extraction([series], described, facts, notes, {"subjects": _means_table(found, usable)})
-
-
-def _pooled(found: Observations, usable: dict[str, Array], described: Mediators, facts: dict[str, Any]) -> Extraction:
-    if len(usable) > _MOST_POOLED:
-        raise InputError(
-            f"{found.table.path}: {len(usable):,} subjects with so few rows each is over the limit of "
-            f"{_MOST_POOLED:,}. Analyse each subject's difference between conditions, as one row."
-        )
-    series = found.series(np.arange(len(found.table)), "all", None)
-    series = replace(
-        series, nuisance=series.nuisance + indicators(np.asarray(found.subjects)[found.complete], "subject")
-    )
-    step = f"Effects were within subject: each of the {len(usable)} subjects had an intercept of their own."
-    note = (
-        "Most subjects have too few rows for a model of their own. One model with an intercept for each subject is "
-        "fitted instead, which takes the slopes to be the same for all."
-    )
-    facts = facts | {"level": POOLED, "unit": "row", "table_steps": [step]}
-    return Extraction([series], described, facts, [*found.notes, note], {"subjects": _means_table(found, usable)})

@@ -1,16 +1,22 @@
-"""What a reader of any kind of input owes the pipeline."""
+"""The waist of the pipeline: what a reader of any kind of input gives to the analyses."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 import pandas as pd
 
 from fmri_mediation.arrays import Array
+from fmri_mediation.datasets.participants import Participants
 from fmri_mediation.imaging.maps import Image
+from fmri_mediation.imaging.space import Space
+from fmri_mediation.inference.options import LEAST_DF
 from fmri_mediation.readers.questions import Question
-from fmri_mediation.results.provenance import Identity
+from fmri_mediation.record.facts import Description, MediatorFacts, OutcomeFacts
+from fmri_mediation.record.identity import Identity
+from fmri_mediation.record.notes import Note
+from fmri_mediation.record.steps import Step
+from fmri_mediation.results.destination import Destination
 from fmri_mediation.series import Series
 
 
@@ -33,29 +39,37 @@ class Mediators:
     names: list[str]
     table: pd.DataFrame
     excluded: Array
-    facts: dict[str, Any]
-    notes: list[str] = field(default_factory=list)
     images: dict[str, Image] = field(default_factory=dict)
     on_edge: Array | None = None
     clusters: Callable[[list[int]], pd.DataFrame] | None = None
+    space: Space | None = None
 
 
 @dataclass(frozen=True)
 class Signals:
-    """The values for each run: ``mediators`` of shape (n, K), and the outcome and the global signal of shape (n,).
+    """What was taken from the brain, and how. Each list of arrays has one for each run.
 
-    ``outcomes`` is None if the outcome is not in the brain.
+    Attributes
+    ----------
+    values : arrays of shape (n, K)
+    outcomes, global_signals : arrays of shape (n,)
+    outcome_facts : OutcomeFacts or None
+        Like ``outcomes``, it is None if the outcome is not in the brain.
     """
 
-    described: Mediators
-    mediators: list[Array]
+    mediators: Mediators
+    facts: MediatorFacts
+    values: list[Array]
+    outcome_facts: OutcomeFacts | None
     outcomes: list[Array] | None
     global_signals: list[Array]
+    steps: list[Step]
+    notes: list[Note]
 
 
 @dataclass(frozen=True)
-class Extraction:
-    """One question's series, with all that was done to get them.
+class Sample:
+    """One subject's or one table's series: what they are, whom they are from, and the steps that made them.
 
     Attributes
     ----------
@@ -63,32 +77,51 @@ class Extraction:
         What the reader adds to the result.
     frame_columns : list of dict
         Columns that it adds to the table of frames, for each run.
-    people : dict
-        For the multilevel model, each person's series; ``series`` is then empty.
+    least_df : int
+        The degrees of freedom that each run must have.
+    voxels : function or None
+        If there is one image a row: reads those of the kept rows, centred, shape (rows, V).
     """
 
-    series: list[Series]
+    identity: Identity
+    about: Description
     mediators: Mediators
-    facts: dict[str, Any]
-    notes: list[str]
+    series: list[Series]
+    steps: list[Step] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     frame_columns: list[dict[str, Array]] = field(default_factory=list)
-    people: dict[str, list[Series]] = field(default_factory=dict)
-
-    @property
-    def all_facts(self) -> dict[str, Any]:
-        """A result has the first few even where its reader has nothing to say of them."""
-        always = {"outcome_centre": None, "outcome_margin": None, "mni": False}
-        return always | self.facts | self.mediators.facts | {"mediators": len(self.mediators.names)}
+    least_df: int = LEAST_DF
+    voxels: Callable[[], Array] | None = None
 
 
-class Study(Protocol):
+@dataclass(frozen=True)
+class People:
+    """A table of several people's trials, as one Sample for each.
+
+    Attributes
+    ----------
+    whole : Sample
+        What holds for the table as a whole. It has no series.
+    failed : dict
+        The cause, for each person who has no Sample.
+    participants : function
+        Reads what is known of some of the people, by their names.
+    """
+
+    whole: Sample
+    samples: dict[str, Sample]
+    failed: dict[str, str]
+    participants: Callable[[list[str]], Participants]
+
+
+class Reader(Protocol):
     """Inputs that have been found and checked. Making one takes no long step and writes nothing."""
 
     questions: list[Question]
 
     def identity(self, question: Question) -> Identity: ...
 
-    def folder(self, root: Path, question: Question) -> Path: ...
+    def destination(self, question: Question) -> Destination | None: ...
 
-    def extract(self, question: Question) -> Extraction: ...
+    def read(self, question: Question) -> Sample | People: ...

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,9 +23,14 @@ from fmri_mediation.parallel import thread_map
 from fmri_mediation.readers.images import ImageSignals, MelodicSearch, Shared
 from fmri_mediation.readers.questions import Question, questions
 from fmri_mediation.readers.regions import RegionSignals
-from fmri_mediation.readers.sample import Extraction, Signals
+from fmri_mediation.readers.sample import Sample, Signals
 from fmri_mediation.record import layout
-from fmri_mediation.results.provenance import Identity
+from fmri_mediation.record.facts import DataFacts, Description, OutcomeFacts, ScanFacts
+from fmri_mediation.record.identity import Identity
+from fmri_mediation.record.notes import Note
+from fmri_mediation.record.sentences import outcome_step, runs_step
+from fmri_mediation.record.steps import Span, Stage, Step, step
+from fmri_mediation.results.destination import Destination
 from fmri_mediation.series import Band
 from fmri_mediation.settings import Settings
 from fmri_mediation.settings.catalogue import recorded
@@ -38,7 +41,7 @@ def _in_brain(question: Question) -> str | None:
     return None if question.behaviour else question.outcome
 
 
-class ScanStudy:
+class ScanReader:
     """``shared`` is None for a subject who is analysed alone."""
 
     def __init__(
@@ -98,8 +101,12 @@ class ScanStudy:
             self._designs[key] = design
         return self._designs[key]
 
-    def folder(self, root: Path, question: Question) -> Path:
-        return layout.subject_folder(root, self.scans.subject, self.scans.task, question.name)
+    def destination(self, question: Question) -> Destination | None:
+        out = self.settings.out
+        if out is None:
+            return None
+        folder = layout.subject_folder(out, self.scans.subject, self.scans.task, question.name)
+        return Destination(out, folder, self.settings.overwrite)
 
     @cached_property
     def _run_checksums(self) -> dict[str, str]:
@@ -118,7 +125,7 @@ class ScanStudy:
         others = {str(file): self.cache.checksum(file) for file in self.signals.files(_in_brain(question))}
         return Identity("run", recorded(self.settings, "run") | resolved, self._run_checksums | others)
 
-    def _notes(self, question: Question) -> list[str]:
+    def _notes(self, question: Question) -> list[Note]:
         return self.scans.notes + self._design(question).notes + self.signals.notes(_in_brain(question))
 
     def describe(self) -> list[str]:
@@ -132,39 +139,53 @@ class ScanStudy:
             )
         for question in self.questions:
             if isinstance(self.signals, RegionSignals):  # their values are at hand, so they are checked too
-                found = self.extract(question)
+                found = self.read(question)
                 with naming(scans.folder):
                     prepare(found.series, found.mediators.names, found.mediators.excluded)
             lines.append(f"  treatment: {self._contrast(question) or self.settings.treatment}")
             if question.behaviour:
                 lines.append(f"  outcome: {question.behaviour}, trial by trial")
             lines += [f"  {line}" for line in self.signals.describe(_in_brain(question))]
-            if self.settings.out:
-                folder = self.folder(self.settings.out, question)
+            if place := self.destination(question):
+                folder = place.folder
                 lines.append(f"  results: {folder}{' (holds earlier results)' if layout.whole_results(folder) else ''}")
         notes = dict.fromkeys(note for question in self.questions for note in self._notes(question))
         return lines + [f"  note: {note}" for note in notes]
 
-    def extract(self, question: Question) -> Extraction:
+    def read(self, question: Question) -> Sample:
         self.cache.keep_recalled()
         outcome = _in_brain(question)
         design = self._design(question)
         signals = self.signals.extract(outcome)
         runs = self._runs(signals, question, design)
         with self.clock.stage("design"):
-            series = design.filled(runs, signals.mediators, signals.outcomes, self._global_signals(signals))
+            series, design_steps = design.filled(runs, signals.values, signals.outcomes, self._global_signals(signals))
             fit = self._fit_by_lag(signals)
             moved = self._motion_share(signals, design)
-        table = signals.described.table.assign(motion_r2=moved, motion_like=moved > MOTION_LIKE)
+        table = signals.mediators.table.assign(motion_r2=moved, motion_like=moved > MOTION_LIKE)
         lags = pd.DataFrame({"onset_shift": LAGS + self.timing.shift, "explained": fit})
-        return Extraction(
+        outcome_facts = signals.outcome_facts or OutcomeFacts(outcome=str(question.behaviour))
+        about = Description.of(self._data_facts(question), design.facts, outcome_facts, signals.facts)
+        return Sample(
+            self.identity(question),
+            about,
+            replace(signals.mediators, table=table),
             series,
-            replace(signals.described, table=table),
-            self._facts(question, design),
-            lag_notes(fit, self.timing.shift) + self._notes(question),
+            [*self._steps(), *design_steps, outcome_step(about), *signals.steps],
+            lag_notes(fit, self.timing.shift) + self._notes(question) + signals.notes,
             {"lags": lags, **design.tables(runs)},
             [] if question.behaviour else [frame_columns(run) for run in runs],
         )
+
+    def _steps(self) -> list[Step]:
+        runs = self.scans.runs
+        steps = [runs_step([run.frames for run in runs], (run.tr for run in runs))]
+        if any(run.start for run in runs):
+            start = Span.of(*(round(run.start, 3) for run in runs))
+            steps.append(step(Stage.DATA, "The first frame was taken to lie at ", start, " s on the events' clock."))
+        if self.settings.scrub:
+            steps.append(step(Stage.CLEANING, f"The limit on framewise displacement was {self.settings.scrub:g} mm."))
+        return steps
 
     def _runs(self, signals: Signals, question: Question, design: TaskDesign) -> list[Run]:
         """The runs, with the frames censored that only their values show to be unusable.
@@ -177,7 +198,7 @@ class ScanStudy:
             confounds = run.confounds
             if isinstance(self.signals, RegionSignals):
                 confounds = confounds.censor(self.signals.gaps(_in_brain(question))[index], "missing value")
-                telling = signals.mediators[index] if question.behaviour else None
+                telling = signals.values[index] if question.behaviour else None
             else:
                 telling = signals.global_signals[index][:, None]
             if telling is not None and not (run.band and run.band.high):
@@ -199,34 +220,31 @@ class ScanStudy:
         return [LagModel.of(run, self.timing) for run in self.scans.runs]
 
     def _fit_by_lag(self, signals: Signals) -> np.ndarray:
-        values = signals.mediators
+        values = signals.values
         if signals.outcomes is not None:
             values = [np.column_stack(pair) for pair in zip(values, signals.outcomes, strict=True)]
         return fit_by_lag(self._lag_models, values)
 
     def _motion_share(self, signals: Signals, design: TaskDesign) -> np.ndarray:
         shares = []
-        for run, values, conditions in zip(self.scans.runs, signals.mediators, design.conditions, strict=True):
+        for run, values, conditions in zip(self.scans.runs, signals.values, design.conditions, strict=True):
             keep = run.confounds.keep
             if run.confounds.motion is not None:
                 fixed = np.column_stack([drift_terms(run, self.timing.high_pass).values, conditions])
                 shares.append(motion_share(values[keep], run.confounds.motion[keep], fixed[keep]))
-        return np.clip(np.mean(shares, axis=0), 0, 1) if shares else np.full(len(signals.described.names), np.nan)
+        return np.clip(np.mean(shares, axis=0), 0, 1) if shares else np.full(len(signals.mediators.names), np.nan)
 
-    def _facts(self, question: Question, design: TaskDesign) -> dict[str, Any]:
+    def _data_facts(self, question: Question) -> DataFacts:
         scans = self.scans
-        facts = {
-            "title": f"Subject {scans.subject}, task {scans.task}",
-            "subject": scans.subject,
-            "task": scans.task,
-            "question": question.name,
-            "layout": scans.layout,
-            "space": scans.space,
-            "scans": [_scan_facts(run) for run in scans.runs],
-        }
-        if question.behaviour:
-            facts["outcome"] = question.behaviour
-        return facts | design.facts
+        return DataFacts(
+            title=f"Subject {scans.subject}, task {scans.task}",
+            subject=scans.subject,
+            task=scans.task,
+            question=question.name,
+            layout=scans.layout,
+            space=scans.space,
+            scans=[_scan_facts(run) for run in scans.runs],
+        )
 
 
 def _with_band(scans: Scans, settings: Settings) -> Scans:
@@ -235,6 +253,6 @@ def _with_band(scans: Scans, settings: Settings) -> Scans:
     return replace(scans, runs=[replace(run, band=Band(settings.band[0], settings.band[1])) for run in scans.runs])
 
 
-def _scan_facts(run: Run) -> dict[str, Any]:
+def _scan_facts(run: Run) -> ScanFacts:
     confounds = list(run.confounds.regressors.names)
-    return {"name": run.name, "frames": run.frames, "tr": run.tr, "start": run.start, "confounds": confounds}
+    return ScanFacts(name=run.name, frames=run.frames, tr=run.tr, start=run.start, confounds=confounds)

@@ -7,10 +7,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from fmri_mediation.arrays import Array
+from fmri_mediation.arrays import Array, digest
 from fmri_mediation.clock import Clock
 from fmri_mediation.errors import InputError
-from fmri_mediation.execution.cache import Cache, Entry, digest, stage_key
+from fmri_mediation.execution.cache import Cache, Entry, stage_key
 from fmri_mediation.imaging.components import Components
 from fmri_mediation.imaging.extraction import region_mean, regression_sums
 from fmri_mediation.imaging.ica import nilearn_canica, unmix
@@ -20,6 +20,9 @@ from fmri_mediation.imaging.space import Space, Volume
 from fmri_mediation.imaging.stacks import Matrix, Stack
 from fmri_mediation.names import numbered
 from fmri_mediation.parallel import serial_blas, thread_map
+from fmri_mediation.record.notes import Note
+from fmri_mediation.record.sentences import mediators_step
+from fmri_mediation.record.steps import Stage, Step, step
 from fmri_mediation.settings import Settings
 
 #: Stacks stay in memory between stages up to this many bytes; two full-size HCP runs take 600 MB.
@@ -68,11 +71,14 @@ def ica_components(entry: Entry, asked: int | None) -> Components:
     maps = entry["maps"]
     notes = []
     if asked and len(maps) < asked:
-        notes.append(f"The data hold only {len(maps)} components, not the {asked} asked for.")
+        notes.append(Note("fewer-components", f"The data hold only {len(maps)} components, not the {asked} asked for."))
     if not entry["converged"]:
         notes.append(
-            "ICA did not converge, which is usual when some components are only noise. The maps are its best "
-            "attempt; try fewer --components."
+            Note(
+                "ica-unconverged",
+                "ICA did not converge, which is usual when some components are only noise. The maps are its best "
+                "attempt; try fewer --components.",
+            )
         )
     return Components(maps, numbered(len(maps)), "CanICA", str(entry["fingerprint"]), notes)
 
@@ -150,6 +156,30 @@ class Stages:
             return ica_components(self._nilearn_ica(), settings.components)
         pieces = (maps for index in range(len(self.stacks)) for maps in piece_maps(self.pca(index)))
         return ica_components(group_ica(self.reduced(), pieces, settings, self.cache, self.clock), settings.components)
+
+    def ica_steps(self, count: int, chosen: str, subjects: int) -> list[Step]:
+        """``chosen`` is a clause that says how the ``count`` mediators were picked."""
+        settings = self.settings
+        data = f"the runs of {subjects} subjects" if subjects > 1 else "these images"
+        origin = f"{chosen}, found in {data} under the CanICA model (Varoquaux et al., 2010)"
+        sentences = []
+        if settings.smoothing and isinstance(self.space, Volume):
+            sentences.append(
+                f"To find the maps, and only for that, the images were smoothed by {settings.smoothing:g} mm."
+            )
+        if settings.ica == "nilearn":
+            origin += ", as implemented in nilearn (Abraham et al., 2014)"
+        else:
+            sentences.append(
+                "Before the ICA, the global signal was removed and each location was scaled by its noise; after it, "
+                "each map's peaks were regressed out of the other maps' backgrounds, to remove cross-talk."
+            )
+        if not settings.components:
+            sentences.append("The number of components was estimated from the eigenvalues.")
+        return [
+            mediators_step(count, "independent component", origin),
+            *(step(Stage.VARIABLES, each) for each in sentences),
+        ]
 
     def _nilearn_ica(self) -> Entry:
         settings = self.settings

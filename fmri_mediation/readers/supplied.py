@@ -11,6 +11,9 @@ from fmri_mediation.imaging.components import Components, check_map_count, check
 from fmri_mediation.imaging.region import open_atlas
 from fmri_mediation.imaging.space import Space
 from fmri_mediation.names import numbered
+from fmri_mediation.record.notes import Note
+from fmri_mediation.record.sentences import mediators_step
+from fmri_mediation.record.steps import Stage, Step, step
 from fmri_mediation.settings import Settings
 
 
@@ -20,7 +23,7 @@ class SuppliedMaps:
 
     image: ImageFile
     parcels: Parcels | None
-    notes: list[str]
+    notes: list[Note]
 
     @classmethod
     def find(cls, settings: Settings, space: Space, places: list[Path], task: str) -> "SuppliedMaps | None":
@@ -43,7 +46,11 @@ class SuppliedMaps:
             check_map_count(image, len(parcels.keys))
         if settings.components:
             instead = "" if parcels else " --melodic none runs CanICA instead."
-            notes.append(f"--components is not used, as the mediators come from {image.path.name}.{instead}")
+            notes.append(
+                Note(
+                    "unused-option", f"--components is not used, as the mediators come from {image.path.name}.{instead}"
+                )
+            )
         return cls(image, parcels, notes)
 
     @property
@@ -58,6 +65,20 @@ class SuppliedMaps:
     def files(self) -> list[Path]:
         table = label_table(self.image.path) if self.parcels else None
         return [*self.image.files, table] if table else self.image.files
+
+    def steps(self, count: int, chosen: str) -> list[Step]:
+        """``chosen`` is a clause that says how the ``count`` mediators were picked."""
+        if not self.parcels:
+            return [mediators_step(count, "independent component", f"{chosen}, from MELODIC (Beckmann & Smith, 2004)")]
+        how = (
+            "the mean of its voxels"
+            if self.image.frames == 1
+            else "its weight in a regression of each image on all maps"
+        )
+        return [
+            mediators_step(count, "parcel", f" of the atlas {self.image.path.name}{chosen}"),
+            step(Stage.VARIABLES, f"Each was {how}."),
+        ]
 
     def components(self, space: Space, checksum: str, jobs: int | None) -> Components:
         if self.parcels:

@@ -1,19 +1,19 @@
 """The reader of a table of observations, alone or with one image a row."""
 
 from dataclasses import replace
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fmri_mediation.analyses.voxelwise import with_voxelwise
-from fmri_mediation.arrays import Array, covariate_basis, ratio, remove
+from fmri_mediation.arrays import Array, covariate_basis, digest, ratio, remove
 from fmri_mediation.clock import Clock
 from fmri_mediation.datasets.images import ImageFile, open_image
 from fmri_mediation.datasets.observations import DEFAULT_TR, Observations, read_observations, rows_by_label
-from fmri_mediation.errors import InputError, naming
-from fmri_mediation.execution.cache import Cache, digest
+from fmri_mediation.datasets.participants import Participants, participants_in, traits_of_rows
+from fmri_mediation.errors import InputError, joined, listed, naming
+from fmri_mediation.execution.cache import Cache
 from fmri_mediation.files import present
 from fmri_mediation.imaging.stacks import Bookmark, Stack
 from fmri_mediation.inference.prepare import check_design, check_size
@@ -21,10 +21,15 @@ from fmri_mediation.parallel import thread_map
 from fmri_mediation.readers.images import ImageSignals, MelodicSearch
 from fmri_mediation.readers.questions import Question
 from fmri_mediation.readers.regions import global_signal
-from fmri_mediation.readers.repeated import repeated_measures
-from fmri_mediation.readers.sample import Extraction, Mediators
-from fmri_mediation.results.provenance import Identity
-from fmri_mediation.series import Band, Series, Terms
+from fmri_mediation.readers.repeated import RepeatedMeasures, with_rows
+from fmri_mediation.readers.sample import Mediators, People, Sample, Signals
+from fmri_mediation.record.facts import DataFacts, Description, MediatorFacts, OutcomeFacts, TreatmentFacts, Unit
+from fmri_mediation.record.identity import Identity
+from fmri_mediation.record.notes import Note
+from fmri_mediation.record.sentences import mediators_step
+from fmri_mediation.record.steps import Count, Stage, Step, step
+from fmri_mediation.results.destination import Destination
+from fmri_mediation.series import Band, Series, Terms, global_term
 from fmri_mediation.settings import Settings
 from fmri_mediation.settings.catalogue import recorded
 
@@ -32,11 +37,13 @@ from fmri_mediation.settings.catalogue import recorded
 _NEED_IMAGES = ("atlas", "melodic", "components", "mask", "voxelwise")
 #: These mean nothing without --images, and are then not recorded.
 _ABOUT_IMAGES = (*_NEED_IMAGES, "mni", "surfaces", "smoothing", "least_coverage", "permutations", "cluster_p")
+#: These mean nothing without --subject, and are then not recorded.
+_ABOUT_PEOPLE = ("participants", "test", "adjust", "family")
 #: Rows are pointed out as a likely time series if neighbouring outcomes correlate this much, and beyond chance.
 _SERIAL_CORRELATION, _SERIAL_Z = 0.2, 3.5
 
 
-class TableStudy:
+class TableReader:
     """With ``--subject``, each person's rows are a stack of their own."""
 
     def __init__(self, path: Path, settings: Settings, cache: Cache, clock: Clock) -> None:
@@ -56,6 +63,8 @@ class TableStudy:
                 check_size(len(everyone), len(self.found.mediators.names))
                 for series in everyone:
                     check_design(series)
+        if self.people:
+            self.participants(list(self.people))
         if self.images:
             self.signals = ImageSignals(self._stacks(), [], MelodicSearch(), None, settings, self.cache, clock)
 
@@ -91,12 +100,17 @@ class TableStudy:
         band = Band(self.settings.band[0], self.settings.band[1]) if self.settings.band else None
         return [replace(found.series(places, name, self.tr), band=band) for name, places in groups.items()]
 
-    def folder(self, root: Path, question: Question) -> Path:
-        return root
+    def destination(self, question: Question) -> Destination | None:
+        out = self.settings.out
+        return Destination(out, out, self.settings.overwrite) if out else None
 
     def identity(self, question: Question) -> Identity:
         settings = recorded(self.settings, "fit")
         files = [self.path]
+        if not self.people:
+            settings = {name: value for name, value in settings.items() if name not in _ABOUT_PEOPLE}
+        elif self.settings.participants:
+            files.append(self.settings.participants)
         if self.signals:
             files += [file for image in self.images for file in image.files] + self.signals.files(None)
         else:
@@ -107,65 +121,132 @@ class TableStudy:
             settings["image_order"] = [inputs[str(image.path)][:12] for image in self.images]
         return Identity("fit", settings, inputs)
 
-    def observe(self) -> tuple[Observations, Mediators]:
-        """The table with its mediators, which come from the images if there are any."""
+    def participants(self, people: list[str]) -> Participants:
+        """From --participants, or else from the table's own columns."""
+        if self.settings.participants:
+            return participants_in(self.settings.participants, people, self.settings)
+        return traits_of_rows(self.found.table, {person: self.people[person] for person in people}, self.settings)
+
+    def _signals(self) -> Signals:
+        """The mediators, in the rows' order: the table's own columns, or what its images hold."""
         found = self.found
         if self.signals is None:
             names = list(found.mediators.names)
-            facts = {"mediator_source": "table", "components_fingerprint": digest(sorted(names))}
-            described = Mediators(names, pd.DataFrame(index=range(len(names))), np.zeros(len(names), dtype=bool), facts)
-            shared = (
-                global_signal(np.nan_to_num(found.mediators.values), found.complete)
-                if self.settings.global_signal
-                else None
+            mediators = Mediators(names, pd.DataFrame(index=range(len(names))), np.zeros(len(names), dtype=bool))
+            facts = MediatorFacts(mediator_source="table", components_fingerprint=digest(sorted(names)))
+            values = found.mediators.values
+            shared = [global_signal(np.nan_to_num(values), found.complete)] if self.settings.global_signal else []
+            steps = [mediators_step(len(names), "column", " of the table")]
+            return Signals(mediators, facts, [values], None, None, shared, steps, [])
+        self.cache.keep_recalled()
+        signals = self.signals.extract(None)
+        return replace(
+            signals,
+            values=[np.vstack(signals.values)[self._row_order]],
+            global_signals=[np.concatenate(signals.global_signals)[self._row_order]],
+            notes=self.signals.notes(None) + signals.notes,
+        )
+
+    @property
+    def _row_order(self) -> Array | slice:
+        """What puts the volumes of all stacks, one stack after another, back into the table's order."""
+        if self.signals is None or len(self.signals.stacks) == 1:
+            return slice(None)
+        return np.argsort(np.concatenate(list(self.people.values())))
+
+    @cached_property
+    def _all_voxels(self) -> Array:
+        """Every image in the table's order, centred, shape (rows, V). A voxel that any stack lacks is zero."""
+        assert self.signals is not None
+        matrices = [stack.read(self.signals.space) for stack in self.signals.stacks]
+        if len(matrices) == 1:
+            return matrices[0].data
+        centre = np.mean([matrix.mean for matrix in matrices], axis=0)
+        stacked = np.vstack([matrix.data + (matrix.mean - centre) for matrix in matrices])
+        stacked *= np.all([matrix.valid for matrix in matrices], axis=0)
+        return stacked[self._row_order]
+
+    def voxels(self, rows: Array, person: str | None = None) -> Array:
+        """The images of these rows. If they are one person's, and each has a stack, only that stack is read."""
+        assert self.signals is not None
+        if person is None or len(self.signals.stacks) == 1:
+            return self._all_voxels[rows]
+        stack = self.signals.stacks[list(self.people).index(person)]
+        return stack.read(self.signals.space).data[np.searchsorted(self.people[person], rows)]
+
+    def _described(self, facts: MediatorFacts) -> Description:
+        settings = self.settings
+        data = DataFacts(
+            title=self.path.name,
+            subject=self.found.only_person,
+            table=str(self.path),
+            image_inputs=[str(Path(name).absolute()) if present(Path(name)) else name for name in settings.images],
+            rows_left_out=int(np.sum(~self.found.complete)),
+        )
+        unit: Unit = "frame" if self.tr else "trial" if self.people else "row"
+        treatment = TreatmentFacts(treatment=str(settings.treatment), unit=unit)
+        return Description.of(data, treatment, OutcomeFacts(outcome=str(settings.outcome_column)), facts)
+
+    def _steps(self, about: Description) -> list[Step]:
+        steps = []
+        if about.rows_left_out and not self.tr:
+            steps.append(
+                step(
+                    Stage.CLEANING,
+                    "We left out ",
+                    Count(noun="row", total=about.rows_left_out),
+                    " that lacked a value.",
+                )
             )
-        else:
-            self.cache.keep_recalled()
-            signals = self.signals.extract(None)
-            described = replace(signals.described, notes=self.signals.notes(None) + signals.described.notes)
-            stacked = list(self.people.values()) if len(signals.mediators) > 1 else [np.arange(len(found.table))]
-            order = np.argsort(np.concatenate(stacked))
-            found = replace(found, mediators=Terms(np.vstack(signals.mediators)[order], tuple(described.names)))
-            shared = np.concatenate(signals.global_signals)[order]
-        if self.settings.global_signal and shared is not None:
-            found = replace(found, covariates=found.covariates + Terms(shared[:, None], ("global signal",)))
-        return found, described
+        adjusted = [*self.settings.covariates, *(["the global signal"] if self.settings.global_signal else [])]
+        if adjusted:
+            steps.append(
+                step(Stage.CLEANING, f"Treatment, mediators and outcome were all adjusted for {joined(adjusted)}.")
+            )
+        return steps
 
-    def facts(self) -> dict[str, Any]:
-        unit = "frame" if self.tr else "trial" if self.people else "row"
-        facts: dict[str, Any] = {
-            "title": self.path.name,
-            "treatment": self.settings.treatment,
-            "outcome": self.settings.outcome_column,
-        }
-        if self.images:
-            names = self.settings.images
-            facts["image_inputs"] = [str(Path(name).absolute()) if present(Path(name)) else name for name in names]
-        return facts | {"unit": unit, "table": str(self.path), "rows_left_out": int(np.sum(~self.found.complete))}
-
-    def extract(self, question: Question) -> Extraction:
-        found, described = self.observe()
+    def read(self, question: Question) -> Sample | People:
+        signals = self._signals()
+        found = replace(self.found, mediators=Terms(signals.values[0], tuple(signals.mediators.names)))
+        if self.settings.global_signal:
+            found = replace(found, covariates=found.covariates + global_term(signals.global_signals[0]))
+        about = self._described(signals.facts)
+        steps = self._steps(about) + signals.steps
+        whole = Sample(self.identity(question), about, signals.mediators, [], steps, found.notes + signals.notes)
         if self.people:
-            extraction = repeated_measures(found, self.people, self.runs_of, described, self.facts())
-        else:
-            series = self.runs_of(found, np.arange(len(found.table)))
-            times = [{"time": self.tr * np.arange(len(run))} for run in series] if self.tr else []
-            extraction = Extraction(series, described, self.facts(), found.notes + self._time_notes(series), {}, times)
-        if self.signals and self.settings.voxelwise:
-            with self.clock.stage("voxelwise", "Voxelwise maps and permutations"):
-                return with_voxelwise(extraction, found, self.people, self.signals)
-        return extraction
+            measures = RepeatedMeasures(whole, found, self.people, self.runs_of, self.voxels, self.participants)
+            return measures.samples(has_traits=bool(self.settings.test or self.settings.family))
+        series = self.runs_of(found, np.arange(len(found.table)))
+        return replace(
+            with_rows(whole, series),
+            notes=whole.notes + self._time_notes(series) + self._unused_notes(),
+            frame_columns=[{"time": self.tr * np.arange(len(run))} for run in series] if self.tr else [],
+            voxels=partial(self.voxels, np.flatnonzero(found.complete)),
+        )
 
-    def _time_notes(self, runs: list[Series]) -> list[str]:
+    def _unused_notes(self) -> list[Note]:
+        """A settings file may hold these for ``group``, so they are not refused."""
+        unused = [f"--{name}" for name in _ABOUT_PEOPLE if getattr(self.settings, name)]
+        text = f"Without --subject there are no people to compare, so this is not used: {listed(unused)}."
+        return [Note("unused-option", text, for_cohort=False)] if unused else []
+
+    def _time_notes(self, runs: list[Series]) -> list[Note]:
         if self.tr is not None:
-            return [] if self.settings.tr else [f"Frames are taken to be {DEFAULT_TR} s apart; --tr sets that."]
+            return (
+                []
+                if self.settings.tr
+                else [Note("assumed-tr", f"Frames are taken to be {DEFAULT_TR} s apart; --tr sets that.")]
+            )
         left = remove(covariate_basis(runs[0].treatment[:, None]), runs[0].outcome)
         correlation = float(ratio(left[1:] @ left[:-1], left @ left, otherwise=0))
         if correlation < max(_SERIAL_CORRELATION, _SERIAL_Z / np.sqrt(left.size)):
             return []
         return [
-            f"Rows are taken as independent, but neighbouring outcomes correlate at {correlation:.2f}. If this is a "
-            "time series, add a column of runs and pass --run; otherwise the error rates may not hold."
+            Note(
+                "serial-rows",
+                f"Rows are taken as independent, but neighbouring outcomes correlate at {correlation:.2f}. If this is "
+                "a time series, add a column of runs and pass --run; otherwise the error rates may not hold.",
+            )
         ]
 
 

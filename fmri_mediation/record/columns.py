@@ -11,6 +11,7 @@ class Meaning(NamedTuple):
 _SD = "standard deviations"
 _ORIGINAL = "outcome units a treatment unit"
 _AS_INPUT = "as the input"
+_PASSES = "at most the false discovery rate that was asked for"
 
 #: What a column gets that a user has added to a result's table.
 UNDESCRIBED = Meaning("A column that was added after the analysis.")
@@ -42,10 +43,10 @@ _COLUMNS = {
     "one_at_a_time": Meaning("Whether b was fitted on its own, as the mediators were too many for one model."),
     # Tests
     "evidence": Meaning("replicated if confirmed; else detected; else none."),
-    "detected": Meaning("q_pooled is at most 0.05."),
+    "detected": Meaning(f"q_pooled is {_PASSES}."),
     "q_pooled": Meaning("The least false discovery rate at which all the data detect the pathway."),
     "confirmed": Meaning(
-        "q is at most 0.05. Under the paper's recipe: every run's interval excludes zero, with one sign."
+        f"q is {_PASSES}. Under the paper's recipe: every run's interval excludes zero, with one sign."
     ),
     "q": Meaning("The least false discovery rate at which the pathway replicates; n/a if it was not tested so."),
     "p": Meaning("The larger two-sided p-value of a and b."),
@@ -158,7 +159,7 @@ _COLUMNS = {
     "interaction_q": Meaning("The false discovery rate of the interaction, over the pathways in this table."),
     "runs": Meaning("The number of runs for each subject."),
     "rows": Meaning("The number of rows."),
-    "power": Meaning("The chance of finding the pathway at a false discovery rate of 5%."),
+    "power": Meaning("The chance of finding the pathway at the pilot's false discovery rate."),
     "power_low": Meaning("The power if the effect is at the low end of its 80% interval."),
     "power_high": Meaning("The power if the effect is at the high end of its 80% interval."),
     "ab_corrected": Meaning("The pilot's ab, corrected for the winner's curse.", _SD),
@@ -184,7 +185,7 @@ def _test_of(what: str, suffix: str = "", units: str = _SD) -> dict[str, Meaning
     }
     meanings["p"] = Meaning(f"The two-sided p-value of {what}, uncorrected.")
     meanings["q"] = Meaning(f"The least false discovery rate at which {what} is confirmed.")
-    return {name + suffix: meaning for name, meaning in meanings.items()} | {"confirmed": Meaning("q is at most 0.05.")}
+    return {name + suffix: meaning for name, meaning in meanings.items()} | {"confirmed": Meaning(f"q is {_PASSES}.")}
 
 
 def _slopes() -> dict[str, Meaning]:
@@ -207,7 +208,7 @@ _BY_TABLE = {
         for name in ("treatment", "outcome")
     },
     "design": {"treatment": Meaning("The treatment, before the nuisance terms are removed.", _AS_INPUT)},
-    "checks": {"detected": Meaning("Whether this variant finds the pathway at a false discovery rate of 5%.")},
+    "checks": {"detected": Meaning("Whether this variant finds the pathway, at the result's false discovery rate.")},
     "power": {"subjects": Meaning("The number of subjects.")},
     "voxelwise_clusters": {"q": Meaning("The least voxelwise false discovery rate in the cluster.")},
 }

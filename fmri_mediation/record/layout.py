@@ -1,7 +1,8 @@
 """The names of result files and folders, decided in one place."""
 
 from pathlib import Path
-from typing import Any
+
+from fmri_mediation.record.record import Record
 
 CACHE = ".cache"
 #: Where the old results wait while they are replaced file by file. The second serves if the user has the first.
@@ -31,14 +32,14 @@ def group_folder(root: Path, task: str | None, question: str | None = None) -> P
     return root / GROUP / (f"task-{task}" if task else "") / (question or "")
 
 
-def member_folders(group: dict[str, Any], root: Path) -> dict[str, Path]:
-    """Where the subjects in a group's provenance are. They are sought under ``root`` first, as it may have moved."""
+def member_folders(group: Record, root: Path) -> dict[str, Path]:
+    """Where the subjects of a group are. They are sought under ``root`` first, as it may have moved."""
     found = {}
-    for subject in group.get("subjects", ()):
-        folders = [subject_folder(root, subject, str(group.get("task")), group.get("question"))]
+    for subject in group.subjects:
+        folders = [subject_folder(root, subject, str(group.task), group.question)]
         folders += [root / f"sub-{subject}", root / subject]
-        if subject in group.get("subject_folders", ()):
-            folders.append(Path(group["subject_folders"][subject]))
+        if subject in group.subject_folders:
+            folders.append(Path(group.subject_folders[subject]))
         if folder := next(filter(whole_results, folders), None):
             found[subject] = folder
     return found

@@ -65,7 +65,3 @@ REFERENCES = {
         "Journal of the American Statistical Association 113, 1070–1084."
     ),
 }
-
-
-def cited_in(paragraph: str) -> list[str]:
-    return [reference for citation, reference in REFERENCES.items() if citation in paragraph]

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from fmri_mediation.errors import counted, joined, listed
-from fmri_mediation.inference.options import FDR
+from fmri_mediation.inference.options import ALPHA
 from fmri_mediation.report import further
 from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import named, names_of, number, verb, with_interval
-from fmri_mediation.results.result import Result
 
 _REPLICATED = {
     "two runs": "each run also shows it on its own",
@@ -52,10 +51,9 @@ def answer(view: View) -> Answer:
     return Answer(verdict(view), pathways, remarks)
 
 
-def one_line(result: Result) -> str:
-    view = View(result)
+def one_line(view: View) -> str:
     through = names_of(view.findings, 3) or "none"
-    line = f"{view.facts['title']}; {view.treatment} → {view.outcome}; {view.found} pathways: {through}"
+    line = f"{view.record.title}; {view.treatment} → {view.outcome}; {view.found} pathways: {through}"
     return line if len(line) <= _LONGEST_LINE else line[: _LONGEST_LINE - 1] + "…"
 
 
@@ -135,10 +133,10 @@ def _what_was_missed(view: View) -> list[str]:
             f"{opening} A typical 95% interval reaches {number(reach)} to each side, and four times the subjects "
             "would halve that."
         ]
-    sizes = view.facts["least_detected"] or view.facts["detectable"]
+    sizes = view.record.least_detected or view.record.detectable
     if not sizes:
         return [opening]
-    unit = view.facts["unit"]
+    unit = view.record.unit
     total = view.effect("total")
     if total is not None and sizes["ab"] > abs(total.estimate):
         times = sizes["ab"] / max(abs(total.estimate), total.se) * 2
@@ -173,9 +171,9 @@ def _standard(view: View) -> list[str]:
 
 def _alone(view: View) -> list[str]:
     """Published trial-level results test one mediator at a time."""
-    if not view.is_group or view.facts["unit"] != "trial" or view.tested < 2:
+    if not view.is_group or view.record.unit != "trial" or view.tested < 2:
         return []
-    passing = view.ranked[view.ranked["p_alone"] <= FDR]
+    passing = view.ranked[view.ranked["p_alone"] <= ALPHA]
     sizes = listed((f"{row.mediator} ({number(row.ab_alone)})" for row in passing.itertuples()), 6) or "no mediator"
     return [f"Each ab holds the other mediators fixed. Taken alone, ab has an uncorrected p ≤ 0.05 for {sizes}."]
 
@@ -228,13 +226,13 @@ def selections_compared(view: View) -> str | None:
     index = pairs["jaccard"].mean()
     chance = pairs["jaccard_chance"].mean()
     if len(pairs) > 1:
-        beyond = int((pairs["jaccard_p"] <= FDR).sum())
+        beyond = int((pairs["jaccard_p"] <= ALPHA).sum())
         return (
             f"Pathway Lasso's selections in pairs of runs have a mean Jaccard index of {number(index)}, against "
             f"{number(chance)} by chance; {beyond} of {len(pairs)} pairs overlap beyond chance (p ≤ 0.05)."
         )
     pair = pairs.iloc[0]
-    if pair["jaccard_p"] <= FDR:
+    if pair["jaccard_p"] <= ALPHA:
         judged = "more than"
     elif round(index, 2) > round(chance, 2):
         judged = "not clearly more than"

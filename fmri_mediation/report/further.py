@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from fmri_mediation.errors import counted, joined, listed
-from fmri_mediation.inference.options import FDR
+from fmri_mediation.inference.options import ALPHA
 from fmri_mediation.inference.robustness import FRAGILE, HOLDS, LEAST_MATCH, verdict
 from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import named, names_of, number, verb, with_interval
@@ -41,7 +41,7 @@ def moderators(view: View) -> list[str]:
 def comparison(view: View) -> list[str]:
     if not view.has("comparison"):
         return []
-    questions = joined(view.facts["settings"]["compare"])
+    questions = joined(view.record.settings["compare"])
     differing = view.table("comparison").query("confirmed")
     if differing.empty:
         return [f"No pathway differs between {questions}, at a false discovery rate of 5%."]
@@ -49,21 +49,21 @@ def comparison(view: View) -> list[str]:
 
 
 def voxelwise(view: View) -> list[str]:
-    facts = view.facts.get("voxelwise")
+    facts = view.record.voxelwise
     if not facts:
         return []
     sentence = (
-        f"Voxel by voxel, {facts['discoveries'] or 'none'} of {facts['tested']:,} pass a false discovery rate of 5% "
-        f"(the smallest q is {number(facts['least_q'])})."
+        f"Voxel by voxel, {facts.discoveries or 'none'} of {facts.tested:,} pass a false discovery rate of 5% "
+        f"(the smallest q is {number(facts.least_q)})."
     )
-    if not facts["has_clusters"]:
+    if not facts.has_clusters:
         return [f"{sentence} Clusters are not tested on surfaces."]
     clusters = view.table("voxelwise_clusters")
     if clusters.empty:
-        return [f"{sentence} No voxel has even an uncorrected p < {facts['threshold']:g}."]
-    passing = int((clusters["cluster_p"] <= FDR).sum())
+        return [f"{sentence} No voxel has even an uncorrected p < {facts.threshold:g}."]
+    passing = int((clusters["cluster_p"] <= ALPHA).sum())
     return [
-        f"{sentence} At an uncorrected p < {facts['threshold']:g}, {counted(facts['uncorrected'], 'voxel')} "
+        f"{sentence} At an uncorrected p < {facts.threshold:g}, {counted(facts.uncorrected, 'voxel')} "
         f"form {counted(len(clusters), 'cluster')}, of which {passing or 'none'} {verb(max(passing, 1), 'is', 'are')} "
         "larger than chance allows."
     ]
@@ -109,7 +109,7 @@ def direction(view: View) -> list[str]:
     if not view.has("direction"):
         return []
     table = view.table("direction")
-    reversed_too = table[table["reversed_p"] <= FDR]
+    reversed_too = table[table["reversed_p"] <= ALPHA]
     if len(reversed_too):
         found = f"With outcome and mediator exchanged, the pathway is significant too for {names_of(reversed_too)}."
     else:
@@ -119,7 +119,7 @@ def direction(view: View) -> list[str]:
         "the mediator, and that mediator and outcome go together beyond the treatment. Which drives which must come "
         "from timing, anatomy or an intervention."
     )
-    interacting = table[table["interaction_q"] <= FDR]
+    interacting = table[table["interaction_q"] <= ALPHA]
     if len(interacting):
         interaction = (
             f"The treatment changes the mediator's effect on the outcome for {names_of(interacting)}, against the "
@@ -138,7 +138,7 @@ def power_axis(table: pd.DataFrame) -> str:
 def at_pilot_runs(view: View) -> pd.DataFrame:
     """For a cohort, the part of the table of power in which subjects have as many runs as the pilot's."""
     table = view.table("power")
-    return table[table["runs"] == view.facts["pilot_runs"]] if "subjects" in table else table
+    return table[table["runs"] == view.record.runs_a_subject] if "subjects" in table else table
 
 
 def power(view: View) -> list[str]:

@@ -5,14 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from matplotlib import rc_context
+from matplotlib.figure import Figure
 
-from fmri_mediation.errors import listed
+from fmri_mediation.errors import InputError, listed
 from fmri_mediation.parallel import side_by_side
 from fmri_mediation.record import layout
 from fmri_mediation.report.figures import design, diagram, forest, further, lasso, pathways, slices
-from fmri_mediation.report.figures.font import quick_font_settings
 from fmri_mediation.report.figures.saving import render, write_pdf
 from fmri_mediation.report.figures.scene import Scene
 from fmri_mediation.report.figures.sheet import Drawn, Look, styled
@@ -50,7 +50,7 @@ def kinds(view: View, scene: Scene) -> dict[str, Kind]:
     has_maps = layout.THRESHOLDED in view.images and len(view.leading) > 0
     has_mask = layout.MASKS in view.images and scene.has_maps
     has_voxelwise = "voxelwise_ab" in view.images and scene.has_maps
-    is_timed = view.has("timeseries") and view.facts["unit"] != "row"
+    is_timed = view.has("timeseries") and view.record.unit != "row"
     return {
         "brain_pathways": of_brain(
             pathways.brain_pathways, pathways.can_draw(view, scene), "its mediators have no places"
@@ -88,7 +88,6 @@ def draw_gallery(view: View, folder: Path, jobs: int | None) -> Gallery:
     def save(some: list[str]) -> dict[str, Shown]:
         return {name: _saved(possible[name].draw, figures / f"{name}.png") for name in some}
 
-    quick_font_settings()  # loads the font once, before the work is split between two processes
     first, second = side_by_side(partial(save, names[:middle]), partial(save, names[middle:]), jobs)
     shown = first | second | kept
     if undrawable := dict.fromkeys(name for figure in shown.values() for name in figure.undrawable):
@@ -102,7 +101,7 @@ def draw_gallery(view: View, folder: Path, jobs: int | None) -> Gallery:
 
 def _saved(draw: Callable[[Look], Drawn], path: Path) -> Shown:
     look = Look()
-    with rc_context(quick_font_settings()), styled():
+    with styled():
         drawn = draw(look)
         png = render(drawn.figure)
         write_pdf(drawn.figure, path.with_suffix(".pdf"))
@@ -114,3 +113,20 @@ def draw_questions(views: dict[str, View]) -> Shown:
     with styled():
         drawn = further.questions(views, Look())
         return Shown(render(drawn.figure), drawn.caption, drawn.alt)
+
+
+def as_figure(draw: Callable[[Look], Drawn], look: Look) -> Figure:
+    with styled():
+        figure = draw(look).figure
+    if look.lettering.key:
+        warnings.warn(f"{look.lettering.key} Install such a font, or pass labels.", stacklevel=3)
+    return figure
+
+
+def plot(view: View, function_name: str, figures: tuple[str, ...], **look: Any) -> Figure:
+    """The first of these figures that a result can have."""
+    possible = kinds(view, Scene(view))
+    kind = next((possible[name] for name in figures if possible[name].lack is None), possible[figures[0]])
+    if kind.lack:
+        raise InputError(f"{function_name} cannot draw this result: {kind.lack}.")
+    return as_figure(kind.draw, Look(**look))

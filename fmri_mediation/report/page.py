@@ -9,13 +9,11 @@ from typing import Any
 
 import jinja2
 
-from fmri_mediation.record.references import cited_in
-from fmri_mediation.report import further, methods, page_tables
+from fmri_mediation.report import further, page_tables
 from fmri_mediation.report.answer import answer, selections_compared, verdict
 from fmri_mediation.report.page_tables import Cell, Table
 from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import names_of
-from fmri_mediation.results.result import Result
 
 _TEMPLATES = Path(__file__).parent / "templates"
 
@@ -63,11 +61,10 @@ def navigation(links: dict[str, str]) -> str:
 
 
 def result_page(view: View, gallery: Gallery, links: dict[str, str], subject_links: dict[str, str]) -> str:
-    paragraph = methods.paragraph(view)
     return _render(
         "result.html",
         view=view,
-        title=view.facts["title"],
+        title=view.record.title,
         links=links,
         answer=answer(view),
         figures=gallery.figures,
@@ -75,8 +72,8 @@ def result_page(view: View, gallery: Gallery, links: dict[str, str], subject_lin
         tables=page_tables.page_tables(view, subject_links),
         selections=selections_compared(view),
         direction=further.direction(view),
-        methods=paragraph,
-        references=cited_in(paragraph),
+        methods=view.record.methods,
+        references=view.record.references,
     )
 
 
@@ -97,7 +94,7 @@ def questions_page(views: dict[str, View], links: dict[str, str], figure: Shown)
         rows.append([Cell(name, link=links[name]), Cell(view.treatment), Cell(view.outcome), size, found])
     return _render(
         "questions.html",
-        title=f"{next(iter(views.values())).facts['title']}: {len(views)} questions",
+        title=f"{next(iter(views.values())).record.title}: {len(views)} questions",
         links={},
         verdicts=list(map(verdict, views.values())),
         figures={"questions": figure},
@@ -105,9 +102,8 @@ def questions_page(views: dict[str, View], links: dict[str, str], figure: Shown)
     )
 
 
-def notebook_view(result: Result) -> str:
-    view = View(result)
+def notebook_view(view: View) -> str:
     leading = page_tables.shown(
         view.main_table, view.leading, ["mediator", "ab", "ci_low", "ci_high", "a", "b", "region"]
     )
-    return _render("notebook.html", view=view, answer=answer(view), leading=leading, names=list(result.tables))
+    return _render("notebook.html", view=view, answer=answer(view), leading=leading, names=list(view.tables))

@@ -1,5 +1,6 @@
 """A result as the report sees it: in the present format, with each table read once."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -7,32 +8,34 @@ import numpy as np
 import pandas as pd
 
 from fmri_mediation.arrays import Array
+from fmri_mediation.errors import percent
+from fmri_mediation.imaging.maps import Image
 from fmri_mediation.inference import ranking
 from fmri_mediation.inference.options import HEADLINE
-from fmri_mediation.results.migrations import current
-from fmri_mediation.results.result import Result
+from fmri_mediation.record.record import Record
 
 PEAK = ["peak_x", "peak_y", "peak_z"]
 
 
 class View:
-    """``facts`` is the provenance. ``settings`` are those of the analysis of each subject, in a group too."""
+    """A result's record, tables and images."""
 
-    def __init__(self, result: Result) -> None:
-        self.result = current(result)
-        self.facts: dict[str, Any] = self.result.provenance
-        self.settings: dict[str, Any] = self.facts.get("subject_settings", self.facts["settings"])
-        self.images = self.result.images
-        self.treatment = str(self.facts["treatment"])
-        self.outcome = str(self.facts["outcome"])
-        self.claim: str = self.facts["claim"]
-        self.is_group = self.claim == "group"
+    def __init__(self, record: Record, tables: Mapping[str, pd.DataFrame], images: Mapping[str, Image]) -> None:
+        self.record = record
+        self.tables = tables
+        self.images = images
+        self.treatment = record.treatment
+        self.outcome = record.outcome
+        self.claim = record.claim
+        self.is_group = record.is_group
+        #: Such as "a false discovery rate of 5%".
+        self.rate = f"a false discovery rate of {percent(record.fdr)}"
         self._tables: dict[str, pd.DataFrame] = {}
 
     def table(self, name: str) -> pd.DataFrame:
         """Empty if the result has no such table."""
         if name not in self._tables:
-            self._tables[name] = self.result.tables.get(name, pd.DataFrame())
+            self._tables[name] = self.tables.get(name, pd.DataFrame())
         return self._tables[name]
 
     def has(self, name: str) -> bool:
@@ -45,7 +48,7 @@ class View:
     @property
     def is_graded(self) -> bool:
         """Whether there are two grades of evidence, and not just ``confirmed``."""
-        return not self.is_group and self.claim != "paper" and self.facts["format_version"] > 1
+        return not self.is_group and self.claim != "paper" and self.record.format_version > 1
 
     @property
     def found(self) -> str:
@@ -85,7 +88,7 @@ class View:
     @cached_property
     def runs(self) -> list[str]:
         """The names of one subject's runs."""
-        return [] if self.is_group else [run["name"] for run in self.facts["runs"]]
+        return [] if self.is_group else [run.name for run in self.record.runs]
 
     @cached_property
     def halves(self) -> list[str]:
@@ -104,17 +107,12 @@ class View:
     @property
     def centre(self) -> Array | None:
         """Where the outcome is, in mm."""
-        centre = self.facts.get("outcome_centre")
+        centre = self.record.outcome_centre
         return np.array(centre, dtype=float) if centre else None
 
     @property
     def has_places(self) -> bool:
         return PEAK[0] in self.mediators and bool(self.mediators[PEAK[0]].notna().any())
-
-    @property
-    def is_from_scans(self) -> bool:
-        """Whether the data were task runs, and not a table."""
-        return self.facts.get("subject_command", self.facts["command"]) == "run"
 
 
 def peak_of(row: Any) -> Array:

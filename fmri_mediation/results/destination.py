@@ -12,8 +12,8 @@ from pathlib import Path
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.files import present, read_json
 from fmri_mediation.record import layout
+from fmri_mediation.record.identity import Identity
 from fmri_mediation.results import provenance
-from fmri_mediation.results.provenance import Identity
 from fmri_mediation.results.storage import exchange, files_in, flush, link, replace_text
 
 #: In the backup folder: the files that a replacement was bringing in, in case it is killed.

@@ -83,7 +83,7 @@ def stored_results(folder: Path) -> list[Result]:
     results = [open_result(each) for each in layout.results_under(folder)]
     if not results:
         raise InputError(f"{folder}: no finished results are here. Give the --out folder of `run` or `fit`.")
-    return sorted(results, key=lambda result: provenance.is_group(result.provenance))
+    return sorted(results, key=lambda result: result.record.is_group)
 
 
 def only_result(folder: Path) -> Path:

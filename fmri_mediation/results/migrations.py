@@ -1,17 +1,25 @@
-"""Results of earlier formats, brought up to the present one in memory. The files and what ``load_results`` gives stay
-as they were stored; the report and ``group`` read through this."""
+"""Results of earlier formats, brought up to the present one in memory.
 
-from collections.abc import Callable
-from dataclasses import replace
+The files, and the provenance and tables that users see, stay as they were stored.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fmri_mediation.errors import counted, listed
 from fmri_mediation.inference.estimate import Estimate, product_interval
-from fmri_mediation.results.provenance import FORMAT_VERSION, Record, command_of
-from fmri_mediation.results.result import Result
+from fmri_mediation.record import sentences
+from fmri_mediation.record.facts import Description, ModelFacts
+from fmri_mediation.record.identity import FORMAT_VERSION, Provenance, command_of
+from fmri_mediation.record.notes import Note
+from fmri_mediation.record.record import Addition
+from fmri_mediation.record.steps import Stage, Step, step
 from fmri_mediation.settings.catalogue import recorded_defaults
 
 #: Format 1 kept no degrees of freedom. These are typical of one run's a and b.
@@ -20,52 +28,107 @@ _FORMAT_1_STEPS = [
     "Pathway Lasso (Zhao & Luo, 2022; φ = 2) was fitted to the standardised data, with λ chosen by 10-fold "
     "cross-validation, under the {recipe} recipe of release 1.0."
 ]
+#: Formats before 4 have no steps for these.
+_TOLD_SETTINGS = ("hrf", "onset_shift", "high_pass", "confounds", "scrub", "margin", "time_on_task", "covariates")
+#: What one mediator of each source is called, and where it came from.
+_ORIGINS = {
+    "CanICA": ("independent component", ", found under the CanICA model (Varoquaux et al., 2010)"),
+    "MELODIC": ("independent component", ", from MELODIC (Beckmann & Smith, 2004)"),
+    "atlas": ("parcel", " of an atlas"),
+    "region series": ("region", ""),
+}
 
 
-def current(result: Result) -> Result:
-    """The result with all the facts and columns of the present format that can be worked out.
+@dataclass(frozen=True)
+class Stored:
+    """The parts of a result that a format may change."""
+
+    provenance: Provenance
+    tables: Mapping[str, pd.DataFrame]
+    folder: Path | None
+
+
+def migrated(stored: Stored) -> Stored:
+    """With all the facts and columns of the present format that can be worked out.
 
     It passes through one step for each format since its own. ``format_version`` still says how it was stored.
     """
-    reached = result.provenance.get("migrated_to", result.provenance["format_version"])
-    for version in range(reached, FORMAT_VERSION):
-        result = _STEPS[version](result)
-        result = replace(result, provenance=result.provenance | {"migrated_to": version + 1})
-    return result
+    for version in range(stored.provenance["format_version"], FORMAT_VERSION):
+        stored = _STEPS[version](stored)
+    return stored
 
 
-def _from_format_1(result: Result) -> Result:
-    tables = dict(result.tables)
-    record = result.provenance
+def _from_format_1(stored: Stored) -> Stored:
+    tables = dict(stored.tables)
+    record = stored.provenance
     if command_of(record) == "group":
-        facts = _group_facts(record, tables, result.folder)
+        facts = _group_facts(record, tables, stored.folder)
         tables["group"] = tables["group"].assign(trace=False)
     else:
-        facts = _subject_facts(record, tables, result.folder)
+        facts = _subject_facts(record, tables, stored.folder)
         tables["estimates"] = _with_intervals(tables["estimates"])
         tables["mediators"] = _graded(tables["mediators"])
     settings = recorded_defaults(command_of(record)) | record["settings"]
-    upgraded = facts | record | {"command": command_of(record), "settings": settings}
-    return replace(result, provenance=upgraded, tables=tables)
+    return Stored(facts | record | {"command": command_of(record), "settings": settings}, tables, stored.folder)
 
 
-def _from_format_2(result: Result) -> Result:
+def _from_format_2(stored: Stored) -> Stored:
     """b was estimated at all frequencies. The numbers stay, and the record now says so."""
-    record: Record = result.provenance | {"runs": [run | {"signal_hz": None} for run in result.provenance["runs"]]}
+    record: Provenance = stored.provenance | {"runs": [run | {"signal_hz": None} for run in stored.provenance["runs"]]}
     name = "subject_settings" if "subject_settings" in record else "settings"
-    return replace(result, provenance=record | {name: record[name] | {"signal_hz": 0}})
+    return replace(stored, provenance=record | {name: record[name] | {"signal_hz": 0}})
 
 
-def estimated_b_at_all_frequencies(result: Result) -> bool:
-    """Is this an earlier release's analysis of frames, whose b the signal band would now change?"""
-    if result.provenance["format_version"] > 2:
-        return False
-    record = current(result).provenance
-    return bool(record["unit"] == "frame" and record["settings"]["recipe"] != "paper")
+def _from_format_3(stored: Stored) -> Stored:
+    """Only the model recorded its steps, so the others are told from the facts. Notes had no codes."""
+    record = stored.provenance
+    additions = {
+        command: Addition(
+            steps=[step(Stage.TESTS, sentence) for sentence in record[f"{command}_steps"]],
+            notes=[Note(command, note) for note in record.get(f"{command}_notes", ())],
+        )
+        for command in ("check", "power")
+        if f"{command}_steps" in record
+    }
+    additions |= {command: Addition.model_validate(each) for command, each in record.get("additions", {}).items()}
+    added = {note for addition in additions.values() for note in addition.notes}
+    notes = [Note("uncoded", note) for note in record.get("notes", ()) if note not in added]
+    return replace(stored, provenance=record | {"steps": _steps(record), "coded_notes": notes, "additions": additions})
 
 
 #: Each step takes a result of this format to the next one.
-_STEPS: dict[int, Callable[[Result], Result]] = {1: _from_format_1, 2: _from_format_2}
+_STEPS: dict[int, Callable[[Stored], Stored]] = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3}
+
+
+def _steps(record: Provenance) -> list[Step]:
+    about = Description.model_validate(record)
+    model = ModelFacts.model_validate(record)
+    settings = record.get("subject_settings") or record["settings"]
+    is_cohort = model.claim == "group"
+    steps = [step(Stage.DATA, f"The cohort had {counted(len(record['subjects']), 'subject')}.")] if is_cohort else []
+    lengths, trs = [run.rows for run in model.runs], [run.tr for run in model.runs]
+    if model.runs:
+        is_from_scans = record.get("subject_command", record["command"]) == "run"
+        if is_from_scans and about.unit == "frame":
+            steps += [sentences.runs_step(lengths, trs), step(Stage.DATA, f"The treatment was {about.treatment}.")]
+            steps.append(sentences.outcome_step(about))
+        else:
+            steps.append(sentences.rows_step(lengths, trs, about))
+    if terms := record.get("nuisance") or list(dict.fromkeys(name for run in model.runs for name in run.nuisance)):
+        steps.append(step(Stage.CLEANING, f"These nuisance terms were held fixed: {listed(terms, 40)}."))
+    steps += sentences.filter_steps(run.band for run in model.runs)
+    steps += sentences.censoring_steps(about.unit, sum((Counter(run.censored) for run in model.runs), Counter()))
+    steps.append(sentences.mediators_step(model.mediators, *_ORIGINS.get(about.mediator_source, ("variable", ""))))
+    steps += [step(Stage.DATA, sentence) for sentence in record.get("table_steps", ())]
+    estimation = record.get("estimation_steps", [])
+    for sentence in estimation:
+        steps.append(step(Stage.ESTIMATION, sentence).model_copy(update={"only_for_cohort": model.claim == "paper"}))
+    tests = [sentence for sentence in record["model_steps"] if sentence not in estimation]
+    if record.get("voxelwise"):
+        tests.append("Each voxel was also fitted as the only mediator, by least squares.")
+    if chosen := [f"{name} = {settings[name]}" for name in _TOLD_SETTINGS if settings.get(name)]:
+        tests.append(f"Further settings were {listed(chosen)}.")
+    return steps + [step(Stage.TESTS, sentence) for sentence in tests]
 
 
 def _named_by_folder(folder: Path | None, prefix: str) -> str | None:
@@ -73,7 +136,7 @@ def _named_by_folder(folder: Path | None, prefix: str) -> str | None:
     return next((part.removeprefix(prefix) for part in reversed(parts) if part.startswith(prefix)), None)
 
 
-def _subject_facts(record: Record, tables: dict[str, pd.DataFrame], folder: Path | None) -> dict[str, Any]:
+def _subject_facts(record: Provenance, tables: dict[str, pd.DataFrame], folder: Path | None) -> dict[str, Any]:
     settings = record["settings"]
     is_timed = command_of(record) == "run" or bool(settings.get("run"))
     runs = [
@@ -103,7 +166,7 @@ def _subject_facts(record: Record, tables: dict[str, pd.DataFrame], folder: Path
     return facts
 
 
-def _group_facts(record: Record, tables: dict[str, pd.DataFrame], folder: Path | None) -> dict[str, Any]:
+def _group_facts(record: Provenance, tables: dict[str, pd.DataFrame], folder: Path | None) -> dict[str, Any]:
     task = _named_by_folder(folder, "task-")
     return {
         "title": f"{len(record['subjects'])} subjects" + (f", task {task}" if task else ""),
@@ -115,6 +178,7 @@ def _group_facts(record: Record, tables: dict[str, pd.DataFrame], folder: Path |
         "mediator_source": "stored",
         "unit": "frame",
         "runs": [],
+        "mediators": len(tables["group"]),
         "claim": "group",
         "model_steps": [
             "Each subject's ab was the mean of their two halves. Its mean over subjects was tested by a t test, at a "

@@ -3,15 +3,22 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pydantic import ValidationError
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.imaging.maps import DiskImage, Image
 from fmri_mediation.record import layout
+from fmri_mediation.record.notes import Note
+from fmri_mediation.record.record import Record
+from fmri_mediation.report.view import View
+from fmri_mediation.results.migrations import Stored, migrated
+from fmri_mediation.results.provenance import damaged
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -37,6 +44,23 @@ class Result:
     folder: Path | None = None
     #: The arguments that were objects and not files, so that ``check`` can use them again.
     given: Mapping[str, Any] = field(default_factory=dict)
+    #: The subjects' results, for a cohort that has just been made of them.
+    members: Mapping[str, "Result"] = field(default_factory=dict)
+
+    @cached_property
+    def _migrated(self) -> Stored:
+        return migrated(Stored(self.provenance, self.tables, self.folder))
+
+    @cached_property
+    def record(self) -> Record:
+        """The provenance, typed and in the present format."""
+        try:
+            return Record.model_validate(self._migrated.provenance)
+        except (ValidationError, KeyError) as error:
+            raise damaged(self.folder) from error
+
+    def _view(self) -> View:
+        return View(self.record, self._migrated.tables, self.images)
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         if name not in vars(self).get("tables", ()):
@@ -47,9 +71,14 @@ class Result:
         return [*super().__dir__(), *self.tables]
 
     @property
-    def notes(self) -> list[str]:
-        """What was left out, and what looks wrong."""
-        return list(self.provenance.get("notes", []))
+    def notes(self) -> list[Note]:
+        """What was left out, and what looks wrong. Each note is a string, whose ``code`` names its kind."""
+        return self.record.notes
+
+    @property
+    def methods(self) -> str:
+        """The methods paragraph."""
+        return self.record.methods
 
     @property
     def components(self) -> Any:
@@ -81,22 +110,27 @@ class Result:
         overwrite : bool
             Replace a result there that was made otherwise. Other files are never replaced.
         """
-        from fmri_mediation.report.publishing import save_as
+        from fmri_mediation.results.publishing import save_as
 
         return save_as(self, folder, report, overwrite)
 
     def plot(self, **options: Any) -> Any:
         """The pathways, as :func:`fmri_mediation.plot_pathways` draws them."""
-        from fmri_mediation.report.plots import plot_pathways
+        from fmri_mediation.report.gallery import plot
 
-        return plot_pathways(self, **options)
+        return plot(self._view(), "plot_pathways", ("brain_pathways", "path_diagram"), **options)
 
     def __repr__(self) -> str:
         from fmri_mediation.report.answer import one_line
 
-        return f"<Result: {one_line(self)}>"
+        return f"<Result: {one_line(self._view())}>"
 
     def _repr_html_(self) -> str:
         from fmri_mediation.report.page import notebook_view
 
-        return notebook_view(self)
+        return notebook_view(self._view())
+
+
+def view_of(result: Result) -> View:
+    """The result as the report reads it."""
+    return result._view()

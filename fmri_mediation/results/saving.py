@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from fmri_mediation.record import layout
+from fmri_mediation.record.identity import Provenance
 from fmri_mediation.results import provenance
 from fmri_mediation.results.result import Result
 from fmri_mediation.results.storage import files_in
@@ -21,8 +22,8 @@ def write_contents(folder: Path, result: Result) -> None:
         np.save(folder / f"{name}.npy", array, allow_pickle=False)
 
 
-def write_provenance(folder: Path, record: provenance.Record) -> provenance.Record:
+def write_provenance(folder: Path, stored: Provenance) -> Provenance:
     """Describe the files in ``folder``, which must all be there. Returns what was written."""
-    written = record | {"files": sorted({*files_in(folder), layout.PROVENANCE})}
+    written = stored | {"files": sorted({*files_in(folder), layout.PROVENANCE})}
     provenance.write(folder, written)
     return written

@@ -28,6 +28,8 @@ from fmri_mediation.settings.kinds import (
 Recipe = Literal["calibrated", "paper"]
 #: The haemodynamic signal lies under this many Hz, and breathing above. ``pipelines/band_study.py`` tries others.
 SIGNAL_HZ = 0.15
+#: The false discovery rate that the field is used to, and that the studies in ``pipelines`` measure.
+FDR = 0.05
 
 
 def _default_data() -> Path:
@@ -251,11 +253,15 @@ class CohortOptions(_Group):
 
     participants: Annotated[
         File | None,
-        Option("A table with one row a subject. The default is the data set's participants.tsv.", "group", True),
+        Option(
+            "A table with one row a subject. The default is the data set's participants.tsv, or for fit its own table.",
+            "fit group",
+            True,
+        ),
     ] = None
-    test: Annotated[Texts, Option("Columns of that table to test each pathway against.", "group", True)] = ()
-    adjust: Annotated[Texts, Option("Columns to hold fixed in those tests.", "group", True)] = ()
-    family: Annotated[Text | None, Option("The column that names families of relatives.", "group", True)] = None
+    test: Annotated[Texts, Option("Columns of that table to test each pathway against.", "fit group", True)] = ()
+    adjust: Annotated[Texts, Option("Columns to hold fixed in those tests.", "fit group", True)] = ()
+    family: Annotated[Text | None, Option("The column that names families of relatives.", "fit group", True)] = None
     compare: Annotated[
         Texts, Option("Two questions, by their folders' names, to compare within subject.", "group")
     ] = ()

@@ -10,8 +10,6 @@ from scipy import signal
 
 import fmri_mediation as fm
 from fmri_mediation import InputError
-from fmri_mediation.report.methods import paragraph
-from fmri_mediation.report.view import View
 from tests import trees
 from tests.trees import REGION_STUDY, REGIONS, file
 
@@ -74,7 +72,7 @@ def test_censored_rows_may_have_been_removed_and_reach_every_record(regions):
     removed = run(regions)
     pd.testing.assert_frame_equal(removed.mediators, kept.mediators, atol=1e-6)
     assert removed.frames["censored"].tolist() == removed.timeseries["outcome"].isna().tolist() == 2 * flags.tolist()
-    assert "We censored 6 frames" in paragraph(View(removed))
+    assert "We censored 6 frames" in removed.methods
 
 
 def test_spikes_and_start_up_frames_reach_every_record(regions):
@@ -83,7 +81,7 @@ def test_spikes_and_start_up_frames_reach_every_record(regions):
     found = run(regions)
     assert found.frames.query("censored")["frame"].tolist()[-1] == 71 and found.frames["censored"][0]
     assert found.frames["censored"].tolist() == found.timeseries["outcome"].isna().tolist()
-    assert "1 at spikes" in paragraph(View(found))
+    assert "1 at spikes" in found.methods
     assert "spike (1)" in [text.get_text() for text in fm.plot_design(found).axes[1].get_legend().get_texts()]
 
 

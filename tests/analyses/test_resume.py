@@ -130,7 +130,7 @@ def test_two_runs_at_once_leave_one_whole_result(job, out):
 DYING = """
 import os, shutil, sys
 from pathlib import Path
-from fmri_mediation.results.provenance import Identity
+from fmri_mediation.record.identity import Identity
 from fmri_mediation.results.destination import Destination
 
 new, old, work = map(Path, sys.argv[1:4])

@@ -8,6 +8,7 @@ from fmri_mediation import PathwayLassoCV, analyze_runs
 from fmri_mediation.inference.assumptions import examine
 from fmri_mediation.inference.detection import pathway_q
 from fmri_mediation.inference.estimate import Estimate, product_interval
+from fmri_mediation.inference.first_level import first_level
 from fmri_mediation.inference.options import Options
 from fmri_mediation.inference.power import cohort_power, uncursed
 from fmri_mediation.inference.wide import one_at_a_time
@@ -89,7 +90,7 @@ def test_the_interaction_is_found_only_where_there_is_one(interaction):
     for _ in range(20):
         drawn = SeriesScenario(mediators=4).draw(rng)
         runs = [Series.plain(str(n), z, m, r + interaction * z * m[:, 0], 0.72) for n, (z, m, r) in enumerate(drawn)]
-        chances.append(examine(runs, list("abcd"), np.zeros(4, dtype=bool), ["a", "b"], Options(jobs=1)).interaction.p)
+        chances.append(examine(first_level(runs, list("abcd"), Options(jobs=1)), ["a", "b"]).interaction.p)
     first, second = np.mean(np.array(chances) < 0.05, axis=0)
     assert first > 0.9 if interaction else max(first, second) <= 0.15
 
@@ -103,4 +104,4 @@ def test_the_winners_curse_is_undone():
 
 def test_a_cohorts_power_for_one_mediator_is_that_of_the_t_test():
     expected = stats.nct.sf(stats.t.ppf(0.975, 19), 19, 0.5 * np.sqrt(20))
-    assert cohort_power(np.array([0.5]), 20, np.random.default_rng(0)) == pytest.approx(expected, abs=0.03)
+    assert cohort_power(np.array([0.5]), 20, 0.05, np.random.default_rng(0)) == pytest.approx(expected, abs=0.03)

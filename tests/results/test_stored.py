@@ -69,13 +69,12 @@ def test_format_3_opens_whole_and_is_redrawn(place, tmp_path):
 
 @pytest.mark.parametrize("place", ["sub-01", "group"])
 def test_a_later_format_leaves_the_tables_of_format_2_as_they_are(place, monkeypatch):
-    monkeypatch.setitem(migrations._STEPS, migrations.FORMAT_VERSION, lambda result: result)
+    monkeypatch.setitem(migrations._STEPS, migrations.FORMAT_VERSION, lambda stored: stored)
     monkeypatch.setattr(migrations, "FORMAT_VERSION", migrations.FORMAT_VERSION + 1)
     stored = load_results(FORMAT_2 / place)
-    migrated = migrations.current(stored)
+    migrated = migrations.migrated(migrations.Stored(stored.provenance, stored.tables, stored.folder))
     for name, table in stored.tables.items():
         pd.testing.assert_frame_equal(migrated.tables[name], table)
-    assert migrations.current(migrated) is migrated
 
 
 @pytest.mark.parametrize("fixture", [FORMAT_1, FORMAT_2])
@@ -132,7 +131,7 @@ def test_a_new_release_replaces_format_1_without_overwrite(bids, tmp_path):
     fresh = results("run", *STUDY, "--data", bids, out=tmp_path / "fresh")
     (path,) = shutil.copytree(FORMAT_1, tmp_path / "out").rglob("provenance.json")
     path.write_text(json.dumps(json.loads(path.read_text()) | {"inputs": fresh.provenance["inputs"]}))
-    assert results("run", *STUDY, "--data", bids, out=tmp_path / "out").provenance["format_version"] == 3
+    assert results("run", *STUDY, "--data", bids, out=tmp_path / "out").provenance["format_version"] == 4
 
 
 def test_new_results_keep_all_that_format_1_has(bids, tmp_path):

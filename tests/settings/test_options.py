@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from fmri_mediation import InputError
-from fmri_mediation.results.provenance import Identity
+from fmri_mediation.record.identity import Identity
 from fmri_mediation.settings import load_settings
 from fmri_mediation.settings.catalogue import recorded
 

@@ -1,4 +1,4 @@
-"""Repeating an analysis from its provenance, with some settings changed."""
+"""Repeating an analysis from its record, with some settings changed."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,28 +9,27 @@ import numpy as np
 
 from fmri_mediation.analyses.cohort.combine import combine
 from fmri_mediation.analyses.cohort.members import Members
-from fmri_mediation.analyses.subject import analyse
-from fmri_mediation.analyses.subjects import Job, failure_messages, for_each_subject
-from fmri_mediation.analyses.table import first_level_result
+from fmri_mediation.analyses.pipeline import analyse
+from fmri_mediation.analyses.subject import estimate_subject, first_level_of
 from fmri_mediation.arrays import Array
 from fmri_mediation.clock import Clock
+from fmri_mediation.datasets.participants import Participants, participants_in
 from fmri_mediation.datasets.tree import Tree
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.execution.cache import Cache
-from fmri_mediation.execution.pool import Failure, open_pool
+from fmri_mediation.execution.pool import Failure, failure_messages, open_pool
 from fmri_mediation.inference.assumptions import Assumptions, examine
 from fmri_mediation.inference.group.cohort import LEAST_SUBJECTS
-from fmri_mediation.inference.options import Options
+from fmri_mediation.readers.batch import Job, for_each_subject
 from fmri_mediation.readers.demand import LIBRARY_BYTES
 from fmri_mediation.readers.objects import as_files
-from fmri_mediation.readers.sample import Extraction, Study
-from fmri_mediation.readers.scans import ScanStudy
-from fmri_mediation.readers.table import TableStudy
+from fmri_mediation.readers.sample import People, Sample
+from fmri_mediation.readers.scans import ScanReader
+from fmri_mediation.readers.table import TableReader
 from fmri_mediation.record import layout
+from fmri_mediation.record.record import Record
 from fmri_mediation.results.destination import Destination
 from fmri_mediation.results.loading import open_result
-from fmri_mediation.results.migrations import current
-from fmri_mediation.results.provenance import Identity, Record
 from fmri_mediation.results.result import Result
 from fmri_mediation.settings import Settings, load_settings
 from fmri_mediation.settings.catalogue import options_of
@@ -40,6 +39,9 @@ _LEAN = {"resamples": 0, "voxelwise": False}
 #: In a cohort, only this many subjects return the maps that all share.
 _WITH_MAPS = 3
 
+#: A subject's estimates, and their test of the assumptions if one was asked for.
+_Member = tuple[Result, Assumptions | None]
+
 
 @dataclass(frozen=True)
 class Repeated:
@@ -48,7 +50,7 @@ class Repeated:
     result: Result
     examined: list[Assumptions]
     families: Array
-    notes: list[str]
+    failures: list[str]
 
 
 @dataclass(frozen=True)
@@ -57,146 +59,141 @@ class Origin:
 
     settings: Settings
     table: Path | None
-    record: Record
 
     @classmethod
     def of(cls, result: Result, scratch: Path, in_cohort: bool = False) -> "Origin":
-        record = current(result).provenance
-        command = record["command"]
-        keywords = {name: value for name, value in record["settings"].items() if name in options_of(command)}
-        if command == "run":
-            keywords["subject"] = record["subject"]
-            if keywords["confounds"] == "motion" and not record["settings"].get("confounds_removed"):
+        record = result.record
+        keywords = {name: value for name, value in record.settings.items() if name in options_of(record.command)}
+        if record.command == "run":
+            keywords["subject"] = record.subject
+            if keywords["confounds"] == "motion" and not record.settings.get("confounds_removed"):
                 del keywords["confounds"]  # to ask for it outright would regress motion from cleaned data
-            if record["settings"].get("group_ica") and not in_cohort:
+            if record.settings.get("group_ica") and not in_cohort:
                 keywords["melodic"] = result.components  # the cohort's maps, without the cohort
         else:
-            keywords |= {
-                "table": record.get("table") or next(iter(record["inputs"])),
-                "images": record.get("image_inputs"),
-            }
-            if record["mediator_source"] != "table" and not keywords["images"]:
+            keywords |= {"table": record.table or next(iter(record.inputs)), "images": record.image_inputs}
+            if record.has_maps and not record.image_inputs:
                 raise InputError(
                     f"{result.folder}: release 1.0 did not store which images these were. Run `fit` again."
                 )
         keywords = as_files(keywords | dict(result.given), scratch)
         table = keywords.pop("table", None)
-        return cls(load_settings(command, keywords), table and Path(table), record)
+        return cls(load_settings(record.command, keywords), table and Path(table))
 
-    def study(self, changes: dict[str, Any], cache: Path, clock: Clock) -> tuple[Study, Settings]:
-        settings = self.settings.changed(**changes)
+    def changed(self, changes: dict[str, Any]) -> "Origin":
+        return replace(self, settings=self.settings.changed(**changes))
+
+    def read(self, cache_folder: Path) -> Sample | People:
+        settings = self.settings
+        cache = Cache.of(settings, cache_folder)
+        reader: TableReader | ScanReader
         if self.table:
-            return TableStudy(self.table, settings, Cache.of(settings, cache), clock), settings
-        tree = Tree.detect(settings)
-        return ScanStudy(settings, tree, self.record["subject"], None, Cache.of(settings, cache), clock), settings
+            reader = TableReader(self.table, settings, cache, Clock())
+        else:
+            reader = ScanReader(settings, Tree.detect(settings), settings.subject[0], None, cache, Clock())
+        return reader.read(*reader.questions)
 
 
-def _extract(study: Study, original: Record | None) -> tuple[Extraction, Identity]:
-    """Inputs that have changed since the original are refused."""
-    (question,) = study.questions
-    identity = study.identity(question)
-    before = {(Path(path).name, checksum) for path, checksum in original["inputs"].items()} if original else set()
-    known = {name for name, _ in before}
+def _member(sample: Sample | People, settings: Settings, mediators: list[str], with_maps: bool) -> _Member:
+    assert isinstance(sample, Sample)
+    level = first_level_of(sample, settings)
+    result = estimate_subject(sample, level)
+    return result if with_maps else replace(result, images={}), examine(level, mediators) if mediators else None
+
+
+def _member_of_ica(mediators: list[str], with_maps: list[str], job: Job) -> _Member:
+    reader = job.reader()
+    return _member(reader.read(*reader.questions), job.settings, mediators, job.subject in with_maps)
+
+
+def _member_alone(origin: Origin, cache: Path, mediators: list[str]) -> _Member:
+    return _member(origin.read(cache), origin.settings, mediators, with_maps=False)
+
+
+def _refuse_changed_inputs(record: Record, cache: Cache) -> None:
     changed = [
         path
-        for path, checksum in identity.inputs.items()
-        if Path(path).name in known and (Path(path).name, checksum) not in before
+        for path, checksum in record.inputs.items()
+        if Path(path).is_file() and cache.checksum(Path(path)) != checksum
     ]
     if changed:
         raise InputError(f"{listed(changed, 3)}: changed since these results were made. Run the analysis again first.")
-    return study.extract(question), identity
-
-
-def _examine(extraction: Extraction, mediators: list[str], settings: Settings) -> list[Assumptions]:
-    described = extraction.mediators
-    samples = list(extraction.people.values()) or [extraction.series]
-    examined = []
-    for runs in samples if mediators else ():
-        try:
-            examined.append(examine(runs, described.names, described.excluded, mediators, Options.of(settings)))
-        except InputError:  # the multilevel model has left this person out too, and says so
-            if len(samples) == 1:
-                raise
-    return examined
-
-
-def _member(
-    study: Study, settings: Settings, original: Record | None, mediators: list[str], with_maps: bool
-) -> tuple[Result, list[Assumptions]]:
-    extraction, identity = _extract(study, original)
-    result = first_level_result(extraction, extraction.series, identity, settings)
-    return result if with_maps else replace(result, images={}), _examine(extraction, mediators, settings)
-
-
-def _member_of_ica(mediators: list[str], with_maps: list[str], job: Job) -> tuple[Result, list[Assumptions]]:
-    return _member(job.study(), job.settings, None, mediators, job.subject in with_maps)
-
-
-def _member_alone(origin: Origin, changes: dict[str, Any], cache: Path, mediators: list[str]) -> Any:
-    return _member(*origin.study(changes, cache, Clock()), origin.record, mediators, with_maps=False)
 
 
 class Repeater:
     """Repeats one result. ``resources`` are the settings of ``check`` itself, such as the cores to use."""
 
     def __init__(self, result: Result, resources: Settings, cache: Path, scratch: Path, clock: Clock) -> None:
-        self.result = current(result)
+        self.result = result
+        self.record = result.record
         self.cache = cache
         self.clock = clock
         self.always = _LEAN | {
             name: getattr(resources, name) for name in ("jobs", "workers", "scheduler", "cache_size")
         }
-        self.is_group = self.result.provenance["command"] == "group"
-        if not self.is_group:
-            self.origins = {"": Origin.of(result, scratch)}
-            return
-        members = enumerate(self._members().items())
-        self.origins = {name: Origin.of(each, scratch / str(n), in_cohort=True) for n, (name, each) in members}
-        recorded = self.result.provenance["settings"]
-        related = {name: result.given.get(name, recorded.get(name)) for name in ("participants", "family")}
-        self.group_settings = load_settings("group", as_files(related, scratch)).changed(jobs=resources.jobs)
+        is_group = self.record.command == "group"
+        subjects = self._members() if is_group else {"": result}
+        for each in subjects.values():
+            _refuse_changed_inputs(each.record, Cache.of(resources, cache))
+        self.origins = {
+            name: Origin.of(each, scratch / str(n), is_group) for n, (name, each) in enumerate(subjects.items())
+        }
+
+    @property
+    def settings(self) -> Settings:
+        """Those with which the subjects were analysed."""
+        return next(iter(self.origins.values())).settings
 
     def _members(self) -> dict[str, Result]:
-        if "members" in self.result.given:
-            return dict(self.result.given["members"])
+        if self.result.members:
+            return dict(self.result.members)
         folder = Path(str(self.result.folder))
-        folders = layout.member_folders(self.result.provenance, Destination.of_stored(folder.absolute()).root)
-        missing = [subject for subject in self.result.provenance["subjects"] if subject not in folders]
-        if missing:
+        folders = layout.member_folders(self.record, Destination.of_stored(folder.absolute()).root)
+        if missing := [subject for subject in self.record.subjects if subject not in folders]:
             raise InputError(f"{folder}: the results of {listed(missing)} are no longer there. Run `group` again.")
         return {subject: open_result(place) for subject, place in folders.items()}
 
     def repeat(self, changes: dict[str, Any], mediators: list[str]) -> Repeated:
         """The assumptions are examined for these ``mediators``."""
         changes = changes | self.always
-        if self.is_group:
+        if self.record.command == "group":
             return self._repeat_cohort(changes, mediators)
-        origin = self.origins[""]
-        study, settings = origin.study(changes, self.cache, Clock())
-        extraction, identity = _extract(study, origin.record)
-        examined = _examine(extraction, mediators, settings)
-        return Repeated(analyse(extraction, identity, settings, Clock()), examined, np.arange(len(examined)), [])
+        origin = self.origins[""].changed(changes)
+        data = origin.read(self.cache)
+        result = analyse(data, origin.settings, Clock())
+        samples = [data.samples[person] for person in result.record.subjects] if isinstance(data, People) else [data]
+        examined = [examine(first_level_of(sample, origin.settings), mediators) for sample in samples if mediators]
+        return Repeated(result, examined, np.array(list(result.record.family_of.values()) or range(len(samples))), [])
 
     def _repeat_cohort(self, changes: dict[str, Any], mediators: list[str]) -> Repeated:
-        first = next(iter(self.origins.values()))
-        settings = first.settings.changed(**changes)
+        settings = self.settings.changed(**changes)
         subjects = list(self.origins)
-        if first.record["settings"].get("group_ica"):
+        if self.record.subject_settings.get("group_ica"):
             task = partial(_member_of_ica, mediators, subjects[:_WITH_MAPS])
             done, failures = for_each_subject(task, settings, Tree.detect(settings), subjects, self.cache, self.clock)
         else:
             with open_pool(settings, len(subjects), 4 * LIBRARY_BYTES, self.clock) as pool:
-                changes = changes | {"jobs": pool.jobs}
-                tasks = {
-                    name: partial(_member_alone, each, changes, self.cache, mediators)
-                    for name, each in self.origins.items()
-                }
+                origins = {name: each.changed(changes | {"jobs": pool.jobs}) for name, each in self.origins.items()}
+                tasks = {name: partial(_member_alone, each, self.cache, mediators) for name, each in origins.items()}
                 outcomes = pool.map(tasks, "Analysing")
             failures = {name: each for name, each in outcomes.items() if isinstance(each, Failure)}
             done = {name: each for name, each in outcomes.items() if not isinstance(each, Failure)}
         if len(done) < max(LEAST_SUBJECTS, len(subjects) / 2):
             raise InputError(failure_messages(failures)[0])
-        members = Members(None, None, {subject: result for subject, (result, _) in done.items()})
-        combined = combine(members, self.group_settings, Clock(), with_lasso=False)
-        examined = [each for _, of_subject in done.values() for each in of_subject]
-        return Repeated(combined.result, examined, combined.cohort.families, failure_messages(failures))
+        own = {name: value for name, value in self.record.settings.items() if name in options_of("group")}
+        group_settings = load_settings("group", own | {"test": (), "adjust": (), "jobs": settings.jobs})
+        results = {subject: result for subject, (result, _) in done.items()}
+        members = Members.of_results(results, group_settings.changed(family=None))
+        members = replace(members, identity=self.record.identity, people=self._relatives(list(done), group_settings))
+        result = combine(members, group_settings, Clock(), with_lasso=False).result
+        examined = [each for _, each in done.values() if each]
+        return Repeated(result, examined, members.people.families, failure_messages(failures))
+
+    def _relatives(self, subjects: list[str], settings: Settings) -> Participants:
+        if self.record.family_of:
+            families = np.array([self.record.family_of[subject] for subject in subjects])
+            return replace(Participants.unknown(len(subjects)), families=families)
+        if not settings.family:
+            return Participants.unknown(len(subjects))
+        # Formats before 4 do not list the families. Their last input is the table that does.
+        return participants_in(Path(next(reversed(self.record.inputs))), subjects, settings)

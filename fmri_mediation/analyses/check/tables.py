@@ -1,35 +1,59 @@
 """The tables of ``check``: each leading pathway in each variant, and the tests of the model's assumptions."""
 
-from typing import Any
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 
+from fmri_mediation.analyses.adding import Added
 from fmri_mediation.analyses.check.repeat import Repeated, Repeater
 from fmri_mediation.analyses.check.variants import variants_of
 from fmri_mediation.arrays import Array
-from fmri_mediation.errors import InputError, joined
+from fmri_mediation.clock import Clock
+from fmri_mediation.errors import InputError, joined, listed
 from fmri_mediation.imaging.maps import MemoryImage
 from fmri_mediation.inference.estimate import Estimate, benjamini_hochberg, product_interval
 from fmri_mediation.inference.group.regression import regress
 from fmri_mediation.inference.robustness import UNMERGED, best_matches, keeps_size
 from fmri_mediation.record import layout
+from fmri_mediation.record.notes import Note
+from fmri_mediation.record.record import Addition
+from fmri_mediation.record.steps import Stage, Step, step
 from fmri_mediation.report.view import View
+from fmri_mediation.report.wording import number
+from fmri_mediation.results.destination import Destination
+from fmri_mediation.results.result import Result, view_of
+from fmri_mediation.settings import Settings
 
 ORIGINAL = "as analysed"
+#: A repeat gives the stored ab within this share, which is far more than rounding and far less than matters.
+_SAME_ESTIMATE = 1e-3
 
 
-def check_tables(repeater: Repeater) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
-    """The tables and the facts to add to the result."""
-    view = View(repeater.result)
-    mediators = view.leading["mediator"].tolist()
-    if not mediators:
-        raise InputError(f"{view.facts['title']}: no pathway was selected, so there is nothing to check.")
+def check_tables(result: Result, settings: Settings, save: bool, clock: Clock) -> Added:
+    """With ``save``, the result's own cache is used."""
+    view = view_of(result)
+    if view.leading.empty:
+        raise InputError(f"{view.record.title}: no pathway was selected, so there is nothing to check.")
+    with TemporaryDirectory(prefix="fmri-mediation-") as scratch:
+        root = Destination.of_stored(result.folder.absolute()).root if save and result.folder else Path(scratch)
+        return _check(view, Repeater(result, settings, root / layout.CACHE, Path(scratch), clock))
+
+
+def _check(view: View, repeater: Repeater) -> Added:
     repeater.clock.tell("The reversed model and the interaction")
-    again = repeater.repeat({}, mediators)
-    rows = [_rows(ORIGINAL, view, View(again.result))]
-    notes = [f"In the check, {note}" for note in again.notes]
-    variants = variants_of(view)
+    again = repeater.repeat({}, view.leading["mediator"].tolist())
+    rows = [_rows(ORIGINAL, view, view)]
+    notes = [f"In the check, {failure}" for failure in again.failures]
+    repeated_ab = _rows(ORIGINAL, view, view_of(again.result))["ab"]
+    if not np.allclose(repeated_ab, rows[0]["ab"], rtol=_SAME_ESTIMATE):
+        notes.append(
+            f"Repeated with no change, the analysis gives ab = {listed(map(number, repeated_ab))} and not "
+            f"{listed(map(number, rows[0]['ab']))}, as its data or this release differ. The variants differ by that "
+            "too. Run the analysis again."
+        )
+    variants = variants_of(view, repeater.settings)
     for done, (name, changes) in enumerate(variants.items()):
         repeater.clock.tell(f"Repeating with {name}", done, len(variants))
         try:
@@ -37,30 +61,25 @@ def check_tables(repeater: Repeater) -> tuple[dict[str, pd.DataFrame], dict[str,
         except InputError as error:
             notes.append(f"The check with {name} could not be made. {error}")
             continue
-        notes += [f"In the check with {name}, {note}" for note in repeated.notes]
-        rows.append(_rows(name, view, View(repeated.result)))
+        notes += [f"In the check with {name}, {failure}" for failure in repeated.failures]
+        rows.append(_rows(name, view, view_of(repeated.result)))
         if changes.get("components", np.inf) < len(view.mediators):
             rows[-1]["merged"] = rows[-1]["map_match"] < UNMERGED
     if len(rows) == 1:
-        raise InputError(f"{view.facts['title']}: no variant could be run. {notes[-1]}")
+        raise InputError(f"{view.record.title}: no variant could be run. {notes[-1]}")
     table = pd.concat(rows, ignore_index=True)
-    table["keeps_size"] = keeps_size(
-        np.tile(rows[0]["ab"], len(rows)), table["ab"].to_numpy(), table["map_match"].to_numpy()
-    )
-    earlier = view.facts.get("check_notes", [])
-    facts = {
-        "check_steps": _steps(table["variant"].unique()[1:].tolist(), view),
-        "check_notes": notes,
-        "notes": [note for note in view.facts["notes"] if note not in earlier] + notes,
-    }
-    return {"checks": table, "direction": _direction(again, view)}, facts
+    original_ab = table["mediator"].map(rows[0].set_index("mediator")["ab"])
+    table["keeps_size"] = keeps_size(original_ab.to_numpy(), table["ab"].to_numpy(), table["map_match"].to_numpy())
+    steps = _steps(table["variant"].unique()[1:].tolist(), view)
+    addition = Addition(steps=steps, notes=[Note("check", text) for text in notes])
+    return {"checks": table, "direction": _direction(again, view)}, addition
 
 
 def _matches(original: View, variant: View) -> tuple[list[str], Array]:
     """The variant's mediator for each leading one, and how alike their maps are."""
     maps = variant.images.get(layout.COMPONENTS)
-    is_same = original.facts["components_fingerprint"] == variant.facts["components_fingerprint"]
-    if is_same or original.facts["mediator_source"] != "CanICA" or not isinstance(maps, MemoryImage):
+    is_same = original.record.components_fingerprint == variant.record.components_fingerprint
+    if is_same or original.record.mediator_source != "CanICA" or not isinstance(maps, MemoryImage):
         return original.leading["mediator"].tolist(), np.ones(len(original.leading))
     originals = original.images[layout.COMPONENTS].maps(original.leading.index.tolist())
     places, match = best_matches(originals[:, maps.space.chosen], maps.values)
@@ -100,11 +119,11 @@ def _direction(repeated: Repeated, view: View) -> pd.DataFrame:
     return pd.DataFrame(columns | {"interaction_p": interaction.p, "interaction_q": benjamini_hochberg(interaction.p)})
 
 
-def _steps(variants: list[str], view: View) -> list[str]:
-    matching = (
-        ", matching components by the correlation of their maps" if view.facts["mediator_source"] == "CanICA" else ""
-    )
-    return [
+def _steps(variants: list[str], view: View) -> list[Step]:
+    has_own_maps = view.record.mediator_source == "CanICA"
+    matching = ", matching components by the correlation of their maps" if has_own_maps else ""
+    sentences = (
         f"To check the leading pathways, we repeated the analysis with {joined(variants)}{matching}.",
         "We also fitted each with outcome and mediator exchanged, and with a treatment × mediator interaction.",
-    ]
+    )
+    return [step(Stage.TESTS, sentence) for sentence in sentences]

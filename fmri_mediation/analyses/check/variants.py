@@ -2,8 +2,10 @@
 
 from typing import Any
 
+from fmri_mediation.inference.recipes import recipe_named
 from fmri_mediation.readers.regions import LEAST_FOR_GLOBAL
 from fmri_mediation.report.view import View
+from fmri_mediation.settings import Settings
 from fmri_mediation.settings.options import SIGNAL_HZ
 
 #: The numbers of components that are tried, as shares of the original.
@@ -17,31 +19,31 @@ _NARROWER = 2 / 3
 _OTHER_HRF = {"spm": ("glover", "Glover's HRF"), "glover": ("spm", "SPM's HRF")}
 
 
-def variants_of(view: View) -> dict[str, dict[str, Any]]:
+def variants_of(view: View, settings: Settings) -> dict[str, dict[str, Any]]:
     """The settings that each variant changes, by its name. A choice that could change nothing is not tried."""
-    settings = view.settings
-    source = view.facts["mediator_source"]
+    recipe = recipe_named(settings.recipe)
+    source = view.record.mediator_source
     count = len(view.mediators)
     variants: dict[str, dict[str, Any]] = {}
     own_ica = {"melodic": "none", "mediators": ()} if source == "CanICA" else {}
-    if source == "CanICA" or settings["recipe"] == "paper":
-        for seed in ((settings["seed"] + step) % 2**32 for step in (1, 2)):
+    if source == "CanICA" or not recipe.rests_on_estimates:
+        for seed in ((settings.seed + step) % 2**32 for step in (1, 2)):
             variants[f"seed {seed}"] = own_ica | {"seed": seed}
-    if source == "CanICA" and not settings["mediators"]:
+    if source == "CanICA" and not settings.mediators:
         for components in sorted({max(round(share * count), 1) for share in (_FEWER, _MORE)} - {count}):
             variants[f"{components} components"] = own_ica | {"components": components}
-    if settings["global_signal"]:
+    if settings.global_signal:
         variants["the global signal left in"] = {"global_signal": False}
-    elif source not in ("table", "region series") or count >= LEAST_FOR_GLOBAL:
+    elif view.record.has_maps or count >= LEAST_FOR_GLOBAL:
         variants["the global signal removed"] = {"global_signal": True}
-    variants["stricter censoring of outliers"] = {"outlier_sd": _stricter(settings["outlier_sd"], _OUTLIER_SD)}
-    if view.facts["unit"] == "frame" and settings["recipe"] != "paper":
-        signal_hz = round(_NARROWER * settings["signal_hz"], 3) or SIGNAL_HZ
+    variants["stricter censoring of outliers"] = {"outlier_sd": _stricter(settings.outlier_sd, _OUTLIER_SD)}
+    if view.record.unit == "frame" and recipe.has_signal_band:
+        signal_hz = round(_NARROWER * settings.signal_hz, 3) or SIGNAL_HZ
         variants[f"b estimated under {signal_hz:g} Hz"] = {"signal_hz": signal_hz}
-    if view.is_from_scans:
-        if _has_motion(view):
-            variants["stricter censoring of motion"] = {"scrub": _stricter(settings["scrub"], _DISPLACEMENT)}
-        hrf, name = _OTHER_HRF[settings["hrf"]]
+    if (view.record.subject_command or view.record.command) == "run":
+        if _has_motion(view, settings):
+            variants["stricter censoring of motion"] = {"scrub": _stricter(settings.scrub, _DISPLACEMENT)}
+        hrf, name = _OTHER_HRF[settings.hrf]
         variants[name] = {"hrf": hrf}
     return variants
 
@@ -50,7 +52,7 @@ def _stricter(limit: float | None, usual: float) -> float:
     return usual if limit is None else min(usual, _STRICTER * limit)
 
 
-def _has_motion(view: View) -> bool:
+def _has_motion(view: View, settings: Settings) -> bool:
     if view.has("frames"):
-        return bool((view.table("frames")["displacement"] > _stricter(view.settings["scrub"], _DISPLACEMENT)).any())
-    return any("trans_x" in scan["confounds"] for scan in view.facts.get("scans", ()))
+        return bool((view.table("frames")["displacement"] > _stricter(settings.scrub, _DISPLACEMENT)).any())
+    return any("trans_x" in scan.confounds for scan in view.record.scans)

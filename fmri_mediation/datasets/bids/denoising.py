@@ -15,6 +15,7 @@ from fmri_mediation.series import Terms
 _DENOISED = re.compile("denois|clean|aroma", re.IGNORECASE)
 #: XCP-D keeps the signal of the columns that start with this, so they are not regressed out.
 _KEPT_SIGNAL = "signal__"
+_KIND = "the regressors that the data had been denoised with"
 
 
 def is_denoised(file: BidsFile, sidecars: list[Path], has_outliers: bool) -> bool:
@@ -40,5 +41,5 @@ def with_design(confounds: Confounds, path: Path) -> Confounds:
             regressors[name] = values
     denoised_by = Terms.of(regressors, frames)
     regressors.setdefault("linear trend", np.linspace(-1, 1, frames))  # XCP-D removes it first, and does not list it
-    held = Terms.of({f"denoising {name}": values for name, values in regressors.items()}, frames)
+    held = Terms.of({f"denoising {name}": values for name, values in regressors.items()}, frames, _KIND)
     return replace(confounds, regressors=confounds.regressors + held, denoised_by=denoised_by, design_file=path)

@@ -19,16 +19,18 @@ from fmri_mediation.datasets.regions import RegionSeries, read_outliers, read_re
 from fmri_mediation.datasets.scans import Run, Scans, choose_task
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.names import folded
+from fmri_mediation.record.notes import Note
 from fmri_mediation.settings import Settings
 
 #: SPM's and fMRIPrep's cut-off for drift, in seconds.
 HIGH_PASS = 128.0
 #: A file that differs from a run only in these entities still belongs to it, if nothing fits better.
 _SAME_SCAN = ("echo", "part", "rec")
-_NO_DESIGN = (
+_NO_DESIGN = Note(
+    "unknown-denoising",
     "These data were denoised, but no *_design.tsv beside them says with which regressors. The degrees of freedom "
     "that this cost are not counted, so one subject's tests may find false pathways. Put that file beside each run, "
-    "or analyse the preprocessed data."
+    "or analyse the preprocessed data.",
 )
 
 
@@ -42,7 +44,7 @@ class _Subject:
     task: str
     folder: Path
     files: list[BidsFile]
-    notes: list[str]
+    notes: list[Note]
 
     @classmethod
     def find(
@@ -109,12 +111,19 @@ class _Subject:
         timed = [file for file in self.files if file.suffix == "events"]
         lacking = {each.run for each in timed if not any(each.applies_to(file, _SAME_SCAN) for file in data)}
         if lacking:
-            self.notes.append(f"These runs have events but no data, and are not analysed: {listed(sorted(lacking))}.")
+            self.notes.append(
+                Note(
+                    "runs-without-data",
+                    f"These runs have events but no data, and are not analysed: {listed(sorted(lacking))}.",
+                )
+            )
 
     def note_runs_without_confounds(self, runs: list[Run]) -> None:
         lacking = [run.name for run in runs if run.confounds.motion is None and not run.confounds.denoised_by]
         if lacking and self.settings.confounds == "motion" and not self.settings.confound_columns:
-            self.notes.append(f"No motion estimates were found for {listed(lacking)}, so motion is not removed.")
+            self.notes.append(
+                Note("no-motion", f"No motion estimates were found for {listed(lacking)}, so motion is not removed.")
+            )
 
 
 def _what_is_there(files: list[BidsFile]) -> str:
@@ -136,8 +145,11 @@ def load_images(label: str, tree: Path, settings: Settings) -> Scans[ImageFile]:
     first = next(iter(chosen.values()))
     if not search.is_preprocessed(first) and not any(run.confounds.motion is not None for run in runs):
         subject.notes.append(
-            f"{first.path.name} is named like raw data, and no preprocessed version was found. The analysis takes "
-            "it to be corrected for motion already."
+            Note(
+                "raw-data",
+                f"{first.path.name} is named like raw data, and no preprocessed version was found. The analysis takes "
+                "it to be corrected for motion already.",
+            )
         )
     space = first.entities.get("space")
     return Scans(label, subject.task, "BIDS", space, runs, subject.folder, HIGH_PASS, subject.notes)
@@ -184,7 +196,9 @@ def load_regions(label: str, tree: Path, settings: Settings) -> Scans[RegionSeri
     space = first.entities.get("space")
     scans = Scans(label, subject.task, "region series", space, runs, subject.folder, HIGH_PASS, subject.notes)
     high_pass = hcp.HIGH_PASS if hcp.known_task(scans.task, scans.conditions) else HIGH_PASS
-    return replace(scans, high_pass=high_pass, label_table=_label_table(first, subject))
+    return replace(
+        scans, high_pass=high_pass, label_table=_label_table(first, subject), parcellation=first.parcellation
+    )
 
 
 def _one_parcellation(files: list[BidsFile], subject: _Subject) -> list[BidsFile]:

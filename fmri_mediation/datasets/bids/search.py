@@ -7,6 +7,7 @@ from pathlib import Path
 
 from fmri_mediation.datasets.bids.names import BidsFile, files_in
 from fmri_mediation.errors import listed
+from fmri_mediation.record.notes import Note
 
 IMAGE_PATTERN = "sub-X/[ses-Y/]func/sub-X_task-T_*_bold.nii.gz"
 SERIES_PATTERN = "sub-X/[ses-Y/]func/sub-X_task-T_*_timeseries.tsv or .ptseries.nii"
@@ -68,7 +69,7 @@ class DataFolders:
     """The folders that hold one kind of data, best first, with notes that say which is used."""
 
     trees: list[Path]
-    notes: list[str]
+    notes: list[Note]
 
 
 def find_trees(root: Path, wanted: Callable[[BidsFile], bool], kind: str) -> DataFolders:
@@ -79,7 +80,9 @@ def find_trees(root: Path, wanted: Callable[[BidsFile], bool], kind: str) -> Dat
     if len(trees) < 2:
         return DataFolders(trees, [])
     names = listed(tree.relative_to(root) for tree in trees)
-    return DataFolders(trees, [f"Several folders hold {kind} ({names}). Point --data at one to choose it."])
+    return DataFolders(
+        trees, [Note("several-folders", f"Several folders hold {kind} ({names}). Point --data at one to choose it.")]
+    )
 
 
 def roots_of(tree: Path, raw: Path | None) -> list[Path]:

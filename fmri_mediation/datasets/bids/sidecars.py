@@ -11,6 +11,7 @@ from fmri_mediation.datasets.images import ImageFile
 from fmri_mediation.datasets.regions import RegionSeries
 from fmri_mediation.datasets.scans import repetition_time
 from fmri_mediation.errors import InputError
+from fmri_mediation.record.notes import Note
 from fmri_mediation.series import Band
 
 #: StartTime lies within one frame; this many is surely another unit.
@@ -34,7 +35,7 @@ def _is_number(value: Any) -> bool:
 
 
 def read_timing(
-    bold: ImageFile | RegionSeries, sidecars: list[Path], given_tr: float | None, notes: list[str]
+    bold: ImageFile | RegionSeries, sidecars: list[Path], given_tr: float | None, notes: list[Note]
 ) -> FrameTiming:
     """The timing of a run, from sidecars that are listed from the most general to the most specific."""
     fields = merged_sidecars(sidecars)

@@ -7,6 +7,7 @@ from fmri_mediation.datasets.bids.names import BidsFile
 from fmri_mediation.datasets.scans import choose_runs
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.names import natural_order
+from fmri_mediation.record.notes import Note
 from fmri_mediation.settings import Settings
 
 #: HCP's and FSL's template comes first, then fMRIPrep's default.
@@ -48,7 +49,7 @@ def _is_asked_for(file: BidsFile, settings: Settings) -> bool:
     return not settings.cifti or file.extension in (".dtseries.nii", ".ptseries.nii")
 
 
-def _one_reconstruction(files: list[BidsFile], notes: list[str]) -> list[BidsFile]:
+def _one_reconstruction(files: list[BidsFile], notes: list[Note]) -> list[BidsFile]:
     """Two reconstructions of one scan share their noise, so they would seem to replicate."""
     runs_of_scan: dict[str, set[str]] = {}
     for file in files:
@@ -57,13 +58,16 @@ def _one_reconstruction(files: list[BidsFile], notes: list[str]) -> list[BidsFil
     unused = sorted({file.run for file in files} - used)
     if unused:
         notes.append(
-            f"These are other reconstructions of scans that are analysed, and are left out: {listed(unused)}. "
-            "--runs chooses another."
+            Note(
+                "other-reconstructions",
+                f"These are other reconstructions of scans that are analysed, and are left out: {listed(unused)}. "
+                "--runs chooses another.",
+            )
         )
     return [file for file in files if file.run in used]
 
 
-def one_version(files: list[BidsFile], settings: Settings, folder: Path, notes: list[str]) -> dict[str, BidsFile]:
+def one_version(files: list[BidsFile], settings: Settings, folder: Path, notes: list[Note]) -> dict[str, BidsFile]:
     """One file for each run, by the run's name, all in one space and resolution."""
     wanted = choose_runs(settings.runs, sorted({file.run for file in files}, key=natural_order), folder)
     files = _one_reconstruction([file for file in files if file.run in wanted], notes)
@@ -79,7 +83,10 @@ def one_version(files: list[BidsFile], settings: Settings, folder: Path, notes: 
         _refuse_single_echo(first, files)
         if len({file.version for file in files}) > 1:
             notes.append(
-                f"The runs come in several versions ({listed(offered)}); those like {first.path.name} are used."
+                Note(
+                    "several-versions",
+                    f"The runs come in several versions ({listed(offered)}); those like {first.path.name} are used.",
+                )
             )
         return {name: chosen[name] for name in names}
     raise InputError(

@@ -13,6 +13,7 @@ from fmri_mediation.datasets.text.table import Table
 from fmri_mediation.errors import InputError, counted, listed
 from fmri_mediation.files import read_text
 from fmri_mediation.names import folded
+from fmri_mediation.record.notes import Note
 
 MAX_COLUMNS = 25_000
 #: The header is sought among this many rows.
@@ -139,15 +140,21 @@ def _table(path: Path, names: list[str], body: list[Row], delimiter: str) -> Tab
             f"{path}, line {short[0]}: a cell is missing, and with spaces between cells there is no telling which. "
             "Write n/a in its place."
         )
-    notes = []
+    notes: list[Note] = []
     if short:
         notes.append(
-            f"{path.name}: {counted(len(short), 'row')} with too few cells, whose last cells are taken to be blank "
-            f"(line {listed(short, 5)}). Check that no earlier cell is missing."
+            Note(
+                "short-rows",
+                f"{path.name}: {counted(len(short), 'row')} with too few cells, whose last cells are taken to be blank "
+                f"(line {listed(short, 5)}). Check that no earlier cell is missing.",
+            )
         )
     if strays := [row.line for row in body if row.stray_quote]:
         notes.append(
-            f"{path.name}: a quote that does not close on its line is read as text (line {listed(strays, 5)})."
+            Note(
+                "stray-quote",
+                f"{path.name}: a quote that does not close on its line is read as text (line {listed(strays, 5)}).",
+            )
         )
     cells = np.array([(row.cells + [""] * width)[:width] for row in body], dtype=object).reshape(-1, width)
     used = [index for index in range(width) if names[index] or any(cells[:, index])]

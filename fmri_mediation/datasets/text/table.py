@@ -10,6 +10,7 @@ from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.text.cells import certain_marks, is_missing, is_number, possible_marks, to_float
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.names import composed, folded
+from fmri_mediation.record.notes import Note
 
 #: The square of a larger number overflows. Some programs write the largest float for a missing value.
 _LARGEST = 1e153
@@ -23,7 +24,7 @@ class Table:
     names: list[str]
     cells: Array
     lines: list[int]
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.cells)

@@ -16,6 +16,7 @@ from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.images import ImageFile
 from fmri_mediation.errors import InputError
 from fmri_mediation.imaging.space.volume import other_grid
+from fmri_mediation.record.notes import Note
 
 #: Surfaces that are blown up for display have no anatomical coordinates.
 _NOT_ANATOMICAL = re.compile(r"inflated|sphere|flat(?![a-z])", re.IGNORECASE)
@@ -30,7 +31,7 @@ class Surface:
     places: Array
     mask: Array
     is_mni: bool = False
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     extension = ".dscalar.nii"
 
     @classmethod
@@ -44,12 +45,17 @@ class Surface:
             structure, points = _read_surface(path, models)
             vertices = models.name == structure
             places[vertices] = points[models.vertex[vertices]]
-        notes: tuple[str, ...] = ()
+        notes: tuple[Note, ...] = ()
         if mni is None:
             own = [path for path in surfaces if _is_in_subject_space(path)]
             mni = (label == "fsLR" or (label or "").startswith("MNI152")) and not own
             if own:
-                notes = (f"{own[0].name} is in the subject's own space, so coordinates are not MNI coordinates.",)
+                notes = (
+                    Note(
+                        "native-surface",
+                        f"{own[0].name} is in the subject's own space, so coordinates are not MNI coordinates.",
+                    ),
+                )
         return cls(image, places, np.ones(len(places), dtype=bool), mni, notes)
 
     @property

@@ -8,7 +8,6 @@ from fmri_mediation.errors import InputError
 from fmri_mediation.inference.estimate import Estimate, benjamini_hochberg
 from fmri_mediation.inference.group.cohort import Cohort
 from fmri_mediation.inference.group.regression import regress
-from fmri_mediation.inference.options import FDR
 from fmri_mediation.series import Terms
 
 
@@ -18,7 +17,7 @@ def _tested(estimate: Estimate, value_name: str, suffix: str = "") -> dict[str, 
     return {name + suffix: values for name, values in columns.items()}
 
 
-def moderator_table(cohort: Cohort, tested: list[Terms], adjusted: Terms) -> pd.DataFrame:
+def moderator_table(cohort: Cohort, tested: list[Terms], adjusted: Terms, fdr: float) -> pd.DataFrame:
     """Each tested column on its own, given the adjusted ones. A subject with a gap in either is left out of it.
 
     The false discovery rate is over all terms and mediators together; a and b each get their own.
@@ -46,13 +45,13 @@ def moderator_table(cohort: Cohort, tested: list[Terms], adjusted: Terms) -> pd.
         table.insert(
             list(table).index(f"p{suffix}") + 1, f"q{suffix}", benjamini_hochberg(table[f"p{suffix}"].to_numpy())
         )
-    return table.assign(confirmed=table["q"] <= FDR)
+    return table.assign(confirmed=table["q"] <= fdr)
 
 
-def comparison_table(mediators: list[str], first: Array, second: Array, families: Array) -> pd.DataFrame:
+def comparison_table(mediators: list[str], first: Array, second: Array, families: Array, fdr: float) -> pd.DataFrame:
     """The within-subject difference of ab, first less second, each of shape (subjects, K)."""
     differences = first - second
     mean = regress(np.ones((len(differences), 1)), differences, families)
     q = benjamini_hochberg(mean.p)
-    columns = {"mediator": mediators, **_tested(mean, "difference"), "q": q, "confirmed": q <= FDR}
+    columns = {"mediator": mediators, **_tested(mean, "difference"), "q": q, "confirmed": q <= fdr}
     return pd.DataFrame(columns | {"subjects": np.isfinite(differences).sum(axis=0)})

@@ -13,7 +13,7 @@ from fmri_mediation.inference.detection import under_both
 from fmri_mediation.inference.estimate import Estimate, benjamini_hochberg
 from fmri_mediation.inference.group.cohort import LEAST_SUBJECTS, Cohort
 from fmri_mediation.inference.group.regression import regress
-from fmri_mediation.inference.options import FDR
+from fmri_mediation.inference.options import ALPHA
 
 #: A confirmed pathway is a trace if it is under this share of the largest confirmed one.
 TRACE = 0.25
@@ -118,13 +118,13 @@ def consistency(halves: Array) -> float:
 
 def _prevalence(cohort: Cohort) -> Array:
     """The share of subjects with the pathway at p <= 0.05 in both halves, less the share that chance gives."""
-    passes = (cohort.half_p <= FDR).all(axis=1) & (cohort.half_ab.prod(axis=1) > 0)
+    passes = (cohort.half_p <= ALPHA).all(axis=1) & (cohort.half_ab.prod(axis=1) > 0)
     share = quietly(np.nanmean, np.where(np.isfinite(cohort.half_ab).all(axis=1), passes, np.nan), 0)
-    by_chance = FDR**2 / 2
+    by_chance = ALPHA**2 / 2
     return np.maximum(share - by_chance, 0) / (1 - by_chance)
 
 
-def pathway_table(cohort: Cohort, model: Multilevel) -> pd.DataFrame:
+def pathway_table(cohort: Cohort, model: Multilevel, fdr: float) -> pd.DataFrame:
     """One row a mediator."""
     ab = model.ab.mean
     p = ab.p
@@ -139,7 +139,7 @@ def pathway_table(cohort: Cohort, model: Multilevel) -> pd.DataFrame:
         rival["ab_uncorrected"] = uncorrected.value
         p = under_both(p, ab.value, uncorrected.p, uncorrected.value)
     q = benjamini_hochberg(p)
-    confirmed = q <= FDR
+    confirmed = q <= fdr
     low, high = ab.interval
     alone = model.mean_of(cohort.a.value * cohort.b_alone, cohort)
     agrees = np.where(np.isfinite(cohort.ab), cohort.ab * ab.value > 0, np.nan)

@@ -12,6 +12,7 @@ from fmri_mediation.arrays import Array
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.inference.noise.domain import spectra_for_b, to_frequency, to_time
 from fmri_mediation.inference.noise.filters import frequencies
+from fmri_mediation.record.notes import Note
 from fmri_mediation.series import Series
 
 #: A run's band is widened until it leaves this many degrees of freedom, by this factor at a time.
@@ -27,15 +28,18 @@ _USUAL_BREATHING = (0.26, 0.35)
 _LEAST_SPAN = 0.02
 
 
-def with_signal_band(runs: list[Series], signal_hz: float) -> tuple[list[Series], list[str]]:
+def with_signal_band(runs: list[Series], signal_hz: float) -> tuple[list[Series], list[Note]]:
     """The runs with their bands, and a note on those whose band had to be widened."""
     limited = [_wide_enough(replace(run, signal_hz=signal_hz)) for run in runs]
     widened = [f"{run.signal_hz:g} Hz in {run.name}" for run in limited if run.signal_hz != signal_hz]
     if not widened:
         return limited, []
     return limited, [
-        f"Too few degrees of freedom lie under {signal_hz:g} Hz, so b is estimated up to {listed(widened, 4)}. Scanner "
-        "noise may then shrink it, and breathing may add to it. Longer runs or fewer confounds avoid that."
+        Note(
+            "band-widened",
+            f"Too few degrees of freedom lie under {signal_hz:g} Hz, so b is estimated up to {listed(widened, 4)}. "
+            "Scanner noise may then shrink it, and breathing may add to it. Longer runs or fewer confounds avoid that.",
+        )
     ]
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from fmri_mediation.inference.options import Options
-    from fmri_mediation.inference.recipe_fit import RecipeFit
+    from fmri_mediation.inference.recipe_fit import Estimates, RecipeFit
     from fmri_mediation.series import Series
 
 
@@ -24,11 +24,14 @@ class Recipe:
         Whether the outcome's own signal is kept out of the mediators.
     has_signal_band : bool
         Whether the b of frames is estimated only at the frequencies of the haemodynamic signal.
+    rests_on_estimates : bool
+        Whether its tests use the first level's estimates. If not, only a cohort does.
     """
 
-    find: Callable[[list["Series"], "Options"], "RecipeFit"]
+    find: Callable[[list["Series"], "Estimates", "Options"], "RecipeFit"]
     leaves_out_outcome: bool
     has_signal_band: bool
+    rests_on_estimates: bool
 
 
 def recipe_named(name: str) -> Recipe:

@@ -3,35 +3,32 @@
 import numpy as np
 
 from fmri_mediation.arrays import Array
+from fmri_mediation.errors import percent
 from fmri_mediation.inference.bootstrap import Interval, refit_whitened
 from fmri_mediation.inference.confirmation import Confirmation, confirm
 from fmri_mediation.inference.detection import least_detected, pathway_q, under_both
 from fmri_mediation.inference.estimate import product_interval
 from fmri_mediation.inference.model import MediationModel
-from fmri_mediation.inference.options import FDR, HEADLINE, Options, Purpose
+from fmri_mediation.inference.options import HEADLINE, Options, Purpose
 from fmri_mediation.inference.recipe_fit import Estimates, Fit, PathwayTests, RecipeFit
 from fmri_mediation.inference.recipes import Recipe
 from fmri_mediation.inference.selection import LassoRows, Selection
-from fmri_mediation.inference.sentences import PATHWAY_LASSO, estimation_steps
+from fmri_mediation.inference.sentences import PATHWAY_LASSO, TIME_ON_TASK
+from fmri_mediation.record.notes import Note
+from fmri_mediation.record.steps import Stage, Step, step
 from fmri_mediation.series import Series
 
+_BOTH_WAYS, _CROSS_SCREENING = "Bogomolov & Heller, 2018", "cross-screening; Zhao et al., 2018"
+#: For each claim: where a pathway is selected, where it is then tested, and whose procedure that is.
 _REPLICATION = {
-    "two runs": "A detected pathway was called replicated if Pathway Lasso selected it in each run and it passed "
-    "one-sided tests of a and b in the other, at a false discovery rate of 5% (Bogomolov & Heller, 2018).",
-    "many runs": "A detected pathway was called replicated if Pathway Lasso selected it in the odd runs and it passed "
-    "one-sided tests of a and b in the even ones, and the reverse, at a false discovery rate of 5% (Bogomolov & "
-    "Heller, 2018).",
-    "one run": "A detected pathway was called replicated if Pathway Lasso selected it in one half of the run and it "
-    "passed one-sided tests of a and b in the other, at a false discovery rate of 5% (cross-screening; Zhao et al., "
-    "2018).",
-    "rows": "A detected pathway was called replicated if Pathway Lasso selected it in a random half of the rows and it "
-    "passed one-sided tests of a and b in the other, at a false discovery rate of 5% (cross-screening; Zhao et al., "
-    "2018).",
+    "two runs": ("each run", "the other", _BOTH_WAYS),
+    "many runs": ("the odd runs", "the even ones, and the reverse", _BOTH_WAYS),
+    "one run": ("one half of the run", "the other", _CROSS_SCREENING),
+    "rows": ("a random half of the rows", "the other", _CROSS_SCREENING),
 }
 
 
-def find(runs: list[Series], options: Options) -> RecipeFit:
-    estimates = Estimates.of(runs, options)
+def find(runs: list[Series], estimates: Estimates, options: Options) -> RecipeFit:
     each_run = [_fit_run(model, index, options) for index, model in enumerate(estimates.each_run)]
     fits = {method: [fitted[method] for fitted in each_run] for method in options.methods}
     nominating = _selections_of_halves(estimates, fits[HEADLINE], options)
@@ -39,27 +36,30 @@ def find(runs: list[Series], options: Options) -> RecipeFit:
     if estimates.halves:
         paths = [half.paths for half in estimates.halves]
         selected = [selection.selected for selection in nominating]
-        confirmation = confirm(paths, selected, len(runs) > 1, _contradicted(fits[HEADLINE]))
+        confirmation = confirm(paths, selected, len(runs) > 1, _contradicted(fits[HEADLINE]), options.fdr)
     else:
         confirmation = Confirmation(np.full(estimates.pooled.count, np.nan), {})
         notes.append(
-            "Replication could not be tested: the data do not split into two halves in which the treatment varies "
-            "and degrees of freedom remain. Give a second run, or more rows."
+            Note(
+                "no-halves",
+                "Replication could not be tested: the data do not split into two halves in which the treatment varies "
+                "and degrees of freedom remain. Give a second run, or more rows.",
+                for_cohort=False,
+            )
         )
     selections = nominating + [fit.selection for each in fits.values() for fit in each]
     converged = estimates.converged and all(selection.converged.all() for selection in selections)
     claim = _claim(runs)
     return RecipeFit(
         fits,
-        _tests(estimates, confirmation.q),
-        estimates,
+        _tests(estimates, confirmation.q, options.fdr),
         estimates.series,
         claim,
         _steps(runs, estimates, claim, options),
         converged,
         notes,
         confirmation.detectable,
-        least_detected(estimates.pooled.precise_a, estimates.pooled.paths.b),
+        least_detected(estimates.pooled.precise_a, estimates.pooled.paths.b, options.fdr),
     )
 
 
@@ -92,7 +92,7 @@ def _contradicted(fits: list[Fit]) -> Array:
     return positive & negative
 
 
-def _tests(estimates: Estimates, q_replicated: Array) -> PathwayTests:
+def _tests(estimates: Estimates, q_replicated: Array, fdr: float) -> PathwayTests:
     """Replication is the higher grade, so its q is never under that of detection."""
     a = estimates.pooled.precise_a
     b = estimates.pooled.paths.b
@@ -104,7 +104,7 @@ def _tests(estimates: Estimates, q_replicated: Array) -> PathwayTests:
     q_pooled = pathway_q(p_a, p_b)
     q = np.maximum(q_replicated, np.nan_to_num(q_pooled, nan=1.0))
     ab = Interval(a.value * b.value, *product_interval(a, b))
-    return PathwayTests(a.value, b.value, ab, p_a, p_b, q_pooled, q_pooled <= FDR, q, q <= FDR)
+    return PathwayTests(a.value, b.value, ab, p_a, p_b, q_pooled, q_pooled <= fdr, q, q <= fdr)
 
 
 def _claim(runs: list[Series]) -> str:
@@ -113,27 +113,31 @@ def _claim(runs: list[Series]) -> str:
     return "one run" if runs[0].is_serial else "rows"
 
 
-def _steps(runs: list[Series], estimates: Estimates, claim: str, options: Options) -> list[str]:
-    is_timed = runs[0].tr is not None
+def _steps(runs: list[Series], estimates: Estimates, claim: str, options: Options) -> list[Step]:
     of_each_run = " of each run" if len(runs) > 1 else ""
-    folds = " in contiguous blocks of whitened frames with a gap" if is_timed else ""
-    steps = estimation_steps(runs, estimates.pooled.paths.one_at_a_time)
-    steps.append(
-        "A pathway was called detected if both a and b differed from zero in all the data, at a false discovery rate "
-        "of 5% (AdaFilter, with a quarter added to its number of tests; Wang et al., 2022); its 95% interval came from "
-        "the distribution of the product."
-    )
-    steps.append(f"{PATHWAY_LASSO}{of_each_run}, with λ chosen by 10-fold cross-validation{folds}.")
+    folds = " in contiguous blocks of whitened frames with a gap" if runs[0].tr else ""
+    at_rate = f"at a false discovery rate of {percent(options.fdr)}"
+    sentences = [
+        f"A pathway was called detected if both a and b differed from zero in all the data, {at_rate} (AdaFilter, with "
+        "a quarter added to its number of tests; Wang et al., 2022); its 95% interval came from the distribution of "
+        "the product."
+    ]
+    if estimates.rival:
+        sentences.append(TIME_ON_TASK)
+    sentences.append(f"{PATHWAY_LASSO}{of_each_run}, with λ chosen by 10-fold cross-validation{folds}.")
     if estimates.halves:
-        steps.append(_REPLICATION[claim])
-    if any(model.holds_all or model.in_band for model in estimates.each_run):
-        steps.append(
-            f"The intervals{of_each_run or ' of total, direct and indirect effects'} came from {options.bootstrap} "
-            "wild "
-            "bootstrap samples of the residuals, of which only the ranks were used, mapped to each coefficient's t "
-            "distribution."
+        selected_in, tested_in, source = _REPLICATION[claim]
+        sentences.append(
+            f"A detected pathway was called replicated if Pathway Lasso selected it in {selected_in} and it passed "
+            f"one-sided tests of a and b in {tested_in}, {at_rate} ({source})."
         )
-    return steps
+    if any(model.holds_all or model.in_band for model in estimates.each_run):
+        sentences.append(
+            f"The intervals{of_each_run or ' of total, direct and indirect effects'} came from {options.bootstrap} "
+            "wild bootstrap samples of the residuals, of which only the ranks were used, mapped to each coefficient's "
+            "t distribution."
+        )
+    return [step(Stage.TESTS, sentence) for sentence in sentences]
 
 
-RECIPE = Recipe(find, leaves_out_outcome=True, has_signal_band=True)
+RECIPE = Recipe(find, leaves_out_outcome=True, has_signal_band=True, rests_on_estimates=True)

@@ -9,23 +9,33 @@ from fmri_mediation.inference.recipe_fit import Estimates, Fit, PathwayTests, Re
 from fmri_mediation.inference.recipes import Recipe
 from fmri_mediation.inference.selection import LassoRows, shuffled_folds
 from fmri_mediation.inference.sentences import PATHWAY_LASSO
+from fmri_mediation.record.notes import Note
+from fmri_mediation.record.steps import Stage, step
 from fmri_mediation.series import Series
 from fmri_mediation.solver.tuning import Rows
 
+_TIME_ON_TASK_STAYS = Note(
+    "time-on-task",
+    "The paper's recipe has no guard against time on task, so a region that only works for as long as each trial lasts "
+    "can pass as a pathway. --recipe calibrated has one.",
+    for_cohort=False,
+)
 
-def find(runs: list[Series], options: Options) -> RecipeFit:
+
+def find(runs: list[Series], estimates: Estimates, options: Options) -> RecipeFit:
     each_run = [_fit_run(run, index, options) for index, run in enumerate(runs)]
     fits = {method: [fitted[method] for fitted in each_run] for method in options.methods}
-    estimates = Estimates.of(runs, options)
     converged = estimates.converged and all(fit.selection.converged.all() for each in fits.values() for fit in each)
-    steps = [
+    sentences = [
         f"{PATHWAY_LASSO}, with λ chosen by 10-fold cross-validation.",
         f"Selected pathways were refitted without penalty, with 95% percentile intervals from {options.bootstrap} "
         "bootstrap samples of rows.",
         "A pathway was called confirmed if its interval excluded zero, with one sign, "
         f"{'in every run' if len(runs) > 1 else 'in the sample that had selected it'}.",
     ]
-    return RecipeFit(fits, _tests(fits[HEADLINE]), estimates, runs, "paper", steps, converged)
+    steps = [step(Stage.TESTS, sentence) for sentence in sentences]
+    notes = [_TIME_ON_TASK_STAYS] if estimates.rival else []
+    return RecipeFit(fits, _tests(fits[HEADLINE]), runs, "paper", steps, converged, notes)
 
 
 def _fit_run(run: Series, index: int, options: Options) -> dict[str, Fit]:
@@ -70,4 +80,4 @@ def _tests(fits: list[Fit]) -> PathwayTests:
     )
 
 
-RECIPE = Recipe(find, leaves_out_outcome=False, has_signal_band=False)
+RECIPE = Recipe(find, leaves_out_outcome=False, has_signal_band=False, rests_on_estimates=False)

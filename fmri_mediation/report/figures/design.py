@@ -43,7 +43,7 @@ def _series(ax: Any, view: View, look: Look) -> str:
         scaled = table[column] / table.groupby("run")[column].transform("std")
         entries.append((ax.plot(scaled.to_numpy(), color=look.colour(colour), linewidth=width)[0], column))
     legend_above(ax, entries, 2)
-    ax.set(title=f"Each {view.facts['unit']}, less the nuisance terms", ylabel="SD")
+    ax.set(title=f"Each {view.record.unit}, less the nuisance terms", ylabel="SD")
     _mark_runs(ax, table["run"], look)
     return "Top: the treatment and the outcome."
 
@@ -71,6 +71,6 @@ def _motion(ax: Any, view: View, look: Look) -> str:
 def _timing(ax: Any, view: View, look: Look) -> str:
     lags = view.table("lags")
     ax.plot(lags["onset_shift"], 100 * lags["explained"], color=look.colour(0))
-    ax.axvline(view.settings["onset_shift"], color=GREY, linestyle="--")
+    ax.axvline(view.record.settings["onset_shift"], color=GREY, linestyle="--")
     ax.set(title="Fit of the events to the data", xlabel="Onset shift (s)", ylabel="% of variance")
     return "Bottom: the fit by onset shift, which should peak near the dashed line of the shift that was used."

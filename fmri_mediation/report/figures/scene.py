@@ -94,7 +94,7 @@ class Scene:
 
     def __init__(self, view: View) -> None:
         self.view = view
-        self.is_mni = bool(view.facts["mni"])
+        self.is_mni = bool(view.record.mni)
         self._maps: dict[tuple[str, int], Layer] = {}
 
     @cached_property

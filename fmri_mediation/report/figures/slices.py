@@ -8,7 +8,7 @@ from matplotlib.colors import LinearSegmentedColormap, to_rgb
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.errors import counted
-from fmri_mediation.inference.options import FDR
+from fmri_mediation.inference.options import ALPHA
 from fmri_mediation.record import layout
 from fmri_mediation.report.figures.lettering import count_lines, wrapped
 from fmri_mediation.report.figures.painting import Picture, row_of_views
@@ -101,7 +101,7 @@ def component_maps(view: View, look: Look, scene: Scene) -> Drawn:
         return _strips(view, look)
     leading = zip(view.leading.itertuples(), scene.leading_maps(), strict=True)
     rows = [_Row(_title(row, look), layer, peak_of(row)) for row, layer in leading]
-    is_atlas = view.facts["mediator_source"] == "atlas"
+    is_atlas = view.record.mediator_source == "atlas"
     ax = _draw_rows(look, scene, rows, None if is_atlas else "weight")
     rule = "" if is_atlas else ", thresholded by a mixture model"
     caption = f"The mediators' maps{rule}, cut through their peaks on {scene.ground_name}. {status(view)}"
@@ -113,7 +113,7 @@ def _strips(view: View, look: Look) -> Drawn:
     titles = [_title(row, look) for row in view.leading.itertuples()]
     lines = list(view.images[layout.THRESHOLDED].maps(view.leading.index.tolist()))
     colours = [look.colour(index) for index in range(len(lines))]
-    if layout.MASKS in view.images and view.facts.get("outcome_locations"):
+    if layout.MASKS in view.images and view.record.outcome_locations:
         titles.append(f"Outcome: {look.name(view.outcome, 'outcome')}")
         lines.append(view.images[layout.MASKS].maps([1])[0])
         colours.append(INK)
@@ -138,7 +138,7 @@ def _outline(inside: Array) -> Array:
 
 def mask_check(view: View, look: Look, scene: Scene) -> Drawn:
     """The voxels are shown as they are, with no smoothing of their edges."""
-    has_region = bool(view.facts.get("outcome_locations"))
+    has_region = bool(view.record.outcome_locations)
     layers = scene.maps(layout.MASKS, [0, 2, 1] if has_region else [0])
     inside = np.argwhere(layers[-1].values)
     if not len(inside):
@@ -153,22 +153,24 @@ def mask_check(view: View, look: Look, scene: Scene) -> Drawn:
             shown = picture.enlarged(layer, layer.cut(axis, point[axis]), smooth=False) > 0.5
             picture.paint(to_rgb(look.colour(colour)), _outline(shown).astype(np.float32))
         _show(picture, ax, point)
-    size = counted(view.facts["mask_locations"], "grayordinate" if view.facts["on_surface"] else "voxel")
+    size = counted(view.record.mask_locations, "grayordinate" if view.record.on_surface else "voxel")
     caption = f"The analysis mask (blue; {size})"
     if has_region:
-        caption += f", the outcome region (red) and its margin of {view.facts['outcome_margin']:g} mm (amber)"
+        caption += f", the outcome region (red) and its margin of {view.record.outcome_margin:g} mm (amber)"
     return look.drawn(axes[0], f"{caption}, on the data's own grid.", "Brain slices with the outline of the mask.")
 
 
 def voxelwise_maps(view: View, look: Look, scene: Scene) -> Drawn:
-    threshold = view.facts["voxelwise"]["threshold"]
+    facts = view.record.voxelwise
+    assert facts is not None
+    threshold = facts.threshold
     ab, p, q, cluster_p = (view.images[f"voxelwise_{name}"].maps([0])[0] for name in ("ab", "p", "q", "cluster_p"))
     shown = {
         f"Uncorrected, p < {threshold:g}": p < threshold,
-        "False discovery rate of 5%": q <= FDR,
-        "Clusters at a corrected p ≤ 0.05": cluster_p <= FDR,
+        "False discovery rate of 5%": q <= ALPHA,
+        "Clusters at a corrected p ≤ 0.05": cluster_p <= ALPHA,
     }
-    if not view.facts["voxelwise"]["has_clusters"]:
+    if not facts.has_clusters:
         shown.popitem()
     clusters = view.table("voxelwise_clusters")
     clearest = scene.layer(np.nan_to_num(1 - p))

@@ -72,8 +72,8 @@ def test_what_regions_share_only_at_high_frequencies_is_no_pathway():
         each.noise[:, -2:] += 0.4 * rng.standard_normal((200, 1))
     cohort, _ = fitted(subjects)
     unguarded = replace(cohort, uncorrected_b=None)
-    assert pathway_table(unguarded, Multilevel.of(unguarded))["confirmed"][2]
-    assert not pathway_table(cohort, Multilevel.of(cohort))["confirmed"].any()
+    assert pathway_table(unguarded, Multilevel.of(unguarded), 0.05)["confirmed"][2]
+    assert not pathway_table(cohort, Multilevel.of(cohort), 0.05)["confirmed"].any()
 
 
 def test_repeated_mediators_get_no_b_and_too_few_rows_no_fit():

@@ -66,14 +66,14 @@ def test_a_covariance_of_a_and_b_is_a_pathway_and_a_small_one_is_a_trace():
     cohort = cohort_of(
         np.column_stack([together, together, 0.1 * ones]), np.column_stack([together, apart, 0.1 * ones]), rng
     )
-    table = pathway_table(cohort, Multilevel.of(cohort))
+    table = pathway_table(cohort, Multilevel.of(cohort), 0.05)
     assert table["confirmed"].tolist() == [True, False, True] and table["trace"].tolist() == [False, False, True]
     assert table["ab_covariance"][0] == pytest.approx(0.09, abs=0.02)
 
 
 def test_a_mediator_that_no_one_has_gets_no_numbers():
     cohort = cohort_of(np.ones((9, 2)), np.array([[1, np.nan]] * 9), np.random.default_rng(0))
-    assert pathway_table(cohort, Multilevel.of(cohort)).loc[1, ["ab", "p", "a_sd", "b_sd", "ab_sd"]].isna().all()
+    assert pathway_table(cohort, Multilevel.of(cohort), 0.05).loc[1, ["ab", "p", "a_sd", "b_sd", "ab_sd"]].isna().all()
 
 
 def test_the_share_of_subjects_and_who_they_are():

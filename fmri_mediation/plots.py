@@ -1,18 +1,16 @@
 """A public function for each figure of the report."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from fmri_mediation.errors import InputError
+from fmri_mediation.report import gallery
 from fmri_mediation.report.figures import further
-from fmri_mediation.report.figures.scene import Scene
-from fmri_mediation.report.figures.sheet import Drawn, Look, styled
-from fmri_mediation.report.gallery import kinds
+from fmri_mediation.report.figures.sheet import Look
 from fmri_mediation.report.view import View
-from fmri_mediation.results.result import Result
+from fmri_mediation.results.result import Result, view_of
 
 Colours = Sequence[Any] | str | None
 Labels = Mapping[str, str] | None
@@ -39,27 +37,14 @@ _PARAMETERS = """
 def _view_of(result: object) -> View:
     if not isinstance(result, Result):
         raise InputError(f"A Result is needed, not {type(result).__name__}. load_results opens one from its folder.")
-    return View(result)
-
-
-def _figure(draw: Callable[[Look], Drawn], look: Look) -> Figure:
-    with styled():
-        figure = draw(look).figure
-    if look.lettering.key:
-        warnings.warn(f"{look.lettering.key} Install such a font, or pass labels.", stacklevel=3)
-    return figure
+    return view_of(result)
 
 
 def _plot(function_name: str, summary: str, *figures: str) -> Callable[..., Figure]:
     """A function that draws the first of these figures that a result can have."""
 
     def plot(result: Result, *, colors: Colours = None, labels: Labels = None, axes: Any = None) -> Figure:
-        view = _view_of(result)
-        possible = kinds(view, Scene(view))
-        kind = next((possible[name] for name in figures if possible[name].lack is None), possible[figures[0]])
-        if kind.lack:
-            raise InputError(f"{function_name} cannot draw this result: {kind.lack}.")
-        return _figure(kind.draw, Look(colors, labels, axes))
+        return gallery.plot(_view_of(result), function_name, figures, colors=colors, labels=labels, axes=axes)
 
     plot.__name__ = plot.__qualname__ = function_name
     plot.__doc__ = summary + _PARAMETERS
@@ -95,7 +80,7 @@ def plot_questions(
     if not isinstance(results, Sequence) or not results:
         raise InputError("plot_questions takes a list of results, one for each question.")
     views = [_view_of(result) for result in results]
-    named = {view.facts.get("question") or f"{view.treatment} to {view.outcome}": view for view in views}
+    named = {view.record.question or f"{view.treatment} to {view.outcome}": view for view in views}
     if len(named) < len(views):
         raise InputError("plot_questions takes one result for each question. Combine subjects with group first.")
-    return _figure(lambda look: further.questions(named, look), Look(colors, labels, axes))
+    return gallery.as_figure(lambda look: further.questions(named, look), Look(colors, labels, axes))

@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from fmri_mediation.errors import InputError
 from fmri_mediation.record import layout
-from fmri_mediation.report.view import View
+from fmri_mediation.record.record import Record
 from fmri_mediation.results import provenance
 from fmri_mediation.results.destination import Destination
 
@@ -25,15 +25,15 @@ def page_or_table(result_folder: Path, table: str = "mediators") -> Path:
     return page if page.is_file() else result_folder / f"{table}.tsv"
 
 
-def to_subjects(view: View, place: Destination) -> dict[str, str]:
+def to_subjects(record: Record, place: Destination) -> dict[str, str]:
     """For a group of stored results: the address of each subject's."""
-    folders = layout.member_folders(view.facts, place.root) if view.facts["command"] == "group" else {}
+    folders = layout.member_folders(record, place.root) if record.command == "group" else {}
     return {subject: address(page_or_table(folder), place.folder) for subject, folder in folders.items()}
 
 
-def task_folder(record: provenance.Record, folder: Path) -> Path:
+def task_folder(record: Record, folder: Path) -> Path:
     """The folder that holds this result's question and its siblings."""
-    return folder.parent if record.get("question") and folder.name == record["question"] else folder
+    return folder.parent if folder.name == record.question else folder
 
 
 @lru_cache(maxsize=8)
@@ -44,16 +44,17 @@ def _members(group: Path, written: int) -> frozenset[str]:
         return frozenset()
 
 
-def to_neighbours(record: provenance.Record, place: Destination) -> dict[str, str]:
+def to_neighbours(record: Record, place: Destination) -> dict[str, str]:
     """The pages that this one belongs to, by the text of their links."""
     targets = {}
     questions = task_folder(record, place.folder) / layout.QUESTIONS_PAGE
     if questions.is_file():
         targets["All questions"] = questions
-    label = record.get("subject") or place.folder.name.removeprefix("sub-")
-    if record.get("claim") != "group":
-        root = place.root if record.get("subject") else place.root.parent  # each table's result is a tree of its own
-        group = layout.group_folder(root, record.get("task"), record.get("question"))
+    if not record.is_group:
+        is_run = record.command == "run"
+        label = record.subject if is_run else place.folder.name.removeprefix("sub-")
+        root = place.root if is_run else place.root.parent  # each table's result is a tree of its own
+        group = layout.group_folder(root, record.task, record.question)
         has_page = (group / layout.PAGE).is_file() and (group / layout.PROVENANCE).is_file()
         if has_page and label in _members(group, (group / layout.PROVENANCE).stat().st_mtime_ns):
             targets["The group"] = group / layout.PAGE

@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -13,12 +12,12 @@ from fmri_mediation.clock import Clock
 from fmri_mediation.files import as_path, present
 from fmri_mediation.imaging.maps import DiskImage
 from fmri_mediation.record import layout
-from fmri_mediation.report import links
-from fmri_mediation.report.view import View
+from fmri_mediation.record.identity import Identity
+from fmri_mediation.record.record import Addition
+from fmri_mediation.results import links
 from fmri_mediation.results.destination import Destination
 from fmri_mediation.results.loading import open_result
-from fmri_mediation.results.provenance import Identity
-from fmri_mediation.results.result import Result
+from fmri_mediation.results.result import Result, view_of
 from fmri_mediation.results.saving import write_contents, write_provenance
 from fmri_mediation.results.storage import link, replace_text
 from fmri_mediation.results.tables import write_table
@@ -58,21 +57,30 @@ def save_as(result: Result, folder: object, report: bool, overwrite: bool) -> Pa
 def _draw(result: Result, staging: Path, place: Destination, jobs: int | None = None) -> None:
     from fmri_mediation.report import gallery, page
 
-    view = View(result)
+    view = view_of(result)
     drawn = gallery.draw_gallery(view, staging, jobs)
-    text = page.result_page(view, drawn, links.to_neighbours(view.facts, place), links.to_subjects(view, place))
+    text = page.result_page(view, drawn, links.to_neighbours(view.record, place), links.to_subjects(view.record, place))
     (staging / layout.PAGE).write_text(text, encoding="utf-8", newline="")
 
 
-def amend(folder: Path, tables: Mapping[str, pd.DataFrame], facts: dict[str, Any], report: bool) -> Result:
-    """Add tables and facts to a stored result, which keeps its format and its other files; and draw it again.
+def with_additions(result: Result, additions: Mapping[str, Addition], tables: Mapping[str, pd.DataFrame]) -> Result:
+    """The result in memory, in its own format, with what later commands have added."""
+    record = result.record.model_copy(update={"additions": result.record.additions | dict(additions)})
+    changed = {name: value for name, value in record.as_provenance().items() if name in ("additions", "notes")}
+    return replace(result, provenance=result.provenance | changed, tables={**result.tables, **tables})
+
+
+def amend(
+    result: Result, additions: Mapping[str, Addition], tables: Mapping[str, pd.DataFrame], report: bool
+) -> Result:
+    """Add to a stored result, which keeps its format and its other files; and draw it again.
 
     Without ``report``, a page that the new tables would contradict is removed.
     """
-    place = Destination.of_stored(folder.absolute())
-    with place.publishing(Identity.of(open_result(folder).provenance)) as staging:
+    place = Destination.of_stored(Path(str(result.folder)).absolute())
+    with place.publishing(Identity.of(result.provenance)) as staging:
         stored = open_result(place.folder)
-        record = stored.provenance | facts
+        record = with_additions(stored, additions, {}).provenance if additions else stored.provenance
         keeps_page = not report and not any(name in stored.tables for name in tables)
         for name in record["files"]:
             is_replaced = name == layout.PROVENANCE or name.split(".")[0] in tables
@@ -93,11 +101,11 @@ def amend(folder: Path, tables: Mapping[str, pd.DataFrame], facts: dict[str, Any
 
 def link_pages(results: Iterable[Result], report: bool) -> None:
     """Compare the questions that lie side by side, and bring the links on these results' pages up to date."""
-    stored = [(result.provenance, result.folder) for result in results if result.folder]
+    stored = [(result.record, result.folder) for result in results if result.folder]
     for folder in dict.fromkeys(links.task_folder(record, folder) for record, folder in stored):
         if report and folder.name.startswith("task-"):
             for sibling in _compare_questions(folder):
-                stored.append((sibling.provenance, Path(str(sibling.folder))))
+                stored.append((sibling.record, Path(str(sibling.folder))))
     for folder, record in {folder: record for record, folder in stored}.items():
         _update_navigation(folder, links.to_neighbours(record, Destination.of_stored(folder)))
 
@@ -126,8 +134,9 @@ def _compare_questions(folder: Path) -> list[Result]:
     from fmri_mediation.report import gallery, page
 
     names = [each.name if each != folder else "(unnamed)" for each in folders]
-    views = {name: View(open_result(each)) for name, each in zip(names, folders, strict=True)}
+    results = list(map(open_result, folders))
+    views = dict(zip(names, map(view_of, results), strict=True))
     targets = [links.page_or_table(each, view.main_table) for each, view in zip(folders, views.values(), strict=True)]
     addresses = {name: links.address(target, folder) for name, target in zip(names, targets, strict=True)}
     replace_text(path, page.questions_page(views, addresses, gallery.draw_questions(views)))
-    return [view.result for view in views.values()]
+    return results

@@ -6,8 +6,8 @@ from pathlib import Path
 from fmri_mediation.clock import Clock, Listener
 from fmri_mediation.files import as_path
 from fmri_mediation.record import layout
-from fmri_mediation.report.publishing import amend, link_pages
 from fmri_mediation.results.loading import stored_results
+from fmri_mediation.results.publishing import amend, link_pages
 
 
 def draw_reports(folder: str | os.PathLike[str], *, progress: Listener | None = None) -> list[Path]:
@@ -20,6 +20,6 @@ def draw_reports(folder: str | os.PathLike[str], *, progress: Listener | None = 
     drawn = []
     for done, result in enumerate(stored):
         clock.tell("Drawing", done, len(stored))
-        drawn.append(amend(Path(str(result.folder)), {}, {}, report=True))
+        drawn.append(amend(result, {}, {}, report=True))
     link_pages(drawn, report=True)
     return [Path(str(result.folder)) / layout.PAGE for result in drawn]

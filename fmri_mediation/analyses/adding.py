@@ -1,0 +1,52 @@
+"""What ``check`` and ``power`` share: finding the results that they are given, and adding to them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from fmri_mediation.analyses.group import group_subjects
+from fmri_mediation.clock import Clock
+from fmri_mediation.errors import InputError
+from fmri_mediation.inference.group.cohort import LEAST_SUBJECTS
+from fmri_mediation.record import layout
+from fmri_mediation.record.record import Addition
+from fmri_mediation.results.loading import open_result, stored_results
+from fmri_mediation.results.publishing import amend, with_additions
+from fmri_mediation.results.result import Result
+from fmri_mediation.settings import Settings
+
+#: The tables that a command adds to a result, and what it did.
+Added = tuple[dict[str, pd.DataFrame], Addition]
+
+
+def add_to_each(
+    command: str, work: Callable[[Result], Added], source: Result | Path, save: bool, settings: Settings, clock: Clock
+) -> list[Result]:
+    """With ``save``, the stored results get the additions too."""
+    results = [source] if isinstance(source, Result) else _results_in(source, settings, save, clock)
+    if save and any(result.folder is None for result in results):
+        raise InputError("This result has no folder to be added to. Drop save, and save what is returned.")
+    added = []
+    for result in results:
+        tables, addition = work(result)
+        if save:
+            stored = amend(result, {command: addition}, tables, settings.report)
+            added.append(replace(stored, given=result.given, members=result.members))
+        else:
+            added.append(with_additions(result, {command: addition}, tables))
+    return added
+
+
+def _results_in(folder: Path, settings: Settings, save: bool, clock: Clock) -> list[Result]:
+    """A folder stands for its own result, or else for its cohort, or else for each of its few subjects."""
+    if layout.whole_results(folder):
+        return [open_result(folder)]
+    stored = stored_results(folder)
+    if groups := [result for result in stored if result.record.is_group]:
+        return groups
+    subjects = {result.folder and result.folder.relative_to(folder).parts[0] for result in stored}
+    if len(subjects) < LEAST_SUBJECTS or folder.name.startswith(("sub-", "task-")):
+        return stored
+    return group_subjects(folder, {}, settings.changed(out=folder if save else None), clock)

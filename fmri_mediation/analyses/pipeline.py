@@ -1,0 +1,70 @@
+"""The one pipeline: what a reader gives goes through the subject's step and, for several people, the cohort's."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from fmri_mediation.analyses.cohort.combine import combine
+from fmri_mediation.analyses.cohort.members import Members
+from fmri_mediation.analyses.subject import analyse_subject, estimate_subject, first_level_of
+from fmri_mediation.analyses.voxelwise import with_voxelwise
+from fmri_mediation.clock import Clock
+from fmri_mediation.errors import InputError, listed, naming
+from fmri_mediation.imaging.maps import encode_all
+from fmri_mediation.inference.group.cohort import LEAST_SUBJECTS
+from fmri_mediation.parallel import meanwhile
+from fmri_mediation.readers.sample import People, Reader, Sample
+from fmri_mediation.results.publishing import publish
+from fmri_mediation.results.result import Result
+from fmri_mediation.settings import Settings
+
+
+def answer_questions(reader: Reader, settings: Settings, clock: Clock) -> Iterator[Result]:
+    """One result for each of the reader's questions. They are saved if the settings name a folder."""
+    with clock.stage("check", "Checking the inputs"):
+        for question in reader.questions:
+            if place := reader.destination(question):
+                place.check(reader.identity(question), settings.report)
+    for question in reader.questions:
+        data = reader.read(question)
+        place = reader.destination(question)
+        images = (data.whole if isinstance(data, People) else data).mediators.images
+        with meanwhile(partial(encode_all, images.values() if place else ()), settings.jobs):
+            result = analyse(data, settings, clock)
+        if place:
+            yield publish(result, place, settings.report, clock, settings.jobs)
+        else:
+            result.provenance["seconds"] = clock.lap()
+            yield result
+
+
+def analyse(data: Sample | People, settings: Settings, clock: Clock) -> Result:
+    if isinstance(data, People):
+        with naming(data.whole.about.title):
+            result = combine(_members(data, settings, clock), settings, clock).result
+    else:
+        with naming(data.about.title), clock.stage("model", "Pathway Lasso, tests and bootstrap"):
+            result = analyse_subject(data, settings)
+    if not settings.voxelwise:
+        return result
+    with clock.stage("voxelwise", "Voxelwise maps and permutations"):
+        return with_voxelwise(result, data, settings)
+
+
+def _members(people: People, settings: Settings, clock: Clock) -> Members:
+    failed = dict(people.failed)
+    results = {}
+    with clock.stage("model"):
+        for done, (person, sample) in enumerate(people.samples.items(), 1):
+            try:
+                results[person] = estimate_subject(sample, first_level_of(sample, settings))
+            except InputError as error:
+                failed[person] = str(error).removeprefix("Run all: ")
+            clock.tell("Fitting each subject", done, len(people.samples))
+    if len(results) < LEAST_SUBJECTS:
+        raise InputError(
+            f"Under {LEAST_SUBJECTS} subjects can be fitted. For {listed(failed, 3)}: {next(iter(failed.values()))}"
+        )
+    whole = people.whole
+    return Members(
+        whole.identity, whole.about, results, people.participants(list(results)), failed, whole.steps, whole.notes
+    )

@@ -1,0 +1,155 @@
+"""The facts of a record, grouped by the part of the pipeline that knows them. Each is a key of ``provenance.json``."""
+
+from typing import Literal
+
+from fmri_mediation.record.steps import Frozen
+from fmri_mediation.series import Band
+
+#: What a row of the analysis is.
+Unit = Literal["frame", "trial", "row"]
+
+
+class ScanFacts(Frozen):
+    """One run as it was read. ``start`` is the time of its first frame."""
+
+    name: str
+    frames: int
+    tr: float
+    start: float
+    confounds: list[str]
+
+
+class DataFacts(Frozen):
+    """Whose data these are, and where they were. ``level`` says how a table of repeated measures was analysed."""
+
+    title: str
+    subject: str | None = None
+    task: str | None = None
+    question: str | None = None
+    layout: str | None = None
+    space: str | None = None
+    scans: list[ScanFacts] = []
+    table: str | None = None
+    image_inputs: list[str] = []
+    level: Literal["within", "pooled", "between"] | None = None
+    rows_left_out: int = 0
+
+
+class TreatmentFacts(Frozen):
+    """``time_on_task`` is the column of reaction times, if responses were also modelled as lasting that long."""
+
+    treatment: str
+    unit: Unit
+    contrast_weights: dict[str, int] | None = None
+    time_on_task: str | None = None
+    trials_left_out: int = 0
+
+
+class OutcomeFacts(Frozen):
+    """All but the name are for a region of the brain. Lengths are in mm, and the checksum is that of its mask."""
+
+    outcome: str
+    outcome_centre: list[float] | None = None
+    outcome_margin: float | None = None
+    outcome_radius: float | None = None
+    outcome_locations: int | None = None
+    outcome_coverage: float | None = None
+    outcome_checksum: str | None = None
+
+
+class MediatorFacts(Frozen):
+    """Subjects whose maps have one fingerprint have the same mediators. Series are matched by their names."""
+
+    mediator_source: Literal["CanICA", "MELODIC", "atlas", "region series", "table", "stored"]
+    components_fingerprint: str | None = None
+    parcellation: str | None = None
+    mni: bool = False
+    mask_locations: int = 0
+    on_surface: bool = False
+
+    @property
+    def has_maps(self) -> bool:
+        return self.mediator_source not in ("region series", "table")
+
+    @property
+    def location(self) -> str:
+        """What one place in the images is called."""
+        return "grayordinate" if self.on_surface else "voxel"
+
+
+class Description(DataFacts, TreatmentFacts, OutcomeFacts, MediatorFacts):
+    """All that a reader knows."""
+
+    @classmethod
+    def of(
+        cls, data: DataFacts, treatment: TreatmentFacts, outcome: OutcomeFacts, mediators: MediatorFacts
+    ) -> "Description":
+        return cls(**dict(data), **dict(treatment), **dict(outcome), **dict(mediators))
+
+
+class RunFacts(Frozen):
+    """One run as it was modelled. ``censored`` counts its rows by their reason."""
+
+    name: str = ""
+    rows: int
+    tr: float | None
+    censored: dict[str, int]
+    nuisance: list[str] = []
+    shared: list[str] = []
+    band: Band | None
+    signal_hz: float | None
+
+
+class ModelFacts(Frozen):
+    """What was fitted.
+
+    Attributes
+    ----------
+    claim : str
+        What ``confirmed`` means here: "two runs", "many runs", "one run", "rows", "paper" or "group". It is empty if
+        the sample was only estimated, for a cohort.
+    detectable, least_detected : dict
+        The a, b and ab that had about an 80% chance of being confirmed, and of being detected; empty if unknown.
+    """
+
+    mediators: int
+    runs: list[RunFacts]
+    binary_outcome: bool = False
+    claim: str = ""
+    detectable: dict[str, float] = {}
+    least_detected: dict[str, float] = {}
+
+
+class CohortFacts(Frozen):
+    """Who is in a cohort.
+
+    Attributes
+    ----------
+    made_from : dict
+        The fingerprint of each subject's result, as it was when the cohort was made.
+    failed : dict
+        The cause, for each subject who is not in it.
+    family_of : dict
+        If there are ``families``: a number that relatives share.
+    """
+
+    subjects: list[str] = []
+    subject_folders: dict[str, str] = {}
+    made_from: dict[str, str] = {}
+    failed: dict[str, str] = {}
+    families: int | None = None
+    family_of: dict[str, int] = {}
+    nuisance: list[str] = []
+    outcome_margins: list[float] = []
+
+
+class VoxelwiseFacts(Frozen):
+    """Counts of voxels: all that were ``tested``, the ``discoveries``, and those under the uncorrected threshold."""
+
+    tested: int
+    discoveries: int
+    least_q: float
+    uncorrected: int
+    threshold: float
+    permutations: int
+    has_clusters: bool

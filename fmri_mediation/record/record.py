@@ -1,0 +1,134 @@
+"""The Record: all that was done to make a result. It is stored as ``provenance.json``."""
+
+import platform
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+from fmri_mediation.arrays import digest
+from fmri_mediation.record.facts import CohortFacts, Description, ModelFacts, VoxelwiseFacts
+from fmri_mediation.record.identity import FORMAT_VERSION, Identity, Provenance
+from fmri_mediation.record.notes import Note, StoredNote
+from fmri_mediation.record.references import REFERENCES
+from fmri_mediation.record.steps import Frozen, Stage, Step, in_order
+from fmri_mediation.settings.options import FDR
+
+NAME = "fmri-mediation"
+_LIBRARIES = (NAME, "numpy", "scipy", "scikit-learn", "numba", "pandas", "nibabel", "nilearn", "matplotlib")
+
+
+@cache
+def versions() -> dict[str, str]:
+    return {name: version(name) for name in _LIBRARIES} | {"python": platform.python_version()}
+
+
+class Addition(Frozen):
+    """What a later command, such as ``check``, did with a result. The same command replaces it."""
+
+    steps: list[Step] = []
+    notes: list[StoredNote] = []
+
+
+class Record(Description, ModelFacts, CohortFacts):
+    """``format_version`` says how the result was stored. Its facts are always those of the present format.
+
+    A cohort's ``subject_command`` and ``subject_settings`` are those with which its subjects were analysed.
+    """
+
+    format_version: int
+    created: str
+    command: str
+    settings: dict[str, Any]
+    subject_command: str | None = None
+    subject_settings: dict[str, Any] = {}
+    steps: list[Step]
+    coded_notes: list[StoredNote]
+    additions: dict[str, Addition] = {}
+    voxelwise: VoxelwiseFacts | None = None
+    versions: dict[str, str]
+    inputs: dict[str, str]
+    seconds: dict[str, float] = {}
+    files: list[str] = []
+
+    @classmethod
+    def new(
+        cls,
+        identity: Identity,
+        description: Description,
+        model: ModelFacts,
+        steps: Sequence[Step],
+        notes: Sequence[Note],
+    ) -> "Record":
+        """The record of a fresh result. Saving adds the list of its files."""
+        return cls(
+            **dict(description),
+            **dict(model),
+            **vars(identity),
+            format_version=FORMAT_VERSION,
+            created=datetime.now(UTC).isoformat(timespec="seconds"),
+            steps=in_order(steps),
+            coded_notes=list(dict.fromkeys(notes)),
+            versions=versions(),
+        )
+
+    @property
+    def identity(self) -> Identity:
+        return Identity(self.command, self.settings, self.inputs)
+
+    @property
+    def description(self) -> Description:
+        return Description(**{name: getattr(self, name) for name in Description.model_fields})
+
+    @property
+    def fingerprint(self) -> str:
+        """The same for as long as the result holds the same analysis of the same data."""
+        return digest(self.versions[NAME], sorted(self.settings.items()), sorted(self.inputs.values()), self.made_from)
+
+    @property
+    def is_group(self) -> bool:
+        return self.claim == "group"
+
+    @property
+    def runs_a_subject(self) -> int:
+        """For a cohort: the number of runs that its subjects have on average."""
+        return max(round(len(self.runs) / len(self.subjects)), 1)
+
+    @property
+    def fdr(self) -> float:
+        """The false discovery rate of its tests."""
+        return float(self.settings.get("fdr", FDR))
+
+    @property
+    def notes(self) -> list[Note]:
+        return self.coded_notes + [note for addition in self.additions.values() for note in addition.notes]
+
+    @property
+    def _told_steps(self) -> list[Step]:
+        added = [each for addition in self.additions.values() for each in addition.steps]
+        return [each for each in self.steps + added if not each.only_for_cohort]
+
+    @property
+    def methods(self) -> str:
+        """The methods paragraph."""
+        seed = (self.subject_settings or self.settings).get("seed")
+        seeded = "" if seed is None else f", with the random seed {seed}"
+        return " ".join([*map(str, self._told_steps), f"The software was {NAME} {self.versions[NAME]}{seeded}."])
+
+    @property
+    def references(self) -> list[str]:
+        """The works that the paragraph cites."""
+        cited = {work for each in self._told_steps for work in each.citations}
+        return [reference for work, reference in REFERENCES.items() if work in cited]
+
+    def as_provenance(self) -> Provenance:
+        """With the notes and the sentences as plain text too, for programs that read those."""
+        sentences = {stage: [str(each) for each in self.steps if each.stage == stage] for stage in Stage}
+        plain = {
+            "seed": self.settings.get("seed"),
+            "notes": list(map(str, self.notes)),
+            "estimation_steps": sentences[Stage.ESTIMATION],
+            "model_steps": sentences[Stage.TESTS],
+        }
+        return {"format_version": self.format_version} | self.model_dump(mode="json") | plain

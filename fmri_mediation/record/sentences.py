@@ -1,0 +1,81 @@
+"""Steps that both runs and tables have. Results of earlier formats are described by them too."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from fmri_mediation.errors import counted
+from fmri_mediation.record.facts import Description, Unit
+from fmri_mediation.record.steps import Count, Part, Span, Stage, Step, step
+from fmri_mediation.series import Band
+
+_CENSORED_FOR = {
+    "start-up": "before the signal had settled",
+    "spike": "at spikes in the mediators",
+    "outlier": "as outliers",
+    "motion": "for head motion",
+    "listed outlier": "as listed with the data",
+    "listed": "as listed with the data",
+    "missing value": "for missing values",
+}
+
+
+def _with_tr(trs: Iterable[float | None]) -> list[Part]:
+    known = [tr for tr in trs if tr]
+    return [" (TR ", Span.of(*known), " s)"] if known else []
+
+
+def runs_step(frames: Sequence[int], trs: Iterable[float | None]) -> Step:
+    runs = Count(noun="run", total=len(frames))
+    return step(Stage.DATA, "We analysed ", runs, " of ", Span.of(*frames), " frames", *_with_tr(trs), ".")
+
+
+def rows_step(lengths: Sequence[int], trs: Iterable[float | None], about: Description) -> Step:
+    """For a table. ``lengths`` are those of its runs."""
+    rows = Count(noun="observation" if about.unit == "row" else about.unit, total=sum(lengths))
+    in_runs: list[Part] = [" in ", Count(noun="run", total=len(lengths))] if about.unit == "frame" else []
+    roles = f", with {about.treatment} as the treatment and {about.outcome} as the outcome."
+    return step(Stage.DATA, "We analysed ", rows, *in_runs, *_with_tr(trs), roles)
+
+
+def filter_steps(bands: Iterable[Band | None]) -> list[Step]:
+    """One for each kind of filter that the runs had passed."""
+    kinds: dict[str, list[Band]] = {}
+    for band in filter(None, bands):
+        kinds.setdefault("band" if band.low and band.high else "high" if band.low else "low", []).append(band)
+    steps = []
+    for kind, alike in kinds.items():
+        low, high = Span.of(*(band.low for band in alike)), Span.of(*(band.high for band in alike))
+        cut_offs: dict[str, list[Part]] = {"band": [low, " and ", high], "high": [low], "low": [high]}
+        steps.append(step(Stage.CLEANING, f"The series had been {kind}-pass filtered at ", *cut_offs[kind], " Hz."))
+    return steps
+
+
+def censoring_steps(unit: Unit, reasons: Counter[str]) -> list[Step]:
+    """``reasons`` counts the censored rows."""
+    in_words: Counter[str] = Counter()
+    for reason, count in reasons.items():
+        in_words[_CENSORED_FOR.get(reason, reason)] += count
+    censored = Count(noun=unit, total=reasons.total(), reasons=in_words)
+    return [step(Stage.CLEANING, "We censored ", censored, ".")] if reasons else []
+
+
+def outcome_step(about: Description) -> Step:
+    """For task runs."""
+    if about.unit == "trial":
+        return step(Stage.VARIABLES, f"The outcome was each trial's {about.outcome}.")
+    parts: list[Part] = [f"The outcome was the {'mean' if about.has_maps else 'series'} of the region {about.outcome}"]
+    if about.outcome_radius:
+        parts.append(f", a sphere of radius {about.outcome_radius:g} mm")
+    if about.outcome_centre:
+        x, y, z = (Span.of(round(value)) for value in about.outcome_centre)
+        parts += [f", centred at {'MNI ' if about.mni else ''}coordinates (", x, ", ", y, ", ", z, ")"]
+    if about.outcome_locations:
+        parts += [f". Its number of {about.location}s was ", Span.of(about.outcome_locations)]
+    return step(Stage.VARIABLES, *parts, ".")
+
+
+def mediators_step(count: int, noun: str, origin: str = "") -> Step:
+    """``origin`` is a clause such as " of the atlas X"."""
+    if count == 1:
+        return step(Stage.VARIABLES, f"The mediator was {counted(count, noun)}{origin}.")
+    return step(Stage.VARIABLES, "The mediators were ", Span.of(count), f" {noun}s{origin}.")
