@@ -4,7 +4,34 @@ The names in ``__all__`` and the command line are the public interface. Submodul
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fmri_mediation.api import check, fit, group, power, run
+    from fmri_mediation.errors import InputError
+    from fmri_mediation.inference.arguments import analyze_runs
+    from fmri_mediation.inference.marginal import baron_kenny
+    from fmri_mediation.plots import (
+        plot_checks,
+        plot_design,
+        plot_forest,
+        plot_maps,
+        plot_mask,
+        plot_moderators,
+        plot_path_diagram,
+        plot_pathways,
+        plot_power,
+        plot_questions,
+        plot_replicability,
+        plot_tuning,
+        plot_voxelwise,
+    )
+    from fmri_mediation.results.loading import load_results
+    from fmri_mediation.results.redrawing import draw_reports
+    from fmri_mediation.results.result import Result
+    from fmri_mediation.solver.estimators import PathwayLasso, PathwayLassoCV
+    from fmri_mediation.solver.path import pathway_lasso_path, two_stage_lasso_path
+    from fmri_mediation.solver.structure import mediator_structure
 
 # Each is imported on first use, so that `--help` is quick.
 _HOMES = {

@@ -1,34 +1,42 @@
 """The functions that notebooks call, and that the command line wraps."""
 
 import inspect
-import os
 import tempfile
 import textwrap
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial, wraps
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar, Unpack, cast, overload
 
-from fmri_mediation.analyses import run as commands
+import pandas as pd
+
 from fmri_mediation.analyses.adding import add_to_each
 from fmri_mediation.analyses.check.tables import check_tables
 from fmri_mediation.analyses.group import group_subjects
 from fmri_mediation.analyses.power import power_tables
+from fmri_mediation.analyses.run import fit_table, run_subjects
 from fmri_mediation.clock import Clock, Listener
 from fmri_mediation.errors import InputError, counted
 from fmri_mediation.execution.pool import Failure, failure_messages
 from fmri_mediation.files import as_path
-from fmri_mediation.readers.objects import as_files, objects_among
-from fmri_mediation.record import layout
 from fmri_mediation.results.loading import only_result, open_result
 from fmri_mediation.results.result import Result
 from fmri_mediation.settings import Settings, load_settings
-from fmri_mediation.settings.catalogue import options_of
+from fmri_mediation.settings.catalogue import options_of, with_keywords
+from fmri_mediation.settings.keywords import (
+    ByRun,
+    CheckKeywords,
+    File,
+    FitKeywords,
+    GroupKeywords,
+    Names,
+    Outcome,
+    PowerKeywords,
+    RunKeywords,
+    Table,
+)
 
-Folder = str | os.PathLike[str]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -38,7 +46,13 @@ class Results(list[Result]):
     def __init__(self, results: Sequence[Result] = (), failures: Mapping[str, Failure] | None = None) -> None:
         super().__init__(results)
         self.details = dict(failures or {})
-        self.failures = {subject: failure.cause for subject, failure in self.details.items()}
+        self.failures = {subject: with_keywords(failure.cause) for subject, failure in self.details.items()}
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        raise AttributeError(
+            f"This is a list of {counted(len(self), 'result')}. Take one to get its {name}, or combine subjects with "
+            "group."
+        )
 
     def __repr__(self) -> str:
         shown = [repr(result) for result in self[:3]] + ["..."] * (len(self) > 3)
@@ -58,27 +72,26 @@ class AllFailed(InputError):
         self.failures = failures
 
 
-def _with_options(function: Function) -> Function:
-    """Put the options of the command of the same name into a function's signature and docstring."""
+def _public(function: Function) -> Function:
+    """The options of the command of the same name join its signature and docstring, and its errors name keywords."""
+
+    @wraps(function)
+    def public(*arguments: Any, **keywords: Any) -> Any:
+        try:
+            return function(*arguments, **keywords)
+        except InputError as error:
+            error.args = (with_keywords(error.with_flags),)
+            raise
+
     options = options_of(function.__name__)
     signature = inspect.signature(function)
-    own = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
+    own = [each for name, each in signature.parameters.items() if name not in (*options, "options")]
     added = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None) for name in options]
-    function.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
+    public.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
     entries = [f"{name}\n{textwrap.indent(textwrap.fill(each.help, 100), '    ')}" for name, each in options.items()]
-    function.__doc__ = "\n".join([inspect.cleandoc(function.__doc__ or ""), "", "Other Parameters", "-" * 16, *entries])
-    return function
-
-
-@contextmanager
-def _scratch() -> Iterator[Path]:
-    """A folder for the arguments that are objects. Messages then name the argument, and not the folder."""
-    with tempfile.TemporaryDirectory(prefix="fmri-mediation-") as folder:
-        try:
-            yield Path(folder)
-        except InputError as error:
-            error.args = (str(error).replace(folder + os.sep, ""),)
-            raise
+    described = with_keywords("\n".join(entries))
+    public.__doc__ = "\n".join([inspect.cleandoc(function.__doc__ or ""), "", "Other Parameters", "-" * 16, described])
+    return cast(Function, public)
 
 
 def _in_this_process(settings: Settings) -> Settings:
@@ -90,8 +103,50 @@ def _one_or_all(results: list[Result]) -> Result | Results:
     return results[0] if len(results) == 1 else Results(results)
 
 
-@_with_options
-def run(*, events: Any = None, config: Folder | None = None, progress: Listener | None = None, **options: Any) -> Any:
+@overload
+def run(  # type: ignore[overload-overlap]
+    *,
+    subject: Literal["all"],
+    contrast: Names | None = None,
+    outcome: "Outcome | Sequence[Outcome] | None" = None,
+    events: "ByRun | None" = None,
+    config: File | None = None,
+    progress: Listener | None = None,
+    **options: Unpack[RunKeywords],
+) -> Results: ...
+@overload
+def run(
+    *,
+    subject: str | None = None,
+    contrast: str | None = None,
+    outcome: "Outcome | None" = None,
+    events: "ByRun | None" = None,
+    config: File | None = None,
+    progress: Listener | None = None,
+    **options: Unpack[RunKeywords],
+) -> Result: ...
+@overload
+def run(
+    *,
+    subject: Names | None = None,
+    contrast: Names | None = None,
+    outcome: "Outcome | Sequence[Outcome] | None" = None,
+    events: "ByRun | None" = None,
+    config: File | None = None,
+    progress: Listener | None = None,
+    **options: Unpack[RunKeywords],
+) -> Result | Results: ...
+@_public
+def run(
+    *,
+    subject: Names | None = None,
+    contrast: Names | None = None,
+    outcome: "Outcome | Sequence[Outcome] | None" = None,
+    events: "ByRun | None" = None,
+    config: File | None = None,
+    progress: Listener | None = None,
+    **options: Unpack[RunKeywords],
+) -> Result | Results:
     """Analyse task fMRI, as images or as region series.
 
     Masks, atlases and maps may be nibabel images. Nothing is written unless ``out`` is given.
@@ -111,22 +166,22 @@ def run(*, events: Any = None, config: Folder | None = None, progress: Listener 
     Result, or a list of them
         A list for several subjects or questions. Its ``failures`` name the subjects who could not be analysed.
     """
-    keywords = options | {"events": events}
-    given = objects_among(keywords)
-    with _scratch() as scratch:
-        settings = _in_this_process(load_settings("run", as_files(keywords, scratch), config))
-        results, failures = commands.run_subjects(settings, scratch / layout.CACHE, Clock(progress))
+    keywords = {"subject": subject, "contrast": contrast, "outcome": outcome, "events": events, **options}
+    settings = _in_this_process(load_settings("run", keywords, config))
+    with tempfile.TemporaryDirectory(prefix="fmri-mediation-") as scratch:
+        results, failures = run_subjects(settings, Path(scratch), Clock(progress))
     if not results:
         raise AllFailed(failures)
     for message in failure_messages(failures):
-        warnings.warn(SubjectFailed(message), stacklevel=2)
-    results = [replace(result, given=given) for result in results]
+        warnings.warn(SubjectFailed(with_keywords(message)), stacklevel=3)
     is_cohort = "all" in settings.subject or len(settings.subject) > 1
     return Results(results, failures) if is_cohort else _one_or_all(results)
 
 
-@_with_options
-def fit(table: Any, *, config: Folder | None = None, progress: Listener | None = None, **options: Any) -> Result:
+@_public
+def fit(
+    table: Table, *, config: File | None = None, progress: Listener | None = None, **options: Unpack[FitKeywords]
+) -> Result:
     """Analyse a table with one row for each person, trial or frame, alone or with one image a row.
 
     ``images``, ``mask`` and ``atlas`` may be nibabel images. Nothing is written unless ``out`` is given.
@@ -142,22 +197,35 @@ def fit(table: Any, *, config: Folder | None = None, progress: Listener | None =
     Result
         With ``mediators``; or, if ``subject`` is given, with ``group`` and ``subjects``.
     """
-    keywords = options | {"table": table}
-    with _scratch() as scratch:
-        files = as_files(keywords, scratch)
-        path = as_path(files.pop("table"), "table, if it is no DataFrame,")
-        result = commands.fit_table(path, load_settings("fit", files, config), Clock(progress))
-    return replace(result, given=objects_among(keywords))
+    return fit_table(load_settings("fit", {**options, "table": table}, config), Clock(progress))
 
 
-@_with_options
-def group(results: Any, *, config: Folder | None = None, progress: Listener | None = None, **options: Any) -> Any:
+@overload
+def group(  # type: ignore[overload-overlap]
+    results: File, *, config: File | None = None, progress: Listener | None = None, **options: Unpack[GroupKeywords]
+) -> Result | Results: ...
+@overload
+def group(
+    results: Sequence[Result | File] | Mapping[str, Result | File],
+    *,
+    config: File | None = None,
+    progress: Listener | None = None,
+    **options: Unpack[GroupKeywords],
+) -> Result: ...
+@_public
+def group(
+    results: File | Sequence[Result | File] | Mapping[str, Result | File],
+    *,
+    config: File | None = None,
+    progress: Listener | None = None,
+    **options: Unpack[GroupKeywords],
+) -> Result | Results:
     """Combine subjects' results in a multilevel model. Nothing is written unless ``out`` is given.
 
     Parameters
     ----------
-    results : folder, or a list of results or of their folders
-        From ``run`` or ``fit``.
+    results : folder, or a list or dict of results or of their folders
+        From ``run`` or ``fit``. A dict's keys name the subjects, as results of ``fit`` in memory may not.
     config, progress
         As for :func:`run`.
 
@@ -173,9 +241,10 @@ def group(results: Any, *, config: Folder | None = None, progress: Listener | No
         source = list(map(_opened, results))
     else:
         source = as_path(results, "results, if it is no list or dict of several subjects' results,")
-    with _scratch() as scratch:
-        settings = load_settings("group", as_files(options, scratch), config)
-        return _one_or_all(group_subjects(source, getattr(results, "failures", {}), settings, Clock(progress)))
+    failed = (
+        {subject: failure.cause for subject, failure in results.details.items()} if isinstance(results, Results) else {}
+    )
+    return _one_or_all(group_subjects(source, failed, load_settings("group", options, config), Clock(progress)))
 
 
 def _opened(result: object) -> Result:
@@ -188,8 +257,18 @@ def _result_or_folder(source: object) -> Result | Path:
     return source if isinstance(source, Result) else as_path(source, "result, if it is no Result,")
 
 
-@_with_options
-def check(result: Any, *, save: bool = False, progress: Listener | None = None, **options: Any) -> Any:
+@overload
+def check(
+    result: Result, *, save: bool = False, progress: Listener | None = None, **options: Unpack[CheckKeywords]
+) -> Result: ...
+@overload
+def check(
+    result: File, *, save: bool = False, progress: Listener | None = None, **options: Unpack[CheckKeywords]
+) -> Result | Results: ...
+@_public
+def check(
+    result: Result | File, *, save: bool = False, progress: Listener | None = None, **options: Unpack[CheckKeywords]
+) -> Result | Results:
     """Repeat an analysis under other reasonable choices, and test what its model assumes. Its inputs must still exist.
 
     Parameters
@@ -212,8 +291,18 @@ def check(result: Any, *, save: bool = False, progress: Listener | None = None, 
     return _one_or_all(add_to_each("check", work, _result_or_folder(result), save, settings, clock))
 
 
-@_with_options
-def power(result: Any, *, save: bool = False, progress: Listener | None = None, **options: Any) -> Any:
+@overload
+def power(
+    result: Result, *, save: bool = False, progress: Listener | None = None, **options: Unpack[PowerKeywords]
+) -> Result: ...
+@overload
+def power(
+    result: File, *, save: bool = False, progress: Listener | None = None, **options: Unpack[PowerKeywords]
+) -> Result | Results: ...
+@_public
+def power(
+    result: Result | File, *, save: bool = False, progress: Listener | None = None, **options: Unpack[PowerKeywords]
+) -> Result | Results:
     """The power of new studies of several sizes, from a pilot's result, allowing for the winner's curse.
 
     Parameters

@@ -5,7 +5,14 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the file or argument, the cause and the remedy."""
+    """Input that cannot be used. The message names the file or argument, the cause and the remedy.
+
+    Messages are written with the command line's flags. ``with_flags`` keeps that form once Python's is put in.
+    """
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(message)
+        self.with_flags = message
 
 
 @contextmanager

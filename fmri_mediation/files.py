@@ -1,15 +1,20 @@
 """Opening any input file, with one clear error for each way in which that fails."""
 
-import codecs
 import hashlib
 import json
+import math
 import os
 from pathlib import Path
 from typing import Any
 
+from charset_normalizer import from_bytes
+
 from fmri_mediation.errors import InputError
+from fmri_mediation.sources import InMemory, Source
 
 MAX_TEXT_BYTES = 1 << 30
+#: Among all encodings, a few accented letters in a short table are too little to choose by.
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 #: git-annex and Git LFS leave a short text that starts like this in place of a file that has not been fetched.
 _POINTERS = (b"/annex/objects/", b"version https://git-lfs")
 
@@ -26,8 +31,10 @@ def present(path: Path) -> bool:
     return os.path.lexists(path)
 
 
-def require(path: Path) -> None:
+def require(path: Source) -> None:
     """Refuse a path that holds no readable content."""
+    if isinstance(path, InMemory):
+        return
     if not present(path):
         raise InputError(f"{path}: no such file. Check the path.")
     if not path.exists():
@@ -46,33 +53,17 @@ def require(path: Path) -> None:
         raise InputError(f"{path}: this is a pointer, not the file. Fetch it with `datalad get` or `git lfs pull`.")
 
 
-def _likely_encodings(raw: bytes) -> list[str]:
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return ["utf-32"]
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return ["utf-16"]
-    if raw[:1] == b"\0":
-        return ["utf-16-be"]
-    if raw[1:2] == b"\0":
-        return ["utf-16-le"]
-    return ["utf-8-sig", "cp1252", "latin-1"]
-
-
 def read_text(path: Path) -> str:
-    """Text in UTF-8, UTF-16 or UTF-32, with or without a byte order mark, or else in Windows-1252."""
+    """Text with \\n at the end of each line."""
     require(path)
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise InputError(f"{path}: over the limit of 1 GiB for a text file. Pass arrays to analyze_runs instead.")
-    raw = path.read_bytes()
-    for encoding in _likely_encodings(raw):
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            text = text.lstrip("\ufeff").rstrip("\x1a")  # a second byte order mark, and DOS's end of file
-            return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{path}: this is not a text file. Save a workbook as CSV, and unpack a compressed file.")
+    # The limit on oddness is lifted, as a table of numbers and symbols is nothing like prose.
+    decoded = from_bytes(path.read_bytes(), cp_isolation=_ENCODINGS, threshold=math.inf).best()
+    if decoded is None or "\0" in (text := str(decoded)):
+        raise InputError(f"{path}: this is not a text file. Save a workbook as CSV, and unpack a compressed file.")
+    text = text.lstrip("\ufeff").rstrip("\x1a")  # a second byte order mark, and DOS's end of file
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -87,8 +78,10 @@ def read_json(path: Path) -> dict[str, Any]:
     return content
 
 
-def checksum(path: Path) -> str:
+def checksum(path: Source) -> str:
     """The SHA-256 of a file's bytes."""
+    if isinstance(path, InMemory):
+        return path.checksum
     require(path)
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -28,6 +28,12 @@ def subject_label(name: str) -> str:
     return re.sub(r"^sub-", "", name.strip(), flags=re.IGNORECASE)
 
 
+def id_key(label: str) -> str:
+    """An ID for matching. Spreadsheets drop the zeros in front of a number, and may add .0 behind it."""
+    plain = folded(subject_label(label)).removesuffix(".0")
+    return plain.lstrip("0") or "0" if plain.isdecimal() else plain
+
+
 def numbered(count: int, prefix: str = "IC") -> list[str]:
     """IC001, IC002 and so on, counted from 1 as MELODIC does."""
     return [f"{prefix}{index:03d}" for index in range(1, count + 1)]

@@ -13,6 +13,7 @@ from fmri_mediation.inference.detection import pathway_q
 from fmri_mediation.inference.first_level import first_level
 from fmri_mediation.inference.options import Options
 from fmri_mediation.parallel import serial_blas
+from fmri_mediation.settings.keywords import RunKeywords
 from fmri_mediation.settings.options import FDR
 from fmri_mediation.simulate.recording import IN_PARCELS, IN_SPHERES
 from pipelines import real_noise
@@ -71,9 +72,11 @@ def real_subject(folders: list[Path], averaged: int, number: int) -> fm.Result:
     folder = folders[number]
     runs = [pd.read_csv(path, sep="\t") for path in sorted(folder.rglob("*_timeseries.tsv"))]
     events = [pd.read_csv(path, sep="\t") for path in sorted(folder.rglob("*_events.tsv"))]
-    options = {"task": "WM", "outcome": _OUTCOME, "subject": folder.name, "resamples": 0, "jobs": 1}
+    options: RunKeywords = {"task": "WM", "resamples": 0, "jobs": 1}
     with warnings.catch_warnings(action="ignore"):
         return fm.run(
+            subject=folder.name,
+            outcome=_OUTCOME,
             data=[run.groupby(run.index // averaged).mean() for run in runs],
             events=events,
             tr=TR * averaged,

@@ -12,6 +12,7 @@ from scipy import signal
 
 import fmri_mediation as fm
 from fmri_mediation.arrays import Array
+from fmri_mediation.settings.keywords import RunKeywords
 from fmri_mediation.simulate.recording import IN_PARCELS, IN_SPHERES, recorded, standardised
 from pipelines import real_noise
 from pipelines.common import graded_scores, publish, replicate, with_error
@@ -121,7 +122,7 @@ def trial(cell: Cell, folder: Path, seed: int) -> dict[str, float]:
     if cell.through == "run":
         names = [*(f"parcel{index}" for index in range(cell.mediators)), "target"]
         data = {run: pd.DataFrame(values, columns=names) for run, values in series.items()}
-        options = {"task": "LANGUAGE", "tr": TR, "band": cell.band, "resamples": 0, "jobs": 1}
+        options: RunKeywords = {"task": "LANGUAGE", "tr": TR, "band": cell.band, "resamples": 0, "jobs": 1}
         table = fm.run(data=data, events=events, outcome="target", **options).mediators
         true_ab = true_ab / np.mean([treatment.std() for treatment in treatments])
     else:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 import fmri_mediation as fm
+from fmri_mediation.settings.keywords import RunKeywords
 from fmri_mediation.simulate.scenario import Scenario
 from fmri_mediation.simulate.study import write_study
 from pipelines.common import false_share, publish, replicate, with_error
@@ -29,8 +30,11 @@ def trial(regions: bool, subjects: int, seed: int) -> dict[str, float]:
     scenario = Scenario(subjects, voxel_size=8, components=_SOURCES, trials=100, regions=regions, seed=seed)
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         truth = write_study(Path(folder, "data"), scenario)
-        options = {"data": Path(folder, "data"), "subject": "all", "treatment": "stimulus", "resamples": 0, "jobs": 1}
-        rating, reaction = fm.group(fm.run(outcome=["events:rating", "events:rt"], **options), jobs=1)
+        shared: RunKeywords = {"data": Path(folder, "data"), "treatment": "stimulus", "resamples": 0, "jobs": 1}
+        rating, reaction = (
+            fm.group(fm.run(subject="all", outcome=outcome, **shared), jobs=1)
+            for outcome in ("events:rating", "events:rt")
+        )
     is_planted = _is_planted(rating.group, truth)
     naive = reaction.group["p_fixed"] <= 0.05 / len(reaction.group)
     return {

@@ -1,6 +1,7 @@
 """The one pipeline: what a reader gives goes through the subject's step and, for several people, the cohort's."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 from fmri_mediation.analyses.cohort.combine import combine
@@ -29,7 +30,7 @@ def answer_questions(reader: Reader, settings: Settings, clock: Clock) -> Iterat
         place = reader.destination(question)
         images = (data.whole if isinstance(data, People) else data).mediators.images
         with meanwhile(partial(encode_all, images.values() if place else ()), settings.jobs):
-            result = analyse(data, settings, clock)
+            result = replace(analyse(data, settings, clock), given=settings.objects)
         if place:
             yield publish(result, place, settings.report, clock, settings.jobs)
         else:

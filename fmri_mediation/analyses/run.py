@@ -81,10 +81,10 @@ def describe_subjects(settings: Settings) -> tuple[list[str], dict[str, Failure]
     return [each for each in outcomes.values() if isinstance(each, str)], failures
 
 
-def fit_table(table: Path, settings: Settings, clock: Clock) -> Result:
+def fit_table(settings: Settings, clock: Clock) -> Result:
     cache = Cache.of(settings)
     with clock.stage("check"):
-        reader = TableReader(table, settings, cache, clock)
+        reader = TableReader(settings, cache, clock)
     (result,) = answer_questions(reader, settings, clock)
     cache.evict()
     return result

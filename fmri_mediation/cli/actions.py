@@ -87,9 +87,10 @@ def run(config: Path | None, options: Options) -> int:
         terminal.say(f"{view.record.subject}: {verdict(view)}{through}")
     _notes_of_all(results)
     subjects = {result.record.subject for result in results}
-    root = Destination.of_stored(results[0].folder).root
+    folder = Path(str(results[0].folder))
+    root = Destination.of_stored(folder).root
     terminal.say(f"Results are under {root}." + (" `group` on that folder combines them." if len(subjects) > 1 else ""))
-    if len(subjects) == 1 and (page := results[0].folder.parent / layout.QUESTIONS_PAGE).is_file():
+    if len(subjects) == 1 and (page := folder.parent / layout.QUESTIONS_PAGE).is_file():
         terminal.say(f"Report: {page}")
     return _status(results.details, len(subjects))
 

@@ -34,7 +34,7 @@ def execute(arguments: Sequence[str] | None) -> int:
     except CycloptsError as error:
         return terminal.fail(f"{error} See --help.", 2)
     except InputError as error:
-        return terminal.fail(str(error), 2)
+        return terminal.fail(error.with_flags, 2)
     except MemoryError:
         remedy = "Finished stages are cached: free some memory, or use fewer --components, and run again."
         return terminal.fail(f"Out of memory. {remedy}", 1)

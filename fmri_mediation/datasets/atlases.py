@@ -14,6 +14,7 @@ from fmri_mediation.datasets.images import ImageFile, cifti_labels
 from fmri_mediation.datasets.text import Table, is_missing, read_table
 from fmri_mediation.errors import InputError, counted, listed
 from fmri_mediation.record.notes import Note
+from fmri_mediation.sources import InMemory, Source
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 #: Inside the package in a wheel; beside it in a checkout.
@@ -33,13 +34,17 @@ def named_regions() -> dict[str, tuple[float, ...]]:
     return {name: tuple(centre.tolist()) for name, centre in read_places(FOLDER / "regions.tsv").items()}
 
 
-def atlas_path(spec: str) -> Path:
+def atlas_path(spec: str | InMemory) -> Source:
     """A file, or the shipped atlas by its name."""
+    if isinstance(spec, InMemory):
+        return spec
     return HARVARD_OXFORD if spec.casefold().replace("-", "") == "harvardoxford" else Path(spec)
 
 
-def label_table(atlas: Path) -> Path | None:
+def label_table(atlas: Source) -> Path | None:
     """The table that names an atlas's labels: of the same name or, as in BIDS, shared by its resolutions."""
+    if isinstance(atlas, InMemory):
+        return None
     if atlas == HARVARD_OXFORD:
         return FOLDER / "harvard_oxford_labels.tsv"
     stem = re.sub(r"(\.dlabel)?\.nii(\.gz)?$", "", atlas.name)

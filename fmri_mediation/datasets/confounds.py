@@ -18,6 +18,7 @@ from fmri_mediation.names import choose
 from fmri_mediation.record.notes import Note
 from fmri_mediation.series import Terms, all_kept, censor
 from fmri_mediation.settings import Settings
+from fmri_mediation.sources import Source
 
 NILEARN_STRATEGIES = ("simple", "scrubbing", "compcor")
 MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
@@ -78,7 +79,7 @@ class Confounds:
     def censor(self, frames: Array, reason: str) -> "Confounds":
         return replace(self, censored_for=censor(self.censored_for, frames, reason))
 
-    def scrubbed(self, limit: float | None, source: Path) -> "Confounds":
+    def scrubbed(self, limit: float | None, source: Source) -> "Confounds":
         """Also censor frames that moved over ``limit`` mm, and refuse a run that has too few left."""
         scrubbed = self
         if limit is not None:
@@ -89,7 +90,7 @@ class Confounds:
         return scrubbed
 
 
-def _require_frames(keep: Array, source: Path) -> None:
+def _require_frames(keep: Array, source: Source) -> None:
     if keep.mean() < _LEAST_KEPT:
         raise InputError(
             f"{source}: nearly every frame is censored ({np.sum(~keep)} of {keep.size}). Raise --scrub, choose "
@@ -97,7 +98,7 @@ def _require_frames(keep: Array, source: Path) -> None:
         )
 
 
-def check_rows(path: Path, rows: int, frames: int) -> None:
+def check_rows(path: Source, rows: int, frames: int) -> None:
     if rows != frames:
         raise InputError(f"{path}: {rows} rows, but the run has {frames} frames. Use the file made for this run.")
 
@@ -120,9 +121,9 @@ def read_hcp_motion(path: Path, frames: int, regress: bool, columns: tuple[str, 
     )
 
 
-def read_confounds(path: Path, frames: int, settings: Settings, notes: list[Note]) -> Confounds:
+def read_confounds(path: Source, frames: int, settings: Settings, notes: list[Note]) -> Confounds:
     """An fMRIPrep table, or one like it. Frames before the steady state are censored under every strategy."""
-    table = read_table(path, (MOTION[0], _OLD_MOTION[3], *settings.confound_columns))
+    table = read_table(path, (MOTION[0], _OLD_MOTION[3], *settings.confound_columns), keep_gaps=True)
     check_rows(path, len(table), frames)
     notes += table.notes
     uses_nilearn = settings.confounds in NILEARN_STRATEGIES
@@ -175,12 +176,14 @@ def _through_nilearn(table: Table, strategy: str, confounds: Confounds) -> Confo
 
     numeric = [column for column in range(len(table.names)) if table.is_numeric(column)]
     tidy = pd.DataFrame({table.names[column].casefold(): table.numbers(column) for column in numeric})
-    sidecar = table.path.with_suffix(".json")
+    sidecar = table.path.with_suffix(".json") if isinstance(table.path, Path) else None
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they are about censoring, which is reported below
         stem = f"{folder}/sub-1_task-1_desc-"
         tidy.to_csv(f"{stem}confounds_timeseries.tsv", sep="\t", index=False, na_rep="n/a")
-        Path(f"{stem}confounds_timeseries.json").write_text(json.dumps(read_json(sidecar) if present(sidecar) else {}))
+        Path(f"{stem}confounds_timeseries.json").write_text(
+            json.dumps(read_json(sidecar) if sidecar and present(sidecar) else {})
+        )
         Path(f"{stem}preproc_bold.nii.gz").touch()
         try:
             regressors, kept = load_confounds_strategy(f"{stem}preproc_bold.nii.gz", denoise_strategy=strategy)

@@ -9,6 +9,7 @@ from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.text import Table, is_missing, read_numbers, read_table
 from fmri_mediation.errors import InputError, counted, joined, listed
 from fmri_mediation.record.notes import Note
+from fmri_mediation.sources import Source
 
 UNLABELLED = "unlabelled"
 #: The TR or the unit of time is in doubt if more than this share of events start after the scan.
@@ -24,7 +25,7 @@ class Events:
     ``table`` is the BIDS file, if there is one, and ``places`` are these events' rows in it.
     """
 
-    source: Path
+    source: Source
     onset: Array
     duration: Array
     weight: Array
@@ -68,7 +69,7 @@ def _conditions(table: Table, column: str | None, needed: bool) -> Array:
     candidates = [
         name
         for index, name in enumerate(table.names)
-        if not table.is_numeric(index) and not all(map(is_missing, table.cells[:, index]))
+        if not table.is_numeric(index) and not all(map(is_missing, table.labels(index)))
     ]
     if candidates and needed:
         raise InputError(
@@ -88,7 +89,7 @@ def _weights(table: Table, conditions: Array) -> Array:
     return np.where([name in modulated for name in conditions], weights, 1.0)
 
 
-def read_events(path: Path, column: str | None, notes: list[Note], needs_conditions: bool = True) -> Events:
+def read_events(path: Source, column: str | None, notes: list[Note], needs_conditions: bool = True) -> Events:
     """A BIDS events file. ``column`` holds the conditions, if that is not trial_type."""
     table = read_table(path, ("onset",))
     onset = table.numbers(table.column("onset"))
@@ -112,7 +113,7 @@ def read_events(path: Path, column: str | None, notes: list[Note], needs_conditi
     return Events(path, onset[rows], np.nan_to_num(duration[rows]), weights[rows], conditions[rows], table, rows)
 
 
-def _case_notes(path: Path, conditions: Array) -> list[Note]:
+def _case_notes(path: Source, conditions: Array) -> list[Note]:
     spellings: dict[str, list[str]] = {}
     for name in dict.fromkeys(conditions):
         spellings.setdefault(name.casefold(), []).append(name)

@@ -2,10 +2,10 @@
 
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import nibabel as nib
 import numpy as np
@@ -17,6 +17,7 @@ from fmri_mediation.arrays import Array
 from fmri_mediation.errors import InputError
 from fmri_mediation.files import require
 from fmri_mediation.record.notes import Note
+from fmri_mediation.sources import InMemory, Source, is_frame
 
 MAX_VOXELS = 2**26
 MAX_FRAMES = 20_000
@@ -29,7 +30,15 @@ _SCANNER, _MNI = 1, 4
 _SECONDS = {"msec": 1e-3, "usec": 1e-6}
 
 
-def _damaged(path: Path, cause: object) -> InputError:
+def load_image(path: Source) -> Any:
+    if not isinstance(path, InMemory):
+        return nib.load(path)
+    if isinstance(path.value, nib.Nifti1Pair | nib.Cifti2Image):
+        return path.value
+    return nib.Nifti1Image(path.value.get_fdata(dtype="float32"), path.value.affine)
+
+
+def _damaged(path: Source, cause: object) -> InputError:
     return InputError(f"{path}: the file is truncated or damaged ({cause}). Download or copy it again.")
 
 
@@ -51,7 +60,7 @@ class ImageFile:
         The difference between neighbouring values, if they are stored as scaled integers; else 0.
     """
 
-    path: Path
+    path: Source
     shape: tuple[int, ...]
     frames: int
     affine: Array
@@ -67,31 +76,32 @@ class ImageFile:
         return self.models is not None
 
     @property
-    def files(self) -> list[Path]:
+    def files(self) -> Sequence[Source]:
         """The file, with its partner if header and data are kept apart."""
-        if self.is_cifti or _is_single_nifti(self.path):
+        if self.is_cifti or isinstance(self.path, InMemory) or _is_single_nifti(self.path):
             return [self.path]
-        return sorted(Path(holder.filename) for holder in nib.load(self.path).file_map.values())
+        return sorted(Path(holder.filename) for holder in load_image(self.path).file_map.values())
 
     def volumes(self, indices: list[int] | None = None) -> Iterator[Array]:
         """The volumes at these rising indices, or all of them: scaled and flat, with the first axis running fastest."""
         indices = list(range(self.frames)) if indices is None else indices
         try:
-            proxy = nib.load(self.path).dataobj
+            proxy = load_image(self.path).dataobj
             if self.is_cifti:
                 yield from np.asarray(proxy[: indices[-1] + 1], dtype=np.float32)[indices]
             elif _is_single_nifti(self.path):
-                yield from self._stream(proxy, indices)
+                yield from self._stream(self.path, proxy, indices)
             else:
-                yield from np.asarray(proxy, dtype=np.float32).reshape(-1, self.frames, order="F").T[indices]
+                whole = np.asarray(proxy).reshape(*self.shape, self.frames)
+                yield from (whole[..., index].ravel(order="F") for index in indices)
         except _DAMAGE as error:
             raise _damaged(self.path, error) from error
 
-    def _stream(self, proxy: Any, indices: list[int]) -> Iterator[Array]:
+    def _stream(self, path: Path, proxy: Any, indices: list[int]) -> Iterator[Array]:
         """ISA-L decompresses three times as fast as the gzip that nibabel uses."""
         size = int(np.prod(self.shape)) * proxy.dtype.itemsize
         is_scaled = (proxy.slope, proxy.inter) != (1, 0)
-        with igzip.open(self.path) if self.path.suffix == ".gz" else self.path.open("rb") as file:
+        with igzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
             position = 0
             for index in indices:
                 _skip(file, proxy.offset + index * size - position)
@@ -113,17 +123,19 @@ def _skip(file: Any, count: int) -> None:
         count -= skipped
 
 
-def _is_single_nifti(path: Path) -> bool:
-    return path.name.endswith((".nii", ".nii.gz"))
+def _is_single_nifti(path: Source) -> TypeGuard[Path]:
+    return isinstance(path, Path) and path.name.endswith((".nii", ".nii.gz"))
 
 
-def open_image(path: Path) -> ImageFile:
+def open_image(path: Source) -> ImageFile:
     """Check an image's kind, size, orientation and length without reading its data."""
     require(path)
-    if path.suffix == ".gii":
+    if isinstance(path, InMemory) and is_frame(path.value):
+        raise InputError(f"{path}: this is a DataFrame, where an image is needed. Give a nibabel image or a path.")
+    if path.name.endswith(".gii"):
         raise InputError(f"{path}: GIFTI data are not read. Give the volume, or a CIFTI file such as a .dtseries.nii.")
     try:
-        image = nib.load(path)
+        image = load_image(path)
         found = _describe(path, image)
     except InputError:
         raise
@@ -139,11 +151,11 @@ def open_image(path: Path) -> ImageFile:
             f"{MAX_FRAMES:,} frames and {MAX_VALUES:,} values. Check the header, or resample or split the run."
         )
     if _is_single_nifti(path):
-        _check_length(found, image.dataobj.offset + voxels * found.frames * image.dataobj.dtype.itemsize)
+        _check_length(path, found, image.dataobj.offset + voxels * found.frames * image.dataobj.dtype.itemsize)
     return found
 
 
-def _describe(path: Path, image: Any) -> ImageFile:
+def _describe(path: Source, image: Any) -> ImageFile:
     if isinstance(image, nib.Cifti2Image):
         return _cifti(path, image)
     shape = (*map(int, image.shape), 1, 1, 1)
@@ -160,7 +172,7 @@ def _describe(path: Path, image: Any) -> ImageFile:
     raise InputError(f"{path}: only NIfTI, AFNI and dense CIFTI images are read. Convert it to NIfTI.")
 
 
-def _nifti(path: Path, image: Any, shape: tuple[int, ...], frames: int) -> ImageFile:
+def _nifti(path: Source, image: Any, shape: tuple[int, ...], frames: int) -> ImageFile:
     header = image.header
     code = int(header["sform_code"] or header["qform_code"])
     if not code or not np.isfinite(image.affine).all() or abs(np.linalg.det(image.affine)) < 1e-12:
@@ -170,12 +182,13 @@ def _nifti(path: Path, image: Any, shape: tuple[int, ...], frames: int) -> Image
         )
     unit = nib.nifti1.unit_codes.label.get(int(header["xyzt_units"]) & 0b111000)
     tr = round(float(np.nan_to_num(header["pixdim"][4])) * _SECONDS.get(unit, 1.0), 6)
-    step = abs(float(image.dataobj.slope)) if image.get_data_dtype().kind in "iu" else 0.0
+    is_scaled = nib.is_proxy(image.dataobj) and image.get_data_dtype().kind in "iu"
+    step = abs(float(image.dataobj.slope)) if is_scaled else 0.0
     notes = _orientation_notes(path, header)
     return ImageFile(path, shape, frames, image.affine, tr, code == _MNI, code == _SCANNER, None, step, notes)
 
 
-def _orientation_notes(path: Path, header: Any) -> tuple[Note, ...]:
+def _orientation_notes(path: Source, header: Any) -> tuple[Note, ...]:
     if not (header["sform_code"] and header["qform_code"]):
         return ()
     try:
@@ -193,7 +206,7 @@ def _orientation_notes(path: Path, header: Any) -> tuple[Note, ...]:
     )
 
 
-def _cifti(path: Path, image: Any) -> ImageFile:
+def _cifti(path: Source, image: Any) -> ImageFile:
     rows = image.header.get_axis(0)
     models = image.header.get_axis(image.ndim - 1)
     if not isinstance(models, nib.cifti2.BrainModelAxis) or isinstance(rows, nib.cifti2.BrainModelAxis):
@@ -202,14 +215,14 @@ def _cifti(path: Path, image: Any) -> ImageFile:
     return ImageFile(path, (len(models), 1, 1), len(rows), np.eye(4), tr, in_mni=False, models=models)
 
 
-def _check_length(image: ImageFile, expected: int) -> None:
+def _check_length(path: Path, image: ImageFile, expected: int) -> None:
     """A gzip file ends with its content's length, so a cut shows at once; only a mismatch costs a full read."""
-    size = image.path.stat().st_size
-    if image.path.suffix != ".gz":
+    size = path.stat().st_size
+    if path.suffix != ".gz":
         if size < expected:
             raise _damaged(image.path, f"{size:,} bytes, not {expected:,}")
         return
-    with image.path.open("rb") as file:
+    with path.open("rb") as file:
         file.seek(size - 4)
         stated = int.from_bytes(file.read(4), "little")
     if stated != expected % 2**32:
@@ -221,7 +234,7 @@ def cifti_labels(image: ImageFile) -> dict[int, str]:
     """The names in a .dlabel file's first map; none for other files."""
     if not image.is_cifti:
         return {}
-    axis = nib.load(image.path).header.get_axis(0)
+    axis = load_image(image.path).header.get_axis(0)
     if not isinstance(axis, nib.cifti2.LabelAxis):
         return {}
     return {key: name for key, (name, _colour) in axis.label[0].items()}

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from fmri_mediation.names import choose, subject_label
 from fmri_mediation.record.notes import Note
 from fmri_mediation.series import Series, Terms
 from fmri_mediation.settings import Settings
+from fmri_mediation.sources import Source
 
 #: The repetition time of HCP, which ``fit --run`` assumes.
 DEFAULT_TR = 0.72
@@ -70,7 +70,7 @@ def rows_by_label(labels: Array) -> dict[str, Array]:
     return {label: np.array(places) for label, places in rows.items()}
 
 
-def read_observations(path: Path, settings: Settings) -> Observations:
+def read_observations(path: Source, settings: Settings) -> Observations:
     """Give each column its role. Rows that miss a value are marked, with a note."""
     if settings.treatment is None or settings.outcome_column is None:
         raise InputError(f"{path}: name its columns with --treatment and --outcome.")

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -11,10 +10,11 @@ from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.columns import coded, names_an_id, names_people
 from fmri_mediation.datasets.text import Table, is_missing, read_table
 from fmri_mediation.errors import InputError, listed
-from fmri_mediation.names import folded, subject_label
+from fmri_mediation.names import id_key, subject_label
 from fmri_mediation.record.notes import Note
 from fmri_mediation.series import Terms
 from fmri_mediation.settings import Settings
+from fmri_mediation.sources import Source
 
 _USUAL_IDS = ("participant_id", "subject", "subject_id", "participant", "id")
 
@@ -37,11 +37,11 @@ class Participants:
         return cls([], Terms.none(count), np.arange(count), [])
 
 
-def participants_in(path: Path, subjects: list[str], settings: Settings) -> Participants:
+def participants_in(path: Source, subjects: list[str], settings: Settings) -> Participants:
     """From a table with one row a subject. IDs match with or without ``sub-``, and in any order."""
     if not _compared_columns(settings):
         return Participants.unknown(len(subjects))
-    table = read_table(path, (*_USUAL_IDS, *settings.test))
+    table = read_table(path, (*_USUAL_IDS, *settings.test), with_index=True)
     rows = _rows_of(table, subjects, {table.column(name) for name in _compared_columns(settings)})
     return _participants(table, rows, subjects, settings, list(table.notes))
 
@@ -108,15 +108,9 @@ def _participants(
     return Participants(tested, adjusted, families, notes, int(families.max()) + 1 if family else None)
 
 
-def _key(label: str) -> str:
-    """Spreadsheets drop the zeros in front of a number, and may add .0 behind it."""
-    plain = folded(subject_label(label)).removesuffix(".0")
-    return plain.lstrip("0") or "0" if plain.isdecimal() else plain
-
-
 def _rows_of(table: Table, subjects: list[str], compared: set[int]) -> Array:
     """Each subject's row, or -1. The IDs are in none of the ``compared`` columns."""
-    key = _key if len(set(map(_key, subjects))) == len(subjects) else subject_label
+    key = id_key if len(set(map(id_key, subjects))) == len(subjects) else subject_label
     labels = table.labels(_id_column(table, set(map(key, subjects)), key, compared))
     counts = Counter(map(key, labels))
     repeated = [subject for subject in subjects if counts[key(subject)] > 1]

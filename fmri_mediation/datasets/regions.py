@@ -8,12 +8,14 @@ import nibabel as nib
 import numpy as np
 
 from fmri_mediation.arrays import Array, require_finite
+from fmri_mediation.datasets.images import load_image
 from fmri_mediation.datasets.text import read_table
 from fmri_mediation.datasets.text.cells import is_missing, is_number
 from fmri_mediation.errors import InputError, listed, naming
 from fmri_mediation.files import require
 from fmri_mediation.names import composed
 from fmri_mediation.record.notes import Note
+from fmri_mediation.sources import InMemory, Source, is_frame
 
 #: Columns with these names count the frames, and are no regions.
 _COUNTERS = {"", "time", "frame", "volume", "index", "unnamed: 0"}
@@ -23,7 +25,7 @@ _COUNTERS = {"", "time", "frame", "volume", "index", "unnamed: 0"}
 class RegionSeries:
     """``values`` has shape (frames, regions), with NaN where there is none. ``tr`` is 0 if the file gives none."""
 
-    path: Path
+    path: Source
     names: list[str]
     values: Array
     tr: float = 0.0
@@ -33,9 +35,9 @@ class RegionSeries:
         return len(self.values)
 
 
-def read_region_series(path: Path, notes: list[Note]) -> RegionSeries:
-    """A TSV or CSV file with a header, or a ``.ptseries.nii`` file."""
-    series = _from_cifti(path) if path.name.endswith(".nii") else _from_table(path, notes)
+def read_region_series(path: Source, notes: list[Note]) -> RegionSeries:
+    """A table with a header, or a parcellated CIFTI image."""
+    series = _from_cifti(path) if _is_cifti(path) else _from_table(path, notes)
     repeated = [name for name, count in Counter(series.names).items() if count > 1]
     if repeated:
         raise InputError(f"{path}: several regions are called {listed(repeated)}. Rename all but one.")
@@ -46,13 +48,25 @@ def read_region_series(path: Path, notes: list[Note]) -> RegionSeries:
     return series
 
 
-def _from_table(path: Path, notes: list[Note]) -> RegionSeries:
+def _is_cifti(path: Source) -> bool:
+    return not is_frame(path.value) if isinstance(path, InMemory) else path.name.endswith(".nii")
+
+
+def holds_region_series(path: Source) -> bool:
+    """Is this run a table or a parcellated image, and no volumes or dense CIFTI?"""
+    if not isinstance(path, InMemory):
+        return path.name.endswith(("sv", ".ptseries.nii"))
+    is_cifti = isinstance(path.value, nib.Cifti2Image)
+    return is_frame(path.value) or (is_cifti and isinstance(path.value.header.get_axis(1), nib.cifti2.ParcelsAxis))
+
+
+def _from_table(path: Source, notes: list[Note]) -> RegionSeries:
     table = read_table(path, keep_gaps=True)
     notes += table.notes
     if all(_is_measurement(name) for name in table.names):
         raise InputError(f"{path}: the first row holds numbers, not names. Add a header that names the regions.")
     columns = [column for column, name in enumerate(table.names) if name.casefold() not in _COUNTERS]
-    wordy = [column for column in columns if _holds_only_words(table.cells[:, column])]
+    wordy = [column for column in columns if column not in table.numeric and _holds_only_words(table.cells[:, column])]
     if wordy:
         names = [table.names[column] for column in wordy]
         notes.append(
@@ -79,10 +93,10 @@ def _is_measurement(name: str) -> bool:
     return not name.isdecimal()
 
 
-def _from_cifti(path: Path) -> RegionSeries:
+def _from_cifti(path: Source) -> RegionSeries:
     require(path)
     try:
-        image = nib.load(path)
+        image = load_image(path)
         frames = image.header.get_axis(0)
         parcels = image.header.get_axis(1)
         values = np.asarray(image.dataobj, dtype=float)

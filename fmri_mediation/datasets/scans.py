@@ -1,5 +1,6 @@
 """One subject's runs, read and checked, in any layout; and the choices among tasks and runs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic, TypeVar
@@ -11,6 +12,7 @@ from fmri_mediation.datasets.regions import RegionSeries
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.record.notes import Note
 from fmri_mediation.series import Band
+from fmri_mediation.sources import Source
 
 LEAST_FRAMES = 20
 #: No scanner takes this many seconds for a frame, so such a repetition time is in milliseconds.
@@ -30,7 +32,7 @@ class Run(Generic[Recording]):
     events: Events
     confounds: Confounds
     mask: Path | None
-    files: list[Path]
+    files: Sequence[Source]
     band: Band | None = None
 
     @property

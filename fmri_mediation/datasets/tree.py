@@ -7,10 +7,12 @@ from pathlib import Path
 from fmri_mediation.datasets import hcp
 from fmri_mediation.datasets.atlases import named_regions
 from fmri_mediation.datasets.bids import loading, search
+from fmri_mediation.datasets.given import NO_FOLDER, load_given
 from fmri_mediation.datasets.scans import Scans
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.record.notes import Note
 from fmri_mediation.settings import Settings
+from fmri_mediation.sources import InMemory
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class Tree:
     Attributes
     ----------
     layout : str
-        "HCP", "BIDS" or "region series".
+        "HCP", "BIDS" or "region series"; or "given", for runs that lie in no folder.
     folders : dict
         For each subject, the folders that hold their data. It is empty for one who was never preprocessed.
     """
@@ -32,6 +34,8 @@ class Tree:
 
     @classmethod
     def detect(cls, settings: Settings) -> "Tree":
+        if settings.given_runs:
+            return cls(NO_FOLDER, "given", {settings.subject[0]: []}, [])
         root = settings.data
         if not root.is_dir():
             raise InputError(f"{root}: no such folder. Point --data at an HCP, BIDS, fMRIPrep or XCP-D folder.")
@@ -64,6 +68,8 @@ class Tree:
     def load(self, subject: str, settings: Settings) -> Scans:
         if subject not in self.folders:
             raise InputError(f"{self.root}: no subject {subject!r}. Choose --subject among {listed(self.folders)}.")
+        if self.layout == "given":
+            return load_given(settings)
         if self.layout == "HCP":
             return hcp.load(subject, self.folders[subject], settings)
         if not self.folders[subject]:
@@ -82,8 +88,10 @@ class Tree:
         return replace(scans, notes=origin + self.notes + scans.notes)
 
 
-def _names_a_region(outcome: str) -> bool:
+def _names_a_region(outcome: str | InMemory) -> bool:
     """Is this neither a place, a file, an atlas's parcel nor behaviour?"""
+    if isinstance(outcome, InMemory):
+        return False
     is_place = re.fullmatch(r"[\s()\[\]+\-−\d.]+(,[\s()\[\]+\-−\d.]+){2}", outcome)
     is_known = outcome.casefold() in map(str.casefold, named_regions())
     return not (is_place or is_known or ":" in outcome or Path(outcome).is_absolute())

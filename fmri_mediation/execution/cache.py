@@ -19,6 +19,7 @@ from fmri_mediation.record import layout
 from fmri_mediation.record.record import versions
 from fmri_mediation.results.storage import replacing
 from fmri_mediation.settings import Settings
+from fmri_mediation.sources import InMemory, Source
 
 Entry = dict[str, Array]
 
@@ -45,8 +46,10 @@ def stage_key(stage: str, *parts: object) -> str:
     return f"{stage}-{digest(code_version(), *parts)}"
 
 
-def file_stamp(path: Path) -> tuple[object, ...]:
+def file_stamp(path: Source) -> tuple[object, ...]:
     """Changes whenever a file is written. No program can set the last of these back."""
+    if isinstance(path, InMemory):
+        return (path.checksum,)
     require(path)
     status = path.stat()
     return str(path), status.st_size, status.st_ino, status.st_mtime_ns, status.st_ctime_ns
@@ -154,10 +157,10 @@ class Cache:
                     path.unlink()
                     excess -= size
 
-    def checksum(self, path: Path) -> str:
+    def checksum(self, path: Source) -> str:
         """A file's SHA-256. That of a large file is remembered for as long as the file is not written to."""
         stamp = file_stamp(path)
-        if path.stat().st_size < _WORTH_REMEMBERING:
+        if isinstance(path, InMemory) or path.stat().st_size < _WORTH_REMEMBERING:
             return checksum(path)
         return str(self.recall(f"checksum-{digest(stamp)}", lambda: {"sha256": np.array(checksum(path))})["sha256"])
 

@@ -1,15 +1,16 @@
 """Spatial ICA of the group's principal maps: CanICA's model (Varoquaux et al. 2010), with quicker steps."""
 
 import warnings
-from pathlib import Path
 
 import nibabel as nib
 import numpy as np
 
 from fmri_mediation.arrays import Array, median, robust_spread
+from fmri_mediation.datasets.images import load_image
 from fmri_mediation.imaging.reduction import combine, gram, leading
 from fmri_mediation.imaging.space import Volume
 from fmri_mediation.parallel import chunks, thread_map
+from fmri_mediation.sources import Source
 
 _RESTARTS = 4
 #: Restarts, and the scale of a map's background, use about this many locations.
@@ -104,7 +105,7 @@ def _cross_talk(maps: Array, jobs: int | None) -> Array:
     return leak - np.diag(np.diag(leak))
 
 
-def nilearn_canica(paths: list[Path], space: Volume, count: int, smoothing: float, seed: int) -> tuple[Array, bool]:
+def nilearn_canica(runs: list[Source], space: Volume, count: int, smoothing: float, seed: int) -> tuple[Array, bool]:
     """nilearn's own CanICA, unthresholded, within our mask; and whether all its restarts converged."""
     from nilearn.decomposition import CanICA
     from sklearn.exceptions import ConvergenceWarning
@@ -113,7 +114,7 @@ def nilearn_canica(paths: list[Path], space: Volume, count: int, smoothing: floa
     model = CanICA(mask=mask, n_components=count, smoothing_fwhm=smoothing or None, threshold=None, random_state=seed)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ConvergenceWarning)
-        maps = model.fit([str(path) for path in paths]).components_img_.get_fdata(dtype=np.float32)
+        maps = model.fit(list(map(load_image, runs))).components_img_.get_fdata(dtype=np.float32)
     converged = not any(issubclass(warning.category, ConvergenceWarning) for warning in caught)
     return z_scale(orient(space.masked(maps)), None), converged
 

@@ -16,6 +16,7 @@ from fmri_mediation.imaging.survey import Survey
 from fmri_mediation.names import folded
 from fmri_mediation.parallel import chunks
 from fmri_mediation.record.notes import Note
+from fmri_mediation.sources import InMemory, Source
 
 #: The margin is at least wider than CanICA's smoothing, and at most this wide, in mm.
 _NARROWEST_MARGIN, _WIDEST_MARGIN = 8, 24
@@ -49,7 +50,7 @@ class Region:
     margin: float
     radius: float | None
     coverage: float
-    files: list[Path]
+    files: list[Source]
     notes: list[Note]
 
 
@@ -60,7 +61,7 @@ class _Shape:
     label: str
     inside: Array
     centre: Array | None = None
-    files: list[Path] = field(default_factory=list)
+    files: list[Source] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
 
 
@@ -69,7 +70,7 @@ def margin_for(smoothness: float) -> float:
     return float(np.clip(np.ceil(2 * smoothness), _NARROWEST_MARGIN, _WIDEST_MARGIN))
 
 
-def open_atlas(spec: str, space: Space) -> ImageFile:
+def open_atlas(spec: str | InMemory, space: Space) -> ImageFile:
     """An atlas or a mask. The shipped one serves only images in its own space."""
     path = atlas_path(spec)
     if path == HARVARD_OXFORD and not space.is_mni:
@@ -79,7 +80,7 @@ def open_atlas(spec: str, space: Space) -> ImageFile:
     return open_image(path)
 
 
-def find_region(spec: str, radius: float, margin: float, space: Space, seen: Survey) -> Region:
+def find_region(spec: str | InMemory, radius: float, margin: float, space: Space, seen: Survey) -> Region:
     """``spec`` is a name, ``x,y,z``, a mask image, or ``ATLAS:PARCEL`` with a parcel's name or number."""
     shape = _shape(spec, radius, seen.whole)
     inside = shape.inside[space.chosen]
@@ -165,7 +166,9 @@ def _within(margin: float, inside: Array, places: Array) -> Array:
     return zone
 
 
-def _shape(spec: str, radius: float, whole: Space) -> _Shape:
+def _shape(spec: str | InMemory, radius: float, whole: Space) -> _Shape:
+    if isinstance(spec, InMemory):
+        return _mask(open_image(spec), "", whole)
     for name, centre in named_regions().items():
         if name.casefold() != spec.casefold():
             continue
@@ -205,12 +208,16 @@ def _from_image(spec: str, whole: Space) -> _Shape:
     file, parcel = spec, ""
     if ":" in spec and not present(Path(spec)):
         file, _, parcel = spec.rpartition(":")
-    if not present(atlas_path(file)):
+    if not present(Path(str(atlas_path(file)))):
         raise InputError(
             f"--outcome {spec!r} is no file, no x,y,z and no known name ({listed(named_regions())}). Give one of "
             "those, or ATLAS:PARCEL."
         )
-    image = open_atlas(file, whole)
+    return _mask(open_atlas(file, whole), parcel, whole)
+
+
+def _mask(image: ImageFile, parcel: str, whole: Space) -> _Shape:
+    """The whole of a mask, or one parcel of an atlas."""
     if image.frames != 1:
         raise InputError(f"{image.path}: an outcome mask must be one volume, not {image.frames}. Extract one.")
     values = whole.sample(image, "nearest")[0]

@@ -14,6 +14,7 @@ from fmri_mediation.inference.options import HEADLINE, METHODS, Options
 from fmri_mediation.names import numbered
 from fmri_mediation.series import Band, Series, Terms
 from fmri_mediation.settings import load_settings
+from fmri_mediation.settings.catalogue import with_keywords
 from fmri_mediation.settings.options import SIGNAL_HZ
 
 
@@ -100,7 +101,7 @@ def _options(
     try:
         checked = load_settings("fit", {"recipe": recipe, "jobs": jobs, "signal_hz": signal_hz})
     except InputError as error:
-        raise InputError(str(error).removeprefix("--")) from None
+        raise InputError(with_keywords(str(error))) from None
     for name, value in (("seed", seed), ("resamples", resamples)):
         if not (isinstance(value, int | np.integer) and value >= 0) and not (name == "seed" and value is None):
             raise InputError(f"{name} is {value!r}. Give a whole number of at least 0.")

@@ -24,6 +24,7 @@ from fmri_mediation.imaging.survey import Survey, survey
 from fmri_mediation.inference.recipes import recipe_named
 from fmri_mediation.names import choose
 from fmri_mediation.parallel import thread_map
+from fmri_mediation.readers.questions import Place
 from fmri_mediation.readers.sample import Mediators, Signals
 from fmri_mediation.readers.stages import Stages, ica_components
 from fmri_mediation.readers.supplied import SuppliedMaps
@@ -32,6 +33,7 @@ from fmri_mediation.record.facts import MediatorFacts, OutcomeFacts
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.steps import Part, Span, Stage, Step, step
 from fmri_mediation.settings import Settings
+from fmri_mediation.sources import Source
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class ImageSignals:
     def __init__(
         self,
         stacks: list[Stack],
-        outcomes: list[str],
+        outcomes: list[Place],
         search: MelodicSearch,
         shared: Shared | None,
         settings: Settings,
@@ -123,20 +125,20 @@ class ImageSignals:
                 f"{max(frames // 2, MOST_COMPONENTS)}, or for --components auto."
             )
 
-    def files(self, outcome: str | None) -> list[Path]:
+    def files(self, outcome: Place | None) -> list[Source]:
         """The inputs beside the stacks' own files."""
-        files = [*self.settings.surfaces, *(self.supplied.files if self.supplied else ())]
+        files: list[Source] = [*self.settings.surfaces, *(self.supplied.files if self.supplied else ())]
         files += self.regions[outcome].files if outcome else []
         return [*files, self.settings.mask] if self.settings.mask else files
 
     def _stack_checksums(self, stack: Stack) -> list[str]:
         return thread_map(self.cache.checksum, [file for image in stack.images for file in image.files], 1)
 
-    def notes(self, outcome: str | None) -> list[Note]:
+    def notes(self, outcome: Place | None) -> list[Note]:
         notes = [*self.space.notes, *self.seen.notes, *(self.supplied.notes if self.supplied else ())]
         return notes + self.regions[outcome].notes if outcome else notes
 
-    def describe(self, outcome: str | None) -> list[str]:
+    def describe(self, outcome: Place | None) -> list[str]:
         """For ``--dry-run``. Supplied maps are read, so that what is wrong with them shows now."""
         if self.supplied:
             self._described(self.regions[outcome] if outcome else None)
@@ -214,7 +216,7 @@ class ImageSignals:
             images[layout.COORDINATES] = MemoryImage(whole, whole.places.T, ["x", "y", "z"])
         return images
 
-    def extract(self, outcome: str | None) -> Signals:
+    def extract(self, outcome: Place | None) -> Signals:
         region = self.regions[outcome] if outcome else None
         wholes, zones = self._sums
         sums = [entry["sums"] for entry in wholes]

@@ -9,10 +9,14 @@ from pathlib import Path
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.record import layout
 from fmri_mediation.settings import Settings
+from fmri_mediation.sources import InMemory
 
 BEHAVIOUR = "events:"
 _LONGEST_PART = 48
 MAX_QUESTIONS = 2000
+
+#: An outcome as it was given: its name, coordinates or file, or a mask in memory.
+Place = str | InMemory
 
 
 @dataclass(frozen=True)
@@ -20,13 +24,14 @@ class Question:
     """``contrast`` is None for the task's default. ``name`` is None for the one unnamed question."""
 
     contrast: str | None
-    outcome: str
+    outcome: Place
     name: str | None
 
     @property
     def behaviour(self) -> str | None:
         """The column of the events that is the outcome, if one is."""
-        return self.outcome.removeprefix(BEHAVIOUR) if self.outcome.startswith(BEHAVIOUR) else None
+        outcome = str(self.outcome)
+        return outcome.removeprefix(BEHAVIOUR) if outcome.startswith(BEHAVIOUR) else None
 
 
 def as_folder(text: str) -> str:
@@ -37,8 +42,9 @@ def as_folder(text: str) -> str:
     return f"{plain[:_LONGEST_PART]}-{hashlib.sha256(text.encode(errors='replace')).hexdigest()[:6]}"
 
 
-def _automatic_name(contrast: str | None, outcome: str) -> str:
+def _automatic_name(contrast: str | None, place: Place) -> str:
     """Such as load_to_BA44. It depends on the question alone, so a later call finds the same folder."""
+    outcome = place.name if isinstance(place, InMemory) else place
     if Path(outcome).is_absolute():
         outcome = re.sub(r"(\.dscalar|\.dlabel)?\.nii(\.gz)?", "", Path(outcome).name)
     target = as_folder(outcome.removeprefix(BEHAVIOUR))

@@ -1,7 +1,6 @@
 """Signals from region series: one region is the outcome, and the others are the mediators."""
 
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,11 +15,13 @@ from fmri_mediation.imaging.space import whole_space
 from fmri_mediation.imaging.space.volume import names_mni
 from fmri_mediation.imaging.summary import peak_among, placed
 from fmri_mediation.names import choose, folded, matching, suggestion
+from fmri_mediation.readers.questions import Place
 from fmri_mediation.readers.sample import Mediators, Signals
 from fmri_mediation.record.facts import MediatorFacts, OutcomeFacts
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.sentences import mediators_step
 from fmri_mediation.settings import Settings
+from fmri_mediation.sources import InMemory, Source
 
 #: A region that lacks values in more than this share of a run's frames is left out; with fewer, the frames are.
 _MOST_GAPS = 0.05
@@ -41,7 +42,7 @@ def global_signal(mediators: Array, keep: Array) -> Array:
 class RegionSignals:
     """One subject's region series, with the regions that every run has."""
 
-    def __init__(self, scans: Scans[RegionSeries], outcomes: list[str], settings: Settings) -> None:
+    def __init__(self, scans: Scans[RegionSeries], outcomes: list[Place], settings: Settings) -> None:
         self.scans = scans
         self.settings = settings
         first = scans.runs[0].bold
@@ -54,7 +55,7 @@ class RegionSignals:
             run.name: self._lacking(run, values) for run, values in zip(scans.runs, self.values, strict=True)
         }
         self.covered = ~np.any(list(self.lacking.values()), axis=0)
-        self.outcomes = {spec: self._find_outcome(spec) for spec in outcomes}
+        self.outcomes = {spec: self._find_outcome(str(spec)) for spec in outcomes}
         with naming(first.path):
             self.wanted = np.isin(self.names, choose(settings.mediators, self.names, "--mediators") or self.names)
 
@@ -85,7 +86,7 @@ class RegionSignals:
             )
         return index
 
-    def _mediating(self, outcome: str | None) -> Array:
+    def _mediating(self, outcome: Place | None) -> Array:
         chosen = self.wanted & self.covered
         if outcome:
             chosen[self.outcomes[outcome]] = False
@@ -93,14 +94,14 @@ class RegionSignals:
             raise InputError(f"{self.scans.folder}: no region with values is left as a mediator. Widen --mediators.")
         return chosen
 
-    def gaps(self, outcome: str | None) -> list[Array]:
+    def gaps(self, outcome: Place | None) -> list[Array]:
         """For each run, the frames in which a region that is used has no value."""
         used = self._mediating(outcome)
         if outcome:
             used[self.outcomes[outcome]] = True
         return [np.isnan(values[:, used].sum(axis=1)) for values in self.values]
 
-    def files(self, outcome: str | None) -> list[Path]:
+    def files(self, outcome: Place | None) -> list[Source]:
         if not self.settings.atlas:
             return [self.scans.label_table] if self.scans.label_table else []
         atlas = atlas_path(self.settings.atlas)
@@ -111,7 +112,7 @@ class RegionSignals:
         """Each region's millimetres, with NaN where they are unknown; and whether they are in MNI space."""
         is_mni = self.settings.mni
         if self.settings.atlas:
-            known, atlas_is_mni = self._atlas_places()
+            known, atlas_is_mni = self._atlas_places(self.settings.atlas)
             is_mni = atlas_is_mni if is_mni is None else is_mni
         else:
             known = read_places(self.scans.label_table) if self.scans.label_table else {}
@@ -126,9 +127,9 @@ class RegionSignals:
             )
         return places, bool(is_mni) and bool(np.isfinite(places).any())
 
-    def _atlas_places(self) -> tuple[dict[str, Array], bool]:
+    def _atlas_places(self, spec: str | InMemory) -> tuple[dict[str, Array], bool]:
         """The middle of each parcel, under its name and under its number."""
-        atlas = open_image(atlas_path(str(self.settings.atlas)))
+        atlas = open_image(atlas_path(spec))
         space = whole_space(atlas, "fsLR" if atlas.is_cifti else None, None, self.settings.surfaces)
         parcels = name_parcels(atlas)
         maps = space.sample(atlas, "nearest")
@@ -145,7 +146,7 @@ class RegionSignals:
         )
         return places, space.is_mni
 
-    def notes(self, outcome: str | None) -> list[Note]:
+    def notes(self, outcome: Place | None) -> list[Note]:
         names = np.array(self.names, dtype=object)
         notes = [
             Note(
@@ -165,11 +166,11 @@ class RegionSignals:
             )
         return notes
 
-    def describe(self, outcome: str | None) -> list[str]:
+    def describe(self, outcome: Place | None) -> list[str]:
         lines = [f"outcome: the region {self.names[self.outcomes[outcome]]}"] if outcome else []
         return [*lines, f"mediators: {self._mediating(outcome).sum()} regions"]
 
-    def extract(self, outcome: str | None) -> Signals:
+    def extract(self, outcome: Place | None) -> Signals:
         chosen = self._mediating(outcome)
         places, is_mni = self._places
         filled = [_filled(values) for values in self.values]

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ from fmri_mediation.inference.noise.censoring import START_UP, start_up_frames
 from fmri_mediation.inference.prepare import check_design, prepare
 from fmri_mediation.parallel import thread_map
 from fmri_mediation.readers.images import ImageSignals, MelodicSearch, Shared
-from fmri_mediation.readers.questions import Question, questions
+from fmri_mediation.readers.questions import Place, Question, questions
 from fmri_mediation.readers.regions import RegionSignals
 from fmri_mediation.readers.sample import Sample, Signals
 from fmri_mediation.record import layout
@@ -36,7 +37,7 @@ from fmri_mediation.settings import Settings
 from fmri_mediation.settings.catalogue import recorded
 
 
-def _in_brain(question: Question) -> str | None:
+def _in_brain(question: Question) -> Place | None:
     """The outcome, unless it is behaviour."""
     return None if question.behaviour else question.outcome
 
@@ -75,7 +76,9 @@ class ScanReader:
     def _melodic_search(self, tree: Tree) -> MelodicSearch:
         """In a cohort, only a MELODIC folder at the tree's top is found: one beside the runs is that subject's own."""
         scans = self.scans
-        beside = scans.runs[0].bold.path.parent
+        if self.settings.given_runs:
+            return MelodicSearch()
+        beside = Path(str(scans.runs[0].bold.path)).parent
         nearby = [beside.parent / f"tfMRI_{scans.task}", beside.parent, beside, scans.folder]
         own = [place for place in nearby if place.is_relative_to(scans.folder)] if self.shared is None else []
         return MelodicSearch((*own, tree.root), scans.task, scans.space)
@@ -117,7 +120,8 @@ class ScanReader:
         resolved = {
             "task": self.scans.task,
             "contrast": self._contrast(question),
-            "outcome": question.outcome,
+            "data": None if self.settings.given_runs else str(self.settings.data),
+            "outcome": str(question.outcome),
             "high_pass": self.timing.high_pass,
             "group_ica": self.shared.members if self.shared else None,
             "confounds_removed": any(run.confounds.regressors.names for run in self.scans.runs),
@@ -242,9 +246,18 @@ class ScanReader:
             task=scans.task,
             question=question.name,
             layout=scans.layout,
+            given_runs=_given_runs(self.settings),
             space=scans.space,
             scans=[_scan_facts(run) for run in scans.runs],
         )
+
+
+def _given_runs(settings: Settings) -> dict[str, dict[str, str]]:
+    kinds = ("data", "events", "confounds")
+    sources = {
+        kind: {run.name: str(getattr(run, kind)) for run in settings.given_runs if getattr(run, kind)} for kind in kinds
+    }
+    return {kind: by_run for kind, by_run in sources.items() if by_run}
 
 
 def _with_band(scans: Scans, settings: Settings) -> Scans:

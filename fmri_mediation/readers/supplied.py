@@ -15,6 +15,7 @@ from fmri_mediation.record.notes import Note
 from fmri_mediation.record.sentences import mediators_step
 from fmri_mediation.record.steps import Stage, Step, step
 from fmri_mediation.settings import Settings
+from fmri_mediation.sources import InMemory, Source
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class SuppliedMaps:
         is_cifti = space.reference.is_cifti
         if settings.atlas:
             image = open_atlas(settings.atlas, space)
+        elif isinstance(settings.melodic, InMemory):
+            image = open_image(settings.melodic)
         elif settings.melodic not in (None, "none"):
             image = open_image(melodic_maps(Path(str(settings.melodic)), is_cifti))
         elif settings.melodic is None and not is_cifti and (folder := find_melodic(places, task)):
@@ -62,9 +65,9 @@ class SuppliedMaps:
         return self.parcels.names if self.parcels else numbered(self.image.frames)
 
     @property
-    def files(self) -> list[Path]:
+    def files(self) -> list[Source]:
         table = label_table(self.image.path) if self.parcels else None
-        return [*self.image.files, table] if table else self.image.files
+        return [*self.image.files, table] if table else list(self.image.files)
 
     def steps(self, count: int, chosen: str) -> list[Step]:
         """``chosen`` is a clause that says how the ``count`` mediators were picked."""

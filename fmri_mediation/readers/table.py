@@ -9,9 +9,9 @@ import pandas as pd
 
 from fmri_mediation.arrays import Array, covariate_basis, digest, ratio, remove
 from fmri_mediation.clock import Clock
-from fmri_mediation.datasets.images import ImageFile, open_image
 from fmri_mediation.datasets.observations import DEFAULT_TR, Observations, read_observations, rows_by_label
 from fmri_mediation.datasets.participants import Participants, participants_in, traits_of_rows
+from fmri_mediation.datasets.row_images import open_row_images
 from fmri_mediation.errors import InputError, joined, listed, naming
 from fmri_mediation.execution.cache import Cache
 from fmri_mediation.files import present
@@ -32,6 +32,7 @@ from fmri_mediation.results.destination import Destination
 from fmri_mediation.series import Band, Series, Terms, global_term
 from fmri_mediation.settings import Settings
 from fmri_mediation.settings.catalogue import recorded
+from fmri_mediation.sources import Source
 
 #: These need --images, and are refused without them.
 _NEED_IMAGES = ("atlas", "melodic", "components", "mask", "voxelwise")
@@ -46,7 +47,9 @@ _SERIAL_CORRELATION, _SERIAL_Z = 0.2, 3.5
 class TableReader:
     """With ``--subject``, each person's rows are a stack of their own."""
 
-    def __init__(self, path: Path, settings: Settings, cache: Cache, clock: Clock) -> None:
+    def __init__(self, settings: Settings, cache: Cache, clock: Clock) -> None:
+        path = settings.table
+        assert path is not None
         _check_options(path, settings)
         self.path = path
         self.settings = settings
@@ -55,7 +58,7 @@ class TableReader:
         self.found = read_observations(path, settings)
         self.questions = [Question(None, str(settings.outcome_column), None)]
         self.people = {} if self.found.subjects is None else rows_by_label(self.found.subjects)
-        self.images = _open_images(self.found, settings.images)
+        self.images = open_row_images(self.found, settings.images)
         self.signals: ImageSignals | None = None
         with naming(path):
             if not self.people:
@@ -80,7 +83,7 @@ class TableReader:
         if not self.people:
             return [Stack("the images", self.images, complete, None)]
         stacks = []
-        is_one_archive = len(self.images) == 1 and self.images[0].path.suffix == ".gz"
+        is_one_archive = len(self.images) == 1 and self.images[0].path.name.endswith(".gz")
         bookmark = Bookmark() if is_one_archive else None
         for person, rows in self.people.items():
             name = f"subject {person}"
@@ -180,7 +183,9 @@ class TableReader:
             title=self.path.name,
             subject=self.found.only_person,
             table=str(self.path),
-            image_inputs=[str(Path(name).absolute()) if present(Path(name)) else name for name in settings.images],
+            image_inputs=[
+                str(Path(str(each)).absolute() if present(Path(str(each))) else each) for each in settings.images
+            ],
             rows_left_out=int(np.sum(~self.found.complete)),
         )
         unit: Unit = "frame" if self.tr else "trial" if self.people else "row"
@@ -219,10 +224,18 @@ class TableReader:
         series = self.runs_of(found, np.arange(len(found.table)))
         return replace(
             with_rows(whole, series),
-            notes=whole.notes + self._time_notes(series) + self._unused_notes(),
+            notes=whole.notes + self._time_notes(series) + self._index_notes() + self._unused_notes(),
             frame_columns=[{"time": self.tr * np.arange(len(run))} for run in series] if self.tr else [],
             voxels=partial(self.voxels, np.flatnonzero(found.complete)),
         )
+
+    def _index_notes(self) -> list[Note]:
+        """The index of a DataFrame that was sorted or shuffled shows that its frames are out of order."""
+        lines = np.array(self.found.table.lines)
+        runs = rows_by_label(self.found.runs) if self.found.runs is not None and self.tr else {}
+        disordered = [run for run, rows in runs.items() if (np.diff(lines[rows]) < 0).any()]
+        text = f"The index does not rise in run {listed(disordered)}. Frames are taken in the rows' order; if that is not their order in time, sort them."
+        return [Note("uneven-index", text)] if disordered else []
 
     def _unused_notes(self) -> list[Note]:
         """A settings file may hold these for ``group``, so they are not refused."""
@@ -250,7 +263,7 @@ class TableReader:
         ]
 
 
-def _check_options(path: Path, settings: Settings) -> None:
+def _check_options(path: Source, settings: Settings) -> None:
     if settings.images and settings.run and not settings.subject_column:
         raise InputError(f"{path}: with --images, --run groups each person's trials. Give --subject too, or drop it.")
     unused = [name for name in _NEED_IMAGES if getattr(settings, name) and not settings.images]
@@ -261,22 +274,3 @@ def _check_options(path: Path, settings: Settings) -> None:
     if (settings.tr or settings.band) and not settings.run:
         option = "--tr" if settings.tr else "--band"
         raise InputError(f"{path}: {option} applies to time series. Name the column of runs with --run, or drop it.")
-
-
-def _open_images(found: Observations, names: tuple[str, ...]) -> list[ImageFile]:
-    """``names`` are files in the rows' order, or the one column that names them."""
-    table = found.table
-    paths = [Path(name).absolute() for name in names]
-    if len(names) == 1 and not present(paths[0]) and (column := table.find(names[0])) is not None:
-        paths = [(table.path.parent / cell).absolute() for cell in table.cells[:, column]]
-    opened = [open_image(path) for path in paths]
-    count = sum(image.frames for image in opened)
-    if names and count != len(table):
-        raise InputError(
-            f"{table.path}: {len(table)} rows, but --images holds {count} volumes. Give one a row, in order."
-        )
-    if len(set(paths)) < len(paths):
-        twice = next(path for index, path in enumerate(paths) if path in paths[:index])
-        raise InputError(f"{table.path}: {twice.name} is given for several rows, which are then not independent.")
-    found.notes.extend(dict.fromkeys(note for image in opened[:1] for note in image.notes))
-    return opened

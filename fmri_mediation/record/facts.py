@@ -20,7 +20,10 @@ class ScanFacts(Frozen):
 
 
 class DataFacts(Frozen):
-    """Whose data these are, and where they were. ``level`` says how a table of repeated measures was analysed."""
+    """Whose data these are, and where they were. ``level`` says how a table of repeated measures was analysed.
+
+    ``given_runs`` holds the data, events and confounds of each run that lay in no folder.
+    """
 
     title: str
     subject: str | None = None
@@ -29,6 +32,7 @@ class DataFacts(Frozen):
     layout: str | None = None
     space: str | None = None
     scans: list[ScanFacts] = []
+    given_runs: dict[str, dict[str, str]] = {}
     table: str | None = None
     image_inputs: list[str] = []
     level: Literal["within", "pooled", "between"] | None = None

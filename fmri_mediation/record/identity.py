@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fmri_mediation.settings.catalogue import recorded_defaults
+from fmri_mediation.sources import is_in_memory
 
 FORMAT_VERSION = 4
 #: Data may move, so these folders are not compared.
@@ -52,12 +53,20 @@ class Identity:
         changes = [
             f"{name} was {before[name]}, not {value}"
             for name, value in self.settings.items()
-            if name in before and name not in _PLACES and comparable(before[name]) != comparable(value)
+            if name in before
+            and name not in _PLACES
+            and not is_in_memory(value)
+            and comparable(before[name]) != comparable(value)
         ]
         ours = {(Path(path).name, digest) for path, digest in self.inputs.items()}
         theirs = {(Path(path).name, digest) for path, digest in stored["inputs"].items()}
         if stored["format_version"] < FORMAT_VERSION:
-            # A later release may read more of the files beside the data. That alone is no change.
-            known = {name for name, _ in theirs}
-            ours = {(name, digest) for name, digest in ours if name in known or ".nii" in name}
+            # A later release may read more of the files beside the data, or name an object otherwise.
+            theirs = {(name, digest) for name, digest in theirs if digest not in self.inputs.values()}
+            known = set(stored["inputs"].values())
+            ours = {
+                (name, digest)
+                for name, digest in ours
+                if digest not in known and (".nii" in name or is_in_memory(name))
+            }
         return changes + [f"the input {name} differs" for name in sorted({name for name, _ in ours ^ theirs})]

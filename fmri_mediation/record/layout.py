@@ -14,6 +14,8 @@ QUESTIONS_PAGE = "questions.html"
 FIGURES = "figures"
 GROUP = "group"
 COHORT = "cohort"
+#: The names of stored DataFrames and images that were inputs start with this.
+GIVEN = "given-"
 
 COMPONENTS = "components"
 THRESHOLDED = "components_thresholded"

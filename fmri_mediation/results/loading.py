@@ -15,6 +15,7 @@ from fmri_mediation.files import as_path, require
 from fmri_mediation.imaging.maps import DiskImage
 from fmri_mediation.record import layout
 from fmri_mediation.results import provenance
+from fmri_mediation.results.given import read_given
 from fmri_mediation.results.result import Result
 from fmri_mediation.results.tables import read_stored
 
@@ -70,12 +71,21 @@ def open_result(folder: Path) -> Result:
     record = provenance.read(place)
 
     def named(ending: str) -> dict[str, Path]:
-        return {name.split(".")[0]: place / name for name in record["files"] if name.endswith(ending)}
+        return {
+            name.split(".")[0]: place / name
+            for name in record["files"]
+            if name.endswith(ending) and not name.startswith(layout.GIVEN)
+        }
 
     images = {name: DiskImage(path) for name, path in (named(".nii") | named(".nii.gz")).items()}
     tables = OnDemand(named(".tsv"), partial(read_stored, place))
     arrays = OnDemand(named(".npy"), partial(_read_array, place))
-    return Result(record, tables, images, arrays, place)
+    inputs = {
+        name.removeprefix(layout.GIVEN).split(".")[0]: place / name
+        for name in record["files"]
+        if name.startswith(layout.GIVEN)
+    }
+    return Result(record, tables, images, arrays, place, OnDemand(inputs, partial(read_given, inputs)))
 
 
 def stored_results(folder: Path) -> list[Result]:

@@ -42,7 +42,7 @@ class Result:
     images: Mapping[str, Image] = field(default_factory=dict)
     arrays: Mapping[str, Array] = field(default_factory=dict)
     folder: Path | None = None
-    #: The arguments that were objects and not files, so that ``check`` can use them again.
+    #: The inputs that were DataFrames or images and not files, by name, so that ``check`` can use them again.
     given: Mapping[str, Any] = field(default_factory=dict)
     #: The subjects' results, for a cohort that has just been made of them.
     members: Mapping[str, "Result"] = field(default_factory=dict)

@@ -7,6 +7,7 @@ import numpy as np
 from fmri_mediation.record import layout
 from fmri_mediation.record.identity import Provenance
 from fmri_mediation.results import provenance
+from fmri_mediation.results.given import write_given
 from fmri_mediation.results.result import Result
 from fmri_mediation.results.storage import files_in
 from fmri_mediation.results.tables import write_table
@@ -20,6 +21,7 @@ def write_contents(folder: Path, result: Result) -> None:
         image.write(folder / f"{name}{image.extension}")
     for name, array in result.arrays.items():
         np.save(folder / f"{name}.npy", array, allow_pickle=False)
+    write_given(folder, result.given)
 
 
 def write_provenance(folder: Path, stored: Provenance) -> Provenance:

@@ -1,5 +1,6 @@
 """The options as each command sees them: their names, help, defaults and recorded values."""
 
+import re
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from fmri_mediation.settings.kinds import OR_AUTO, Option
 from fmri_mediation.settings.options import GROUPS, Settings
+from fmri_mediation.sources import Source
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ def options_of(command: str) -> dict[str, Declared]:
 def _as_json(value: Any) -> Any:
     if isinstance(value, tuple):
         return [_as_json(item) for item in value]
-    return str(value) if isinstance(value, Path) else value
+    return str(value) if isinstance(value, Source) else value
 
 
 def recorded(settings: Settings, command: str) -> dict[str, Any]:
@@ -104,3 +106,12 @@ def recorded(settings: Settings, command: str) -> dict[str, Any]:
 def recorded_defaults(command: str) -> dict[str, Any]:
     """What a stored result is taken to have used for a setting that its release did not have."""
     return {keyword: _as_json(each.default) for keyword, each in options_of(command).items()}
+
+
+def with_keywords(message: str) -> str:
+    """A message for Python: --onset-shift becomes `onset_shift`, and --no-check-timing becomes `check_timing=False`."""
+    spellings = {}
+    for each in declared().values():
+        spellings[each.flag] = f"`{each.keyword}=True`" if each.is_switch else f"`{each.keyword}`"
+        spellings[f"--no-{each.flag[2:]}"] = f"`{each.keyword}=False`"
+    return re.sub(r"(?<![\w/-])--[a-z]+(-[a-z]+)*", lambda flag: spellings.get(flag[0], flag[0]), message)

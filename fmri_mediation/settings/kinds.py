@@ -7,6 +7,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, ValidationInfo
 
+from fmri_mediation.sources import InMemory
+
 
 @dataclass(frozen=True)
 class Option:
@@ -126,6 +128,7 @@ FolderOrNone = Annotated[Text, AfterValidator(_folder_or_none)]
 Texts = Annotated[tuple[Text, ...], BeforeValidator(_several)]
 Numbers = Annotated[tuple[Number, ...], BeforeValidator(_several)]
 Files = Annotated[tuple[File, ...], BeforeValidator(_several)]
-Places = Annotated[tuple[NameOrFile, ...], BeforeValidator(_points_as_text)]
+TextsOrObjects = Annotated[tuple[Text | InMemory, ...], BeforeValidator(_several)]
+Places = Annotated[tuple[NameOrFile | InMemory, ...], BeforeValidator(_points_as_text)]
 OR_AUTO = BeforeValidator(_auto_as_none)
 ANY_CASE = BeforeValidator(_lower_case)

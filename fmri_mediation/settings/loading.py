@@ -12,6 +12,7 @@ from fmri_mediation.errors import InputError
 from fmri_mediation.files import as_path, read_text
 from fmri_mediation.names import suggestion
 from fmri_mediation.settings.catalogue import declared, options_of
+from fmri_mediation.settings.objects import as_source, required_source, split_runs
 from fmri_mediation.settings.options import Settings
 
 #: Long values are cut to this many letters in a message.
@@ -30,14 +31,18 @@ def load_settings(command: str, keywords: Mapping[str, Any], config: str | PathL
     config : path, optional
         A TOML file, whose paths are relative to the file itself.
     """
+    keywords, runs = split_runs(keywords) if command == "run" else (dict(keywords), ())
+    table = required_source("table", keywords.pop("table")) if command == "fit" and "table" in keywords else None
     options = options_of(command)
     for keyword in keywords:
         if keyword not in options:
             raise InputError(f"{command} has no option {keyword!r}. {suggestion(keyword, list(options))}")
-    given = {options[keyword].field: value for keyword, value in keywords.items() if value is not None}
+    given = {
+        options[keyword].field: as_source(keyword, value) for keyword, value in keywords.items() if value is not None
+    }
     values = _from_file(as_path(config, "config")) if config is not None else {}
     values |= _checked(given, Path(), lambda field: declared()[field].flag)
-    settings = Settings.model_validate({}).changed(**values)
+    settings = Settings.model_validate({}).changed(**values, table=table, given_runs=runs)
     _check_together(settings)
     return settings
 

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -20,9 +20,12 @@ from fmri_mediation.settings.kinds import (
     Switch,
     Text,
     Texts,
+    TextsOrObjects,
     Whole,
     between,
 )
+from fmri_mediation.settings.objects import GivenRun
+from fmri_mediation.sources import InMemory, Source
 
 #: Each name is a module in ``inference/recipes``.
 Recipe = Literal["calibrated", "paper"]
@@ -39,7 +42,7 @@ def _default_data() -> Path:
 class _Group(BaseModel):
     """The first line of a group's docstring is its heading in ``--help``."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, arbitrary_types_allowed=True)
 
 
 class QuestionOptions(_Group):
@@ -102,7 +105,9 @@ class DataOptions(_Group):
     resolution: Annotated[Text | None, Option("The BIDS res to read. The default is 2.")] = None
     cifti: Annotated[Switch, Option("Read CIFTI series where there are volumes too.")] = False
     surfaces: Annotated[Files, Option("Midthickness .surf.gii files, which place CIFTI vertices.", "run fit")] = ()
-    mask: Annotated[File | None, Option("A brain mask. The default is the runs' own, or computed.", "run fit")] = None
+    mask: Annotated[
+        File | InMemory | None, Option("A brain mask. The default is the runs' own, or computed.", "run fit")
+    ] = None
     mni: Annotated[Switch | None, Option("Whether the data are in MNI space. This is usually detected.", "run fit")] = (
         None
     )
@@ -126,7 +131,7 @@ class TableOptions(_Group):
     ] = None
     ignore: Annotated[Texts, Option("Columns that are not mediators.", "fit")] = ()
     images: Annotated[
-        Texts,
+        TextsOrObjects,
         Option(
             "One image a row: a 4D file, files in the rows' order, or the column that names them.",
             "fit",
@@ -149,7 +154,7 @@ class MediatorOptions(_Group):
         Texts, Option("Use only these regions or columns as mediators. Wildcards are allowed.", "run fit")
     ] = ()
     atlas: Annotated[
-        NameOrFile | None,
+        NameOrFile | InMemory | None,
         Option(
             "Parcels as mediators: a label image, a probabilistic atlas or HarvardOxford. For region series, it "
             "places the regions in the brain.",
@@ -157,7 +162,7 @@ class MediatorOptions(_Group):
         ),
     ] = None
     melodic: Annotated[
-        FolderOrNone | None,
+        FolderOrNone | InMemory | None,
         Option("A MELODIC folder, or none. One beside the runs is found; without one, CanICA runs.", "run fit"),
     ] = None
     components: Annotated[
@@ -252,7 +257,7 @@ class CohortOptions(_Group):
     """Differences between people"""
 
     participants: Annotated[
-        File | None,
+        File | InMemory | None,
         Option(
             "A table with one row a subject. The default is the data set's participants.tsv, or for fit its own table.",
             "fit group",
@@ -332,7 +337,29 @@ class Settings(
     CohortOptions,
     OutputOptions,
 ):
-    """All options together. None leaves the choice to the data."""
+    """All options together. None leaves the choice to the data.
+
+    ``table`` is what ``fit`` analyses, and ``given_runs`` are those of ``run`` that lie in no folder.
+    """
+
+    table: Source | None = None
+    given_runs: tuple[GivenRun, ...] = ()
+
+    @property
+    def objects(self) -> dict[str, Any]:
+        """The DataFrames and images among the inputs, by their names."""
+        of_runs = [each for run in self.given_runs for each in vars(run).values()]
+        inputs = [
+            self.table,
+            self.mask,
+            self.atlas,
+            self.melodic,
+            self.participants,
+            *self.outcome,
+            *self.images,
+            *of_runs,
+        ]
+        return {each.name: each.value for each in inputs if isinstance(each, InMemory)}
 
     def changed(self, **values: object) -> "Settings":
         """A copy with other values, which are taken as they are."""

@@ -42,7 +42,7 @@ def test_missing_subjects_and_values_are_named(cohort, people):
     people = people.assign(participant_id=range(1, 17), skill=people["skill"].mask(people.index == 4))[1:]
     found = fm.group(cohort, participants=people, test="skill")
     assert found.moderators["subjects"].eq(14).all()
-    assert [any(words in note for note in found.notes) for words in ("participants.tsv: 01", "with it: 05")] == [
+    assert [any(words in note for note in found.notes) for words in ("participants: 01", "with it: 05")] == [
         True,
         True,
     ]

@@ -120,7 +120,7 @@ def test_seg_chooses_among_parcellations(regions):
         trees.region_series(np.random.default_rng(number)).drop(columns="idle").to_csv(
             file(regions, "seg-few_timeseries.tsv", number), index=False
         )
-    with pytest.raises(InputError, match="--seg: few, toy"):
+    with pytest.raises(InputError, match="`seg`: few, toy"):
         run(regions)
     assert len(run(regions, seg="few").mediators) == 4
 

@@ -22,7 +22,6 @@ from fmri_mediation.inference.assumptions import Assumptions, examine
 from fmri_mediation.inference.group.cohort import LEAST_SUBJECTS
 from fmri_mediation.readers.batch import Job, for_each_subject
 from fmri_mediation.readers.demand import LIBRARY_BYTES
-from fmri_mediation.readers.objects import as_files
 from fmri_mediation.readers.sample import People, Sample
 from fmri_mediation.readers.scans import ScanReader
 from fmri_mediation.readers.table import TableReader
@@ -33,6 +32,7 @@ from fmri_mediation.results.loading import open_result
 from fmri_mediation.results.result import Result
 from fmri_mediation.settings import Settings, load_settings
 from fmri_mediation.settings.catalogue import options_of
+from fmri_mediation.sources import InMemory, is_in_memory
 
 #: A variant needs no selection frequencies and no voxelwise maps.
 _LEAN = {"resamples": 0, "voxelwise": False}
@@ -53,45 +53,48 @@ class Repeated:
     failures: list[str]
 
 
-@dataclass(frozen=True)
-class Origin:
-    """What one subject's or one table's result was made from. ``table`` is None for task runs."""
+def _settings_of(result: Result, in_cohort: bool) -> Settings:
+    """Those that made one subject's or one table's result."""
+    record = result.record
+    keywords = {name: value for name, value in record.settings.items() if name in options_of(record.command)}
+    if record.command == "run":
+        keywords["subject"] = record.subject
+        if keywords["confounds"] == "motion" and not record.settings.get("confounds_removed"):
+            del keywords["confounds"]  # to ask for it outright would regress motion from cleaned data
+        if record.settings.get("group_ica") and not in_cohort:
+            keywords["melodic"] = result.components  # the cohort's maps, without the cohort
+        keywords |= record.given_runs
+    else:
+        keywords |= {"table": record.table or next(iter(record.inputs)), "images": record.image_inputs}
+        if record.has_maps and not record.image_inputs:
+            raise InputError(f"{result.folder}: release 1.0 did not store which images these were. Run `fit` again.")
+    return load_settings(record.command, _with_objects(keywords, result))
 
-    settings: Settings
-    table: Path | None
 
-    @classmethod
-    def of(cls, result: Result, scratch: Path, in_cohort: bool = False) -> "Origin":
-        record = result.record
-        keywords = {name: value for name, value in record.settings.items() if name in options_of(record.command)}
-        if record.command == "run":
-            keywords["subject"] = record.subject
-            if keywords["confounds"] == "motion" and not record.settings.get("confounds_removed"):
-                del keywords["confounds"]  # to ask for it outright would regress motion from cleaned data
-            if record.settings.get("group_ica") and not in_cohort:
-                keywords["melodic"] = result.components  # the cohort's maps, without the cohort
-        else:
-            keywords |= {"table": record.table or next(iter(record.inputs)), "images": record.image_inputs}
-            if record.has_maps and not record.image_inputs:
-                raise InputError(
-                    f"{result.folder}: release 1.0 did not store which images these were. Run `fit` again."
-                )
-        keywords = as_files(keywords | dict(result.given), scratch)
-        table = keywords.pop("table", None)
-        return cls(load_settings(record.command, keywords), table and Path(table))
+def _with_objects(recorded: Any, result: Result) -> Any:
+    """Recorded settings, with each object in the place of its name."""
+    if isinstance(recorded, dict):
+        return {key: _with_objects(each, result) for key, each in recorded.items()}
+    if isinstance(recorded, list):
+        return [_with_objects(each, result) for each in recorded]
+    if not (is_in_memory(recorded) and recorded in result.record.inputs):
+        return recorded
+    if recorded.strip("<>") not in result.given:
+        raise InputError(
+            f"{result.folder}: {recorded} was in memory, and too large to be stored with these results. Check the "
+            "result that Python returns, or save the data as files and analyse those."
+        )
+    return InMemory(recorded.strip("<>"), result.given[recorded.strip("<>")])
 
-    def changed(self, changes: dict[str, Any]) -> "Origin":
-        return replace(self, settings=self.settings.changed(**changes))
 
-    def read(self, cache_folder: Path) -> Sample | People:
-        settings = self.settings
-        cache = Cache.of(settings, cache_folder)
-        reader: TableReader | ScanReader
-        if self.table:
-            reader = TableReader(self.table, settings, cache, Clock())
-        else:
-            reader = ScanReader(settings, Tree.detect(settings), settings.subject[0], None, cache, Clock())
-        return reader.read(*reader.questions)
+def _read(settings: Settings, cache_folder: Path) -> Sample | People:
+    cache = Cache.of(settings, cache_folder)
+    reader: TableReader | ScanReader
+    if settings.table:
+        reader = TableReader(settings, cache, Clock())
+    else:
+        reader = ScanReader(settings, Tree.detect(settings), settings.subject[0], None, cache, Clock())
+    return reader.read(*reader.questions)
 
 
 def _member(sample: Sample | People, settings: Settings, mediators: list[str], with_maps: bool) -> _Member:
@@ -106,8 +109,8 @@ def _member_of_ica(mediators: list[str], with_maps: list[str], job: Job) -> _Mem
     return _member(reader.read(*reader.questions), job.settings, mediators, job.subject in with_maps)
 
 
-def _member_alone(origin: Origin, cache: Path, mediators: list[str]) -> _Member:
-    return _member(origin.read(cache), origin.settings, mediators, with_maps=False)
+def _member_alone(settings: Settings, cache: Path, mediators: list[str]) -> _Member:
+    return _member(_read(settings, cache), settings, mediators, with_maps=False)
 
 
 def _refuse_changed_inputs(record: Record, cache: Cache) -> None:
@@ -123,7 +126,7 @@ def _refuse_changed_inputs(record: Record, cache: Cache) -> None:
 class Repeater:
     """Repeats one result. ``resources`` are the settings of ``check`` itself, such as the cores to use."""
 
-    def __init__(self, result: Result, resources: Settings, cache: Path, scratch: Path, clock: Clock) -> None:
+    def __init__(self, result: Result, resources: Settings, cache: Path, clock: Clock) -> None:
         self.result = result
         self.record = result.record
         self.cache = cache
@@ -135,14 +138,12 @@ class Repeater:
         subjects = self._members() if is_group else {"": result}
         for each in subjects.values():
             _refuse_changed_inputs(each.record, Cache.of(resources, cache))
-        self.origins = {
-            name: Origin.of(each, scratch / str(n), is_group) for n, (name, each) in enumerate(subjects.items())
-        }
+        self.each_settings = {name: _settings_of(each, is_group) for name, each in subjects.items()}
 
     @property
     def settings(self) -> Settings:
         """Those with which the subjects were analysed."""
-        return next(iter(self.origins.values())).settings
+        return next(iter(self.each_settings.values()))
 
     def _members(self) -> dict[str, Result]:
         if self.result.members:
@@ -158,30 +159,34 @@ class Repeater:
         changes = changes | self.always
         if self.record.command == "group":
             return self._repeat_cohort(changes, mediators)
-        origin = self.origins[""].changed(changes)
-        data = origin.read(self.cache)
-        result = analyse(data, origin.settings, Clock())
+        settings = self.settings.changed(**changes)
+        data = _read(settings, self.cache)
+        result = analyse(data, settings, Clock())
         samples = [data.samples[person] for person in result.record.subjects] if isinstance(data, People) else [data]
-        examined = [examine(first_level_of(sample, origin.settings), mediators) for sample in samples if mediators]
+        examined = [examine(first_level_of(sample, settings), mediators) for sample in samples if mediators]
         return Repeated(result, examined, np.array(list(result.record.family_of.values()) or range(len(samples))), [])
 
     def _repeat_cohort(self, changes: dict[str, Any], mediators: list[str]) -> Repeated:
         settings = self.settings.changed(**changes)
-        subjects = list(self.origins)
+        subjects = list(self.each_settings)
         if self.record.subject_settings.get("group_ica"):
             task = partial(_member_of_ica, mediators, subjects[:_WITH_MAPS])
             done, failures = for_each_subject(task, settings, Tree.detect(settings), subjects, self.cache, self.clock)
         else:
             with open_pool(settings, len(subjects), 4 * LIBRARY_BYTES, self.clock) as pool:
-                origins = {name: each.changed(changes | {"jobs": pool.jobs}) for name, each in self.origins.items()}
-                tasks = {name: partial(_member_alone, each, self.cache, mediators) for name, each in origins.items()}
+                changed = {
+                    name: each.changed(**changes | {"jobs": pool.jobs}) for name, each in self.each_settings.items()
+                }
+                tasks = {name: partial(_member_alone, each, self.cache, mediators) for name, each in changed.items()}
                 outcomes = pool.map(tasks, "Analysing")
             failures = {name: each for name, each in outcomes.items() if isinstance(each, Failure)}
             done = {name: each for name, each in outcomes.items() if not isinstance(each, Failure)}
         if len(done) < max(LEAST_SUBJECTS, len(subjects) / 2):
             raise InputError(failure_messages(failures)[0])
         own = {name: value for name, value in self.record.settings.items() if name in options_of("group")}
-        group_settings = load_settings("group", own | {"test": (), "adjust": (), "jobs": settings.jobs})
+        group_settings = load_settings(
+            "group", own | {"participants": None, "test": (), "adjust": (), "jobs": settings.jobs}
+        )
         results = {subject: result for subject, (result, _) in done.items()}
         members = Members.of_results(results, group_settings.changed(family=None))
         members = replace(members, identity=self.record.identity, people=self._relatives(list(done), group_settings))

@@ -38,7 +38,7 @@ def check_tables(result: Result, settings: Settings, save: bool, clock: Clock) -
         raise InputError(f"{view.record.title}: no pathway was selected, so there is nothing to check.")
     with TemporaryDirectory(prefix="fmri-mediation-") as scratch:
         root = Destination.of_stored(result.folder.absolute()).root if save and result.folder else Path(scratch)
-        return _check(view, Repeater(result, settings, root / layout.CACHE, Path(scratch), clock))
+        return _check(view, Repeater(result, settings, root / layout.CACHE, clock))
 
 
 def _check(view: View, repeater: Repeater) -> Added:

@@ -118,12 +118,12 @@ class _Subject:
                 )
             )
 
-    def note_runs_without_confounds(self, runs: list[Run]) -> None:
-        lacking = [run.name for run in runs if run.confounds.motion is None and not run.confounds.denoised_by]
-        if lacking and self.settings.confounds == "motion" and not self.settings.confound_columns:
-            self.notes.append(
-                Note("no-motion", f"No motion estimates were found for {listed(lacking)}, so motion is not removed.")
-            )
+
+def motion_notes(runs: list[Run], settings: Settings) -> list[Note]:
+    lacking = [run.name for run in runs if run.confounds.motion is None and not run.confounds.denoised_by]
+    if not lacking or settings.confounds != "motion" or settings.confound_columns:
+        return []
+    return [Note("no-motion", f"No motion estimates were found for {listed(lacking)}, so motion is not removed.")]
 
 
 def _what_is_there(files: list[BidsFile]) -> str:
@@ -141,7 +141,7 @@ def load_images(label: str, tree: Path, settings: Settings) -> Scans[ImageFile]:
     chosen = one_version(images, settings, subject.folder, subject.notes)
     subject.note_runs_without_data(images)
     runs = [_image_run(name, file, subject) for name, file in chosen.items()]
-    subject.note_runs_without_confounds(runs)
+    subject.notes += motion_notes(runs, settings)
     first = next(iter(chosen.values()))
     if not search.is_preprocessed(first) and not any(run.confounds.motion is not None for run in runs):
         subject.notes.append(
@@ -191,7 +191,7 @@ def load_regions(label: str, tree: Path, settings: Settings) -> Scans[RegionSeri
     subject.note_runs_without_data(series)
     runs = [_region_run(name, file, subject) for name, file in chosen.items()]
     if not any(file.suffix == "outliers" for file in subject.files):  # XCP-D has removed motion itself
-        subject.note_runs_without_confounds(runs)
+        subject.notes += motion_notes(runs, settings)
     first = next(iter(chosen.values()))
     space = first.entities.get("space")
     scans = Scans(label, subject.task, "region series", space, runs, subject.folder, HIGH_PASS, subject.notes)

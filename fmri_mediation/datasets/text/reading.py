@@ -8,12 +8,14 @@ import numpy as np
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.text.cells import is_missing, is_number
+from fmri_mediation.datasets.text.frames import frame_table
 from fmri_mediation.datasets.text.splitting import Row, find_delimiter, split_rows, usual_width
 from fmri_mediation.datasets.text.table import Table
 from fmri_mediation.errors import InputError, counted, listed
 from fmri_mediation.files import read_text
 from fmri_mediation.names import folded
 from fmri_mediation.record.notes import Note
+from fmri_mediation.sources import InMemory, Source
 
 MAX_COLUMNS = 25_000
 #: The header is sought among this many rows.
@@ -27,7 +29,9 @@ _SUMMARY = re.compile(
 _SHORT_SUMMARY = {"sd", "s.d", "std", "se", "sem", "min", "max", "n", "count", "var", "variance", "range"}
 
 
-def read_table(path: Path, expected: tuple[str, ...] = (), keep_gaps: bool = False) -> Table:
+def read_table(
+    path: Source, expected: tuple[str, ...] = (), keep_gaps: bool = False, with_index: bool = False
+) -> Table:
     """A table with a header, which may have a title above it and no name for its index.
 
     Parameters
@@ -36,7 +40,11 @@ def read_table(path: Path, expected: tuple[str, ...] = (), keep_gaps: bool = Fal
         Names of which the header holds at least one. They tell it from a title.
     keep_gaps : bool
         For frames in time: a row of blank cells before the last is a missing frame, and stays in its place.
+    with_index : bool
+        For a DataFrame, whose index may name its rows as a file's first column does.
     """
+    if isinstance(path, InMemory):
+        return frame_table(path, keep_gaps, with_index)
     lines = read_text(path).split("\n")
     delimiter = find_delimiter(lines)
     if max(line.count(delimiter) for line in lines[:_LONGEST_TITLE]) > 2 * MAX_COLUMNS and delimiter != " ":

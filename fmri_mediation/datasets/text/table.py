@@ -2,29 +2,38 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.text.cells import certain_marks, is_missing, is_number, possible_marks, to_float
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.names import composed, folded
 from fmri_mediation.record.notes import Note
+from fmri_mediation.sources import Source
 
 #: The square of a larger number overflows. Some programs write the largest float for a missing value.
 _LARGEST = 1e153
 
 
+def as_text(column: pd.Series) -> list[str]:
+    return ["n/a" if is_gap else str(value).strip() for value, is_gap in zip(column, column.isna(), strict=True)]
+
+
 @dataclass(frozen=True)
 class Table:
-    """Cells as text, shape (rows, columns), with each row's line in the file and notes on how it was read."""
+    """Cells as text, shape (rows, columns), with each row's line in the file and notes on how it was read.
 
-    path: Path
+    A DataFrame's columns of numbers never become text: they are in ``numeric``, and their cells are blank.
+    """
+
+    path: Source
     names: list[str]
     cells: Array
     lines: list[int]
     notes: list[Note] = field(default_factory=list)
+    numeric: dict[int, pd.Series] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -59,15 +68,21 @@ class Table:
 
     def labels(self, column: int) -> list[str]:
         """A column as text, with one spelling for each accented letter."""
+        if column in self.numeric:
+            return as_text(self.numeric[column])
         return [composed(cell) for cell in self.cells[:, column]]
 
     def is_numeric(self, column: int) -> bool:
         """Are at least half of the filled cells numbers? The rest are then errors, and not labels."""
+        if column in self.numeric:
+            return bool(self.numeric[column].notna().any())
         filled = [cell for cell in self.cells[:, column] if not is_missing(cell)]
         return bool(filled) and 2 * sum(map(is_number, filled)) >= len(filled)
 
     def numbers(self, column: int) -> Array:
         """A column as floats, shape (rows,), with NaN for missing cells."""
+        if column in self.numeric:
+            return self._own_numbers(column)
         cells = self.cells[:, column]
         if not self._has_comma_numbers and "_" not in "".join(cells):  # Python would read 1_2 as 12
             try:
@@ -78,6 +93,18 @@ class Table:
                 pass
         marks = certain_marks(cells)
         return np.array([self._number(row, column, marks) for row in range(len(cells))], dtype=float)
+
+    def _own_numbers(self, column: int) -> Array:
+        values = self.numeric[column].to_numpy(dtype=float, na_value=np.nan, copy=True)
+        if (np.abs(values) > _LARGEST).any():
+            row = int(np.nanargmax(np.abs(values)))
+            raise InputError(
+                f"{self._place(row, column)}: {values[row]} is too large to square. Rescale it, or make it NaN."
+            )
+        return values
+
+    def _place(self, row: int, column: int) -> str:
+        return f"{self.path}, line {self.lines[row]}, column {self.names[column]!r}"
 
     @cached_property
     def _has_comma_numbers(self) -> bool:
@@ -92,7 +119,7 @@ class Table:
         cell = self.cells[row, column]
         if is_missing(cell):
             return np.nan
-        place = f"{self.path}, line {self.lines[row]}, column {self.names[column]!r}"
+        place = self._place(row, column)
         marks = possible_marks(cell)
         if len(marks) == 2 and ("." in cell or "," in cell):
             marks = list(column_marks or self._marks)

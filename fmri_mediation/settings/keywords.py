@@ -1,0 +1,113 @@
+"""The options as Python's keywords, typed for editors. ``options`` declares them, and a test holds the two together."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Literal, TypeAlias, TypedDict
+
+from fmri_mediation.settings.options import Recipe
+
+if TYPE_CHECKING:
+    from nibabel.spatialimages import SpatialImage
+    from pandas import DataFrame
+
+File: TypeAlias = str | PathLike[str]
+Names: TypeAlias = str | Sequence[str]
+Table: TypeAlias = "File | DataFrame"
+Image: TypeAlias = "File | SpatialImage"
+Outcome: TypeAlias = "Image | tuple[float, float, float]"
+ByRun: TypeAlias = "Table | Image | Sequence[Table | Image] | Mapping[str, Table | Image]"
+
+
+class PowerKeywords(TypedDict, total=False):
+    report: bool
+
+
+class _Cores(PowerKeywords, total=False):
+    jobs: int | None
+
+
+class CheckKeywords(_Cores, total=False):
+    workers: int | Literal["auto"]
+    scheduler: str
+    cache_size: float
+
+
+class _Testing(_Cores, total=False):
+    out: File
+
+
+class _People(TypedDict, total=False):
+    participants: Table
+    test: Names
+    adjust: Names
+    family: str | None
+
+
+class GroupKeywords(_Testing, _People, total=False):
+    task: str
+    compare: Sequence[str]
+
+
+class _Analysing(_Testing, total=False):
+    treatment: str
+    covariates: Names
+    surfaces: File | Sequence[File]
+    mask: Image
+    mni: bool
+    tr: float
+    mediators: Names
+    atlas: Image
+    melodic: Image
+    components: int | Literal["auto"]
+    least_coverage: float
+    smoothing: float
+    band: Sequence[float] | None
+    global_signal: bool
+    outlier_sd: float
+    recipe: Recipe
+    signal_hz: float
+    seed: int
+    bootstrap: int
+    resamples: int
+    overwrite: bool
+    cache_size: float
+
+
+class FitKeywords(_Analysing, _People, total=False):
+    outcome: str
+    run: str
+    subject: str
+    ignore: Names
+    images: "Image | Sequence[Image]"
+    voxelwise: bool
+    permutations: int
+    cluster_p: float
+
+
+class RunKeywords(_Analysing, total=False):
+    """But for ``subject``, ``contrast`` and ``outcome``, which decide the type that ``run`` returns."""
+
+    data: ByRun
+    name: Names
+    radius: float
+    task: str
+    runs: Names
+    raw: File
+    seg: str
+    space: str
+    resolution: str | int
+    cifti: bool
+    ica: Literal["fast", "nilearn"]
+    margin: float
+    condition_column: str
+    onset_shift: float
+    hrf: Literal["spm", "glover"]
+    check_timing: bool
+    high_pass: float
+    confounds: ByRun
+    confound_columns: Names
+    scrub: float
+    trial_model: Literal["all", "separate"]
+    time_on_task: str
+    workers: int | Literal["auto"]
+    scheduler: str
