@@ -316,4 +316,8 @@ def power(
         With ``power``.
     """
     settings = load_settings("power", options)
-    return _one_or_all(add_to_each("power", power_tables, _result_or_folder(result), save, settings, Clock(progress)))
+    return _one_or_all(
+        add_to_each(
+            "power", lambda pilot, _: power_tables(pilot), _result_or_folder(result), save, settings, Clock(progress)
+        )
+    )

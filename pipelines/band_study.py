@@ -13,7 +13,6 @@ from fmri_mediation.inference.detection import pathway_q
 from fmri_mediation.inference.first_level import first_level
 from fmri_mediation.inference.options import Options
 from fmri_mediation.parallel import serial_blas
-from fmri_mediation.settings.keywords import RunKeywords
 from fmri_mediation.settings.options import FDR
 from fmri_mediation.simulate.recording import IN_PARCELS, IN_SPHERES
 from pipelines import real_noise
@@ -72,7 +71,6 @@ def real_subject(folders: list[Path], averaged: int, number: int) -> fm.Result:
     folder = folders[number]
     runs = [pd.read_csv(path, sep="\t") for path in sorted(folder.rglob("*_timeseries.tsv"))]
     events = [pd.read_csv(path, sep="\t") for path in sorted(folder.rglob("*_events.tsv"))]
-    options: RunKeywords = {"task": "WM", "resamples": 0, "jobs": 1}
     with warnings.catch_warnings(action="ignore"):
         return fm.run(
             subject=folder.name,
@@ -81,7 +79,9 @@ def real_subject(folders: list[Path], averaged: int, number: int) -> fm.Result:
             events=events,
             tr=TR * averaged,
             onset_shift=-TR * (averaged - 1) / 2,  # an averaged frame lies at the middle of its frames
-            **options,
+            task="WM",
+            resamples=0,
+            jobs=1,
         )
 
 

@@ -122,8 +122,15 @@ def trial(cell: Cell, folder: Path, seed: int) -> dict[str, float]:
     if cell.through == "run":
         names = [*(f"parcel{index}" for index in range(cell.mediators)), "target"]
         data = {run: pd.DataFrame(values, columns=names) for run, values in series.items()}
-        options: RunKeywords = {"task": "LANGUAGE", "tr": TR, "band": cell.band, "resamples": 0, "jobs": 1}
-        table = fm.run(data=data, events=events, outcome="target", **options).mediators
+        options: RunKeywords = {
+            "data": data,
+            "task": "LANGUAGE",
+            "tr": TR,
+            "band": cell.band,
+            "resamples": 0,
+            "jobs": 1,
+        }
+        table = fm.run(events=events, outcome="target", **options).mediators
         true_ab = true_ab / np.mean([treatment.std() for treatment in treatments])
     else:
         runs = [

@@ -6,12 +6,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from fmri_mediation.analyses.freshness import sources_of
 from fmri_mediation.analyses.group import group_subjects
 from fmri_mediation.clock import Clock
 from fmri_mediation.errors import InputError
 from fmri_mediation.inference.group.cohort import LEAST_SUBJECTS
 from fmri_mediation.record import layout
 from fmri_mediation.record.record import Addition
+from fmri_mediation.results.destination import Destination
 from fmri_mediation.results.loading import open_result, stored_results
 from fmri_mediation.results.publishing import amend, with_additions
 from fmri_mediation.results.result import Result
@@ -22,15 +24,25 @@ Added = tuple[dict[str, pd.DataFrame], Addition]
 
 
 def add_to_each(
-    command: str, work: Callable[[Result], Added], source: Result | Path, save: bool, settings: Settings, clock: Clock
+    command: str,
+    work: Callable[[Result, dict[str, Result]], Added],
+    source: Result | Path,
+    save: bool,
+    settings: Settings,
+    clock: Clock,
 ) -> list[Result]:
-    """With ``save``, the stored results get the additions too."""
+    """``work`` gets each result, and those that it rests on. With ``save``, stored results get the additions too."""
     results = [source] if isinstance(source, Result) else _results_in(source, settings, save, clock)
     if save and any(result.folder is None for result in results):
         raise InputError("This result has no folder to be added to. Drop save, and save what is returned.")
     added = []
     for result in results:
-        tables, addition = work(result)
+        if save:
+            Destination.of_stored(Path(str(result.folder)).absolute()).check_place()
+        sources = sources_of(result)
+        tables, addition = work(result, sources.results)
+        news = [note for note in sources.notes if note not in result.record.coded_notes]
+        addition = Addition(steps=addition.steps, notes=news + addition.notes)
         if save:
             stored = amend(result, {command: addition}, tables, settings.report)
             added.append(replace(stored, given=result.given, members=result.members))
@@ -49,4 +61,6 @@ def _results_in(folder: Path, settings: Settings, save: bool, clock: Clock) -> l
     subjects = {result.folder and result.folder.relative_to(folder).parts[0] for result in stored}
     if len(subjects) < LEAST_SUBJECTS or folder.name.startswith(("sub-", "task-")):
         return stored
+    if save:
+        Destination.of_stored(folder).check_place()
     return group_subjects(folder, {}, settings.changed(out=folder if save else None), clock)

@@ -7,10 +7,11 @@ from pathlib import Path
 from fmri_mediation.analyses.cohort.combine import combine
 from fmri_mediation.analyses.cohort.comparison import with_comparison
 from fmri_mediation.analyses.cohort.members import Members, check_alike
+from fmri_mediation.analyses.freshness import standing
 from fmri_mediation.clock import Clock
 from fmri_mediation.datasets.scans import choose_task
 from fmri_mediation.errors import InputError
-from fmri_mediation.execution.roster import failed_subjects
+from fmri_mediation.execution.roster import Roster
 from fmri_mediation.inference.group.cohort import LEAST_SUBJECTS
 from fmri_mediation.names import subject_label
 from fmri_mediation.record import layout
@@ -32,19 +33,20 @@ def group_subjects(
     named = _named(_stored_under(source) if isinstance(source, Path) else source, settings)
     task, questions = _by_question(named, settings.task, place)
     if isinstance(source, Path):
-        failed = failed_subjects(source, task)
+        failed = Roster(source).failures(task)
     out = settings.out
     places = {name: Destination(out, layout.group_folder(out, task, name), overwrite=True) for name in questions if out}
     for destination in places.values():
         destination.check_place()
     groups = {}
     for question, results in questions.items():
-        check_alike(results)
-        absent = {subject: cause for subject, cause in failed.items() if subject not in results}
-        groups[question] = combine(replace(Members.of_results(results, settings), failed=absent), settings, clock)
+        groups[question] = combine(_members(results, failed, settings), settings, clock)
     if settings.compare:
         groups = with_comparison(groups, settings.compare)
-    cohorts = {name: replace(each.result, members=questions[name]) for name, each in groups.items()}
+    cohorts = {
+        question: replace(each.result, members={name: questions[question][name] for name in each.cohort.subjects})
+        for question, each in groups.items()
+    }
     if out is None:
         return list(cohorts.values())
     saved = [publish(cohorts[name], places[name], settings.report, clock, settings.jobs) for name in questions]
@@ -52,6 +54,18 @@ def group_subjects(
     subjects = [each for _, each in named if each.folder and each.folder.resolve().is_relative_to(out.resolve())]
     link_pages(saved + subjects, settings.report)
     return saved
+
+
+def _members(results: dict[str, Result], failures: dict[str, str], settings: Settings) -> Members:
+    now = standing(results, failures)
+    if len(now.results) < LEAST_SUBJECTS:
+        subject, cause = next(iter(now.failed.items()))
+        raise InputError(
+            f"Only {len(now.results)} subjects' results still stand. Run the others again. For {subject}: {cause}"
+        )
+    check_alike(now.results)
+    members = Members.of_results(now.results, settings)
+    return replace(members, failed=now.failed, notes=now.notes + members.notes)
 
 
 def _stored_under(root: Path) -> list[Result]:

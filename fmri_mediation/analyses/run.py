@@ -1,20 +1,24 @@
 """``run`` and ``fit``, from their checked settings to their results."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from fmri_mediation.analyses.pipeline import answer_questions
 from fmri_mediation.clock import Clock
 from fmri_mediation.datasets.tree import Tree
+from fmri_mediation.errors import InputError
 from fmri_mediation.execution.cache import Cache
 from fmri_mediation.execution.pool import Failure, Pool
-from fmri_mediation.execution.roster import read_roster, update_roster
+from fmri_mediation.execution.roster import UNFINISHED, Roster
 from fmri_mediation.readers.batch import Job, for_each_subject
 from fmri_mediation.readers.images import Shared
 from fmri_mediation.readers.scans import ScanReader
 from fmri_mediation.readers.table import TableReader
-from fmri_mediation.results.destination import Destination
+from fmri_mediation.record import layout
+from fmri_mediation.results.destination import Destination, InTheWay
 from fmri_mediation.results.loading import open_result
+from fmri_mediation.results.provenance import is_ours
 from fmri_mediation.results.publishing import link_pages
 from fmri_mediation.results.result import Result
 from fmri_mediation.settings import Settings
@@ -24,17 +28,44 @@ def run_subjects(settings: Settings, scratch: Path, clock: Clock) -> tuple[list[
     """A lone subject's bad input is raised. In a cohort it is returned, and the others go on."""
     tree = Tree.detect(settings)
     subjects = tree.labels(settings.subject)
-    cache = Cache.of(settings)
     failures: dict[str, Failure] = {}
-    if len(subjects) > 1 or settings.scheduler:
-        results, failures = _run_many(settings, tree, subjects, None if settings.out else scratch, clock)
+    if len(subjects) == 1 and not settings.scheduler:
+        results = _run_one(settings, tree, subjects[0], clock)
     else:
-        with clock.stage("check"):
-            reader = ScanReader(settings, tree, subjects[0], None, cache, clock)
-        results = list(answer_questions(reader, settings, clock))
-        link_pages(results, settings.report)
-    cache.evict()
+        roster = Roster(settings.out)
+        if settings.out:
+            Destination(settings.out, settings.out, settings.overwrite).check_place()
+            roster.read()
+        done, failures = for_each_subject(
+            _run_job, settings, tree, subjects, None if settings.out else scratch, clock, roster
+        )
+        results = [result for each in done.values() for result in each]
+    Cache.of(settings).evict()
     return results, failures
+
+
+def _run_one(settings: Settings, tree: Tree, subject: str, clock: Clock) -> list[Result]:
+    """One subject may be one job of many, so the roster hears how it ends, unless that would start a new folder."""
+
+    def enter(task: str | None, cause: str | None) -> None:
+        if settings.out and subject in tree.folders and is_ours(settings.out / layout.DESCRIPTION):
+            with suppress(InputError, OSError):  # a cohort.tsv of the user's own, or a full disk
+                Roster(settings.out).enter(task, {subject: cause})
+
+    task = settings.task
+    try:
+        with clock.stage("check"):
+            reader = ScanReader(settings, tree, subject, None, Cache.of(settings), clock)
+        task = reader.scans.task
+        results = list(answer_questions(reader, settings, clock))
+    except InTheWay:  # the stored results stand, and nothing was tried
+        raise
+    except BaseException as error:
+        enter(task, str(error) if isinstance(error, Exception) else UNFINISHED)
+        raise
+    enter(task, None)
+    link_pages(results, settings.report)
+    return results
 
 
 def _run_job(job: Job) -> list[Result]:
@@ -44,23 +75,6 @@ def _run_job(job: Job) -> list[Result]:
     results = [open_result(each.folder) if each.folder else each for each in answers]
     link_pages(results, job.settings.report)
     return results
-
-
-def _run_many(
-    settings: Settings, tree: Tree, subjects: list[str], scratch: Path | None, clock: Clock
-) -> tuple[list[Result], dict[str, Failure]]:
-    """Everyone's results, and the failures, which ``cohort.tsv`` lists too."""
-    if settings.out:
-        Destination(settings.out, settings.out, settings.overwrite).check_place()
-        read_roster(settings.out)
-    done, failures = for_each_subject(_run_job, settings, tree, subjects, scratch, clock)
-    results = [result for each in done.values() for result in each]
-    if settings.out:
-        task = results[0].record.task if results else settings.task
-        update_roster(
-            settings.out, task, {name: failures[name].cause if name in failures else None for name in subjects}
-        )
-    return results, failures
 
 
 def describe_subjects(settings: Settings) -> tuple[list[str], dict[str, Failure]]:

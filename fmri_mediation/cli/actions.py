@@ -120,8 +120,10 @@ def group(folder: Path, config: Path | None, options: Options) -> None:
         _summarise(result)
 
 
-def _say_additions(results: Result | list[Result], sentences: Callable[[View], list[str]]) -> None:
+def _say_additions(command: str, results: Result | list[Result], sentences: Callable[[View], list[str]]) -> None:
     for result in _each(results):
+        for note in result.record.additions[command].notes:
+            terminal.note(note)
         for sentence in sentences(view_of(result)):
             terminal.say(sentence)
         _where(result)
@@ -130,16 +132,13 @@ def _say_additions(results: Result | list[Result], sentences: Callable[[View], l
 def check(folder: Path, options: Options) -> None:
     with terminal.progress() as tell:
         results = api.check(folder, save=True, progress=tell, **_with_defaults("check", None, options, workers="auto"))
-    for result in _each(results):
-        for note in result.record.additions["check"].notes:
-            terminal.note(note)
-    _say_additions(results, lambda view: further.robustness(view) + further.direction(view))
+    _say_additions("check", results, lambda view: further.robustness(view) + further.direction(view))
 
 
 def power(folder: Path, options: Options) -> None:
     with terminal.progress() as tell:
         results = api.power(folder, save=True, progress=tell, **options)
-    _say_additions(results, further.power)
+    _say_additions("power", results, further.power)
 
 
 def simulate(folder: Path, overwrite: bool, **given: Any) -> None:

@@ -17,6 +17,8 @@ from fmri_mediation.parallel import count_jobs
 from fmri_mediation.settings import Settings
 
 Value = TypeVar("Value")
+#: Is called with a subject and their result or Failure.
+Ended = Callable[[str, Any], None]
 
 #: matplotlib and the BLAS limit belong to the process, so a worker with several threads takes subjects in turn.
 _ONE_AT_A_TIME = threading.Lock()
@@ -58,12 +60,16 @@ class Pool:
     jobs: int | None
     clock: Clock
 
-    def map(self, tasks: Mapping[str, Callable[[], Value]], doing: str) -> dict[str, Value | Failure]:
-        """Each subject's result, in the subjects' order."""
+    def map(
+        self, tasks: Mapping[str, Callable[[], Value]], doing: str, ended: Ended | None = None
+    ) -> dict[str, Value | Failure]:
+        """Each subject's result, in the subjects' order. ``ended`` hears of each as soon as it is there."""
         results: dict[str, Value | Failure] = {}
         self.clock.tell(doing, 0, len(tasks))
         for subject, result in self._as_they_finish(tasks):
             results[subject] = result
+            if ended:
+                ended(subject, result)
             self.clock.tell(doing, len(results), len(tasks))
         return {subject: results[subject] for subject in tasks}
 

@@ -15,7 +15,8 @@ from fmri_mediation.clock import Clock
 from fmri_mediation.datasets.tree import Tree
 from fmri_mediation.errors import InputError
 from fmri_mediation.execution.cache import Cache
-from fmri_mediation.execution.pool import Failure, Pool, open_pool
+from fmri_mediation.execution.pool import Ended, Failure, Pool, open_pool
+from fmri_mediation.execution.roster import UNFINISHED, Roster
 from fmri_mediation.readers.demand import Demand
 from fmri_mediation.readers.images import ImageSignals, Shared
 from fmri_mediation.readers.scans import ScanReader
@@ -100,12 +101,14 @@ class Batch:
         settings = self.settings.changed(jobs=self.pool.jobs, subject=(subject,))
         return Job(settings, self.tree.only(subject), subject, self.shared, self.scratch)
 
-    def each(self, task: Callable[[Job], Value], doing: str, subjects: list[str] | None = None) -> dict[str, Value]:
+    def each(
+        self, task: Callable[[Job], Value], doing: str, subjects: list[str] | None = None, ended: Ended | None = None
+    ) -> dict[str, Value]:
         """``task`` for the subjects who have not failed, in their order."""
         left = [
             subject for subject in (self.subjects if subjects is None else subjects) if subject not in self.failures
         ]
-        results = self.pool.map({subject: partial(task, self.job(subject)) for subject in left}, doing)
+        results = self.pool.map({subject: partial(task, self.job(subject)) for subject in left}, doing, ended)
         self.failures |= {subject: result for subject, result in results.items() if isinstance(result, Failure)}
         return {subject: result for subject, result in results.items() if not isinstance(result, Failure)}
 
@@ -171,6 +174,7 @@ def for_each_subject(
     subjects: list[str],
     scratch: Path | None,
     clock: Clock,
+    roster: Roster,
 ) -> tuple[dict[str, Value], dict[str, Failure]]:
     """``task`` for every subject, once they share their mediators. A lone subject keeps their own."""
     shared = Shared() if len(subjects) > 1 else None
@@ -182,6 +186,12 @@ def for_each_subject(
     with open_pool(settings, len(subjects), demand.memory_bytes, clock) as pool, ExitStack() as pins:
         batch = Batch(settings, tree, subjects, pool, demand, scratch, shared)
         batch.agree()
+        roster.enter(demand.task, dict.fromkeys(subjects, UNFINISHED))
+
+        def ended(subject: str, outcome: object) -> None:
+            roster.enter(demand.task, {subject: outcome.cause if isinstance(outcome, Failure) else None})
+
         batch.share_ica(pins)
-        done = batch.each(task, "Analysing")
+        roster.enter(demand.task, {subject: failure.cause for subject, failure in batch.failures.items()})
+        done = batch.each(task, "Analysing", ended=ended)
     return done, {subject: batch.failures[subject] for subject in subjects if subject in batch.failures}

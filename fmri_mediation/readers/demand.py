@@ -28,6 +28,7 @@ _MOST_TRIED = 20
 class Demand:
     """``ica`` says whether the cohort needs an ICA of its own. The bytes are for one subject."""
 
+    task: str | None
     ica: bool
     memory_bytes: int
     cache_bytes: int
@@ -44,7 +45,7 @@ class Demand:
                 continue
             return cls._of_reader(reader, settings)
         may_need_ica = tree.layout != "region series" and not settings.atlas and settings.melodic in (None, "none")
-        return cls(may_need_ica, 2**62, 1, 0)  # so much memory that no cluster is started
+        return cls(settings.task, may_need_ica, 2**62, 1, 0)  # so much memory that no cluster is started
 
     @classmethod
     def _of_reader(cls, reader: ScanReader, settings: Settings) -> "Demand":
@@ -53,6 +54,7 @@ class Demand:
         page = _PAGE_BYTES if settings.report else 0
         if not isinstance(signals, ImageSignals):
             return cls(
+                reader.scans.task,
                 False,
                 LIBRARY_BYTES,
                 1,
@@ -64,7 +66,7 @@ class Demand:
         result = page + _BYTES_A_VALUE * sum(frames) * count + maps + 2 * one_map
         cached = len(frames) * (2 * one_map + (0 if signals.supplied else maps))
         memory = LIBRARY_BYTES + 4 * one_map * max(frames)
-        return cls(signals.supplied is None, memory, cached, len(reader.questions) * result)
+        return cls(reader.scans.task, signals.supplied is None, memory, cached, len(reader.questions) * result)
 
     def check_disk(self, settings: Settings, subjects: list[str]) -> None:
         """Say before the first subject what would otherwise show after hours."""

@@ -234,7 +234,10 @@ class TableReader:
         lines = np.array(self.found.table.lines)
         runs = rows_by_label(self.found.runs) if self.found.runs is not None and self.tr else {}
         disordered = [run for run, rows in runs.items() if (np.diff(lines[rows]) < 0).any()]
-        text = f"The index does not rise in run {listed(disordered)}. Frames are taken in the rows' order; if that is not their order in time, sort them."
+        text = (
+            f"The index does not rise in run {listed(disordered)}. Frames are taken in the rows' order; if that is "
+            "not their order in time, sort them."
+        )
         return [Note("uneven-index", text)] if disordered else []
 
     def _unused_notes(self) -> list[Note]:

@@ -71,8 +71,10 @@ def whole_results(folder: Path) -> Path | None:
 def results_under(root: Path, depth: int = 4) -> list[Path]:
     """Every folder with finished results, from ``root`` itself down."""
     found = [root] if whole_results(root) else []
+    # A data set's sourcedata is never searched, but in a task's folder that is a question's name like any other.
+    passed_over = () if root.name.startswith("task-") else ("sourcedata",)
     if depth and root.is_dir():
         for folder in sorted(root.iterdir()):
-            if folder.is_dir() and not folder.name.startswith(".") and folder.name not in (FIGURES, "sourcedata"):
+            if folder.is_dir() and not folder.name.startswith(".") and folder.name not in passed_over:
                 found += results_under(folder, depth - 1)
     return found

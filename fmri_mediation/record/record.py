@@ -102,7 +102,8 @@ class Record(Description, ModelFacts, CohortFacts):
 
     @property
     def notes(self) -> list[Note]:
-        return self.coded_notes + [note for addition in self.additions.values() for note in addition.notes]
+        added = [note for addition in self.additions.values() for note in addition.notes]
+        return list(dict.fromkeys(self.coded_notes + added))
 
     @property
     def _told_steps(self) -> list[Step]:

@@ -22,6 +22,10 @@ _JOURNAL = "incoming-files.json"
 _USUAL_FILES = [layout.PROVENANCE, "mediators.tsv", "effects.tsv", "pathways.tsv", "timeseries.tsv", "estimates.tsv"]
 
 
+class InTheWay(InputError):
+    """Results cannot be put where they were asked to go."""
+
+
 @dataclass(frozen=True)
 class Destination:
     """``folder`` lies in, or is, the derivative's ``root``."""
@@ -29,6 +33,7 @@ class Destination:
     root: Path
     folder: Path
     overwrite: bool
+    remedy: str = "Choose another --out."
 
     @classmethod
     def of_stored(cls, folder: Path) -> "Destination":
@@ -36,21 +41,20 @@ class Destination:
         if folder.name in layout.BACKUPS:
             folder = folder.parent
         places = (folder, *folder.parents[:3])
-        return cls(
-            next((each for each in places if provenance.is_ours(each / layout.DESCRIPTION)), folder), folder, True
-        )
+        root = next((each for each in places if provenance.is_ours(each / layout.DESCRIPTION)), folder)
+        return cls(root, folder, True, "Copy the results to a folder of your own, and give that.")
 
     def check_place(self) -> None:
         """Refuse a place that cannot be written to, or that is another data set's."""
         for place in (self.folder, self.root / layout.CACHE):
             nearest = next(path for path in (place, *place.parents) if present(path))
             if not nearest.is_dir():
-                raise InputError(f"{nearest}: a file is in the way of the results folder. Choose another --out.")
+                raise InTheWay(f"{nearest}: a file is in the way of the results folder. {self.remedy}")
             if not os.access(nearest, os.W_OK | os.X_OK):
-                raise InputError(f"{nearest}: this folder cannot be written to. Choose another --out.")
+                raise InTheWay(f"{nearest}: this folder cannot be written to. {self.remedy}")
         described = self.root / layout.DESCRIPTION
         if present(described) and not provenance.is_ours(described):
-            raise InputError(
+            raise InTheWay(
                 f"{described}: this folder holds another data set. Give --out a folder of its own, such as "
                 f"{self.root / 'derivatives' / 'fmri_mediation'}."
             )
@@ -76,7 +80,7 @@ class Destination:
         changes = [] if self.overwrite else identity.differences(record)
         if changes:
             keep = " --name keeps another question beside it." if identity.command == "run" else ""
-            raise InputError(
+            raise InTheWay(
                 f"{self.folder}: these results were made otherwise ({listed(changes, 4)}). Pass --overwrite to "
                 f"replace them, or choose another --out.{keep}"
             )
@@ -91,7 +95,7 @@ class Destination:
         for name in dict.fromkeys([*names, *(earlier or ())]):
             path = self.folder / name
             if path.name in inputs and path.resolve() == inputs[path.name].resolve():
-                raise InputError(f"{path}: this input would be replaced by a result. Choose another --out.")
+                raise InTheWay(f"{path}: this input would be replaced by a result. Choose another --out.")
             if name not in names:
                 continue
             is_ours = earlier is None or name in earlier
@@ -99,7 +103,7 @@ class Destination:
                 path = path.parent
             elif not present(path) or (is_ours and not path.is_dir()):
                 continue
-            raise InputError(f"{path}: this is in the way, and we did not write it. Move it, or choose another --out.")
+            raise InTheWay(f"{path}: this is in the way, and we did not write it. Move it, or choose another --out.")
 
     @contextmanager
     def publishing(self, identity: Identity) -> Iterator[Path]:
@@ -158,7 +162,7 @@ class Destination:
         else:
             free = [self.folder / name for name in layout.BACKUPS if not present(self.folder / name)]
             if not free:
-                raise InputError(f"{self.folder / layout.BACKUPS[-1]}: this is in the way. Move it.")
+                raise InTheWay(f"{self.folder / layout.BACKUPS[-1]}: this is in the way. Move it.")
             backup = free[0]
             backup.mkdir()
         replace_text(backup / _JOURNAL, json.dumps({"files": sorted({*earlier, *incoming})}))

@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from fmri_mediation.clock import Clock
+from fmri_mediation.errors import InputError
 from fmri_mediation.files import as_path, present
 from fmri_mediation.imaging.maps import DiskImage
 from fmri_mediation.record import layout
@@ -80,6 +81,10 @@ def amend(
     place = Destination.of_stored(Path(str(result.folder)).absolute())
     with place.publishing(Identity.of(result.provenance)) as staging:
         stored = open_result(place.folder)
+        if stored.record.fingerprint != result.record.fingerprint:
+            raise InputError(
+                f"{place.folder}: another command has replaced these results meanwhile. Run this one again."
+            )
         record = with_additions(stored, additions, {}).provenance if additions else stored.provenance
         keeps_page = not report and not any(name in stored.tables for name in tables)
         for name in record["files"]:

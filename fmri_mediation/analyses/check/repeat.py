@@ -9,6 +9,7 @@ import numpy as np
 
 from fmri_mediation.analyses.cohort.combine import combine
 from fmri_mediation.analyses.cohort.members import Members
+from fmri_mediation.analyses.freshness import changed_inputs
 from fmri_mediation.analyses.pipeline import analyse
 from fmri_mediation.analyses.subject import estimate_subject, first_level_of
 from fmri_mediation.arrays import Array
@@ -18,6 +19,7 @@ from fmri_mediation.datasets.tree import Tree
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.execution.cache import Cache
 from fmri_mediation.execution.pool import Failure, failure_messages, open_pool
+from fmri_mediation.execution.roster import Roster
 from fmri_mediation.inference.assumptions import Assumptions, examine
 from fmri_mediation.inference.group.cohort import LEAST_SUBJECTS
 from fmri_mediation.readers.batch import Job, for_each_subject
@@ -25,10 +27,6 @@ from fmri_mediation.readers.demand import LIBRARY_BYTES
 from fmri_mediation.readers.sample import People, Sample
 from fmri_mediation.readers.scans import ScanReader
 from fmri_mediation.readers.table import TableReader
-from fmri_mediation.record import layout
-from fmri_mediation.record.record import Record
-from fmri_mediation.results.destination import Destination
-from fmri_mediation.results.loading import open_result
 from fmri_mediation.results.result import Result
 from fmri_mediation.settings import Settings, load_settings
 from fmri_mediation.settings.catalogue import options_of
@@ -113,21 +111,12 @@ def _member_alone(settings: Settings, cache: Path, mediators: list[str]) -> _Mem
     return _member(_read(settings, cache), settings, mediators, with_maps=False)
 
 
-def _refuse_changed_inputs(record: Record, cache: Cache) -> None:
-    changed = [
-        path
-        for path, checksum in record.inputs.items()
-        if Path(path).is_file() and cache.checksum(Path(path)) != checksum
-    ]
-    if changed:
-        raise InputError(f"{listed(changed, 3)}: changed since these results were made. Run the analysis again first.")
-
-
 class Repeater:
     """Repeats one result. ``resources`` are the settings of ``check`` itself, such as the cores to use."""
 
-    def __init__(self, result: Result, resources: Settings, cache: Path, clock: Clock) -> None:
-        self.result = result
+    def __init__(
+        self, result: Result, sources: dict[str, Result], resources: Settings, cache: Path, clock: Clock
+    ) -> None:
         self.record = result.record
         self.cache = cache
         self.clock = clock
@@ -135,24 +124,21 @@ class Repeater:
             name: getattr(resources, name) for name in ("jobs", "workers", "scheduler", "cache_size")
         }
         is_group = self.record.command == "group"
-        subjects = self._members() if is_group else {"": result}
-        for each in subjects.values():
-            _refuse_changed_inputs(each.record, Cache.of(resources, cache))
-        self.each_settings = {name: _settings_of(each, is_group) for name, each in subjects.items()}
+        if is_group and (missing := [subject for subject in self.record.subjects if subject not in sources]):
+            raise InputError(
+                f"{result.folder}: the results of {listed(missing)} are no longer there. Run `group` again."
+            )
+        checksum = Cache.of(resources, cache).checksum
+        if changed := [name for each in sources.values() for name in changed_inputs(each.record, checksum)]:
+            raise InputError(
+                f"{listed(changed, 3)}: changed since these results were made. Run the analysis again first."
+            )
+        self.each_settings = {name: _settings_of(each, is_group) for name, each in sources.items()}
 
     @property
     def settings(self) -> Settings:
         """Those with which the subjects were analysed."""
         return next(iter(self.each_settings.values()))
-
-    def _members(self) -> dict[str, Result]:
-        if self.result.members:
-            return dict(self.result.members)
-        folder = Path(str(self.result.folder))
-        folders = layout.member_folders(self.record, Destination.of_stored(folder.absolute()).root)
-        if missing := [subject for subject in self.record.subjects if subject not in folders]:
-            raise InputError(f"{folder}: the results of {listed(missing)} are no longer there. Run `group` again.")
-        return {subject: open_result(place) for subject, place in folders.items()}
 
     def repeat(self, changes: dict[str, Any], mediators: list[str]) -> Repeated:
         """The assumptions are examined for these ``mediators``."""
@@ -171,7 +157,9 @@ class Repeater:
         subjects = list(self.each_settings)
         if self.record.subject_settings.get("group_ica"):
             task = partial(_member_of_ica, mediators, subjects[:_WITH_MAPS])
-            done, failures = for_each_subject(task, settings, Tree.detect(settings), subjects, self.cache, self.clock)
+            done, failures = for_each_subject(
+                task, settings, Tree.detect(settings), subjects, self.cache, self.clock, Roster(None)
+            )
         else:
             with open_pool(settings, len(subjects), 4 * LIBRARY_BYTES, self.clock) as pool:
                 changed = {

@@ -31,14 +31,14 @@ ORIGINAL = "as analysed"
 _SAME_ESTIMATE = 1e-3
 
 
-def check_tables(result: Result, settings: Settings, save: bool, clock: Clock) -> Added:
-    """With ``save``, the result's own cache is used."""
+def check_tables(result: Result, sources: dict[str, Result], settings: Settings, save: bool, clock: Clock) -> Added:
+    """``sources`` are the results that this one rests on. With ``save``, the result's own cache is used."""
     view = view_of(result)
     if view.leading.empty:
         raise InputError(f"{view.record.title}: no pathway was selected, so there is nothing to check.")
     with TemporaryDirectory(prefix="fmri-mediation-") as scratch:
         root = Destination.of_stored(result.folder.absolute()).root if save and result.folder else Path(scratch)
-        return _check(view, Repeater(result, settings, root / layout.CACHE, clock))
+        return _check(view, Repeater(result, sources, settings, root / layout.CACHE, clock))
 
 
 def _check(view: View, repeater: Repeater) -> Added:
