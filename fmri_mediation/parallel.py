@@ -1,13 +1,9 @@
 """Work on several cores, with results that do not depend on how many there are."""
 
-import multiprocessing
 import os
-import sys
-import threading
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from typing import TypeVar
 
@@ -15,8 +11,6 @@ from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-_FORKING = threading.Event()
 
 
 def count_jobs(jobs: int | None) -> int:
@@ -58,37 +52,6 @@ def meanwhile(work: Callable[[], object], jobs: int | None) -> Iterator[None]:
         if count_jobs(jobs) > 1:
             pool.submit(work)
         yield
-
-
-def allow_forking() -> None:
-    """Only the command line calls this. To fork a user's own program could harm it."""
-    _FORKING.set()
-
-
-def side_by_side(first: Callable[[], Item], second: Callable[[], Result], jobs: int | None) -> tuple[Item, Result]:
-    """Two jobs that hold Python's lock. Where that is safe, a copy of this process does the second."""
-    if not _FORKING.is_set() or sys.platform != "linux" or count_jobs(jobs) == 1:
-        return first(), second()
-    context = multiprocessing.get_context("fork")
-    receiving, sending = context.Pipe(duplex=False)
-
-    def work() -> None:
-        with suppress(BaseException):  # the parent then does it again, and meets the error itself
-            sending.send(second())
-
-    copy = context.Process(target=work, daemon=True)
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # about the progress bar's thread
-        copy.start()
-    sending.close()
-    try:
-        own = first()
-        with suppress(EOFError):
-            return own, receiving.recv()
-        return own, second()
-    finally:
-        copy.kill()
-        copy.join()
-        receiving.close()
 
 
 def chunks(length: int, size: int) -> list[slice]:

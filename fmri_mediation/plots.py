@@ -1,14 +1,17 @@
 """A public function for each figure of the report."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
 
 from matplotlib.figure import Figure
 
 from fmri_mediation.errors import InputError
-from fmri_mediation.report import gallery
-from fmri_mediation.report.figures import further
-from fmri_mediation.report.figures.sheet import Look
+from fmri_mediation.report import drawing
+from fmri_mediation.report.figures.diagram import PATH_DIAGRAM
+from fmri_mediation.report.figures.pathways import BRAIN_PATHWAYS
+from fmri_mediation.report.figures.questions import draw_questions
+from fmri_mediation.report.figures.sheet import Chart, Look
+from fmri_mediation.report.sections import checks, differences, evidence, inputs, lasso, maps, power, voxelwise
 from fmri_mediation.report.view import View
 from fmri_mediation.results.result import Result, view_of
 
@@ -34,17 +37,23 @@ _PARAMETERS = """
 """
 
 
+class Plot(Protocol):
+    def __call__(
+        self, result: Result, *, colors: Colours = None, labels: Labels = None, axes: Any = None
+    ) -> Figure: ...
+
+
 def _view_of(result: object) -> View:
     if not isinstance(result, Result):
         raise InputError(f"A Result is needed, not {type(result).__name__}. load_results opens one from its folder.")
     return view_of(result)
 
 
-def _plot(function_name: str, summary: str, *figures: str) -> Callable[..., Figure]:
-    """A function that draws the first of these figures that a result can have."""
+def _plot(function_name: str, summary: str, *charts: Chart) -> Plot:
+    """A function that draws the first of these charts that a result can have."""
 
     def plot(result: Result, *, colors: Colours = None, labels: Labels = None, axes: Any = None) -> Figure:
-        return gallery.plot(_view_of(result), function_name, figures, colors=colors, labels=labels, axes=axes)
+        return drawing.plot(_view_of(result), function_name, charts, colors=colors, labels=labels, axes=axes)
 
     plot.__name__ = plot.__qualname__ = function_name
     plot.__doc__ = summary + _PARAMETERS
@@ -54,20 +63,24 @@ def _plot(function_name: str, summary: str, *figures: str) -> Callable[..., Figu
 plot_pathways = _plot(
     "plot_pathways",
     "The leading pathways in the brain; without places, as a diagram.",
-    "brain_pathways",
-    "path_diagram",
+    BRAIN_PATHWAYS,
+    PATH_DIAGRAM,
 )
-plot_path_diagram = _plot("plot_path_diagram", "The leading pathways as boxes and arrows.", "path_diagram")
-plot_forest = _plot("plot_forest", "Each leading ab with its interval, in all the data and in each half.", "forest")
-plot_maps = _plot("plot_maps", "The leading mediators' maps, cut through their peaks.", "components")
-plot_voxelwise = _plot("plot_voxelwise", "The voxelwise map of ab, uncorrected and corrected.", "voxelwise")
-plot_mask = _plot("plot_mask", "The brain mask, the outcome region and its margin.", "mask")
-plot_design = _plot("plot_design", "The treatment, the outcome, head motion, censoring and timing.", "design")
-plot_replicability = _plot("plot_replicability", "The agreement between runs, beside chance.", "replicability")
-plot_tuning = _plot("plot_tuning", "Cross-validation and convergence along the penalty path.", "tuning")
-plot_moderators = _plot("plot_moderators", "Each subject's ab against the columns that were tested.", "moderators")
-plot_checks = _plot("plot_checks", "The leading pathways under each variant of ``check``.", "checks")
-plot_power = _plot("plot_power", "The curves of ``power``.", "power")
+plot_path_diagram = _plot("plot_path_diagram", "The leading pathways as boxes and arrows.", PATH_DIAGRAM)
+plot_forest = _plot(
+    "plot_forest", "Each leading ab with its interval, in all the data and in each half.", evidence.FOREST
+)
+plot_maps = _plot("plot_maps", "The leading mediators' maps, cut through their peaks.", maps.COMPONENTS)
+plot_voxelwise = _plot("plot_voxelwise", "The voxelwise map of ab, uncorrected and corrected.", voxelwise.MAPS)
+plot_mask = _plot("plot_mask", "The brain mask, the outcome region and its margin.", inputs.MASK)
+plot_design = _plot("plot_design", "The treatment, the outcome, head motion, censoring and timing.", inputs.DESIGN)
+plot_replicability = _plot("plot_replicability", "The agreement between runs, beside chance.", lasso.REPLICABILITY)
+plot_tuning = _plot("plot_tuning", "Cross-validation and convergence along the penalty path.", lasso.TUNING)
+plot_moderators = _plot(
+    "plot_moderators", "Each subject's ab against the columns that were tested.", differences.SLOPES
+)
+plot_checks = _plot("plot_checks", "The leading pathways under each variant of ``check``.", checks.VARIANTS)
+plot_power = _plot("plot_power", "The curves of ``power``.", power.CURVES)
 
 
 def plot_questions(
@@ -83,4 +96,4 @@ def plot_questions(
     named = {view.record.question or f"{view.treatment} to {view.outcome}": view for view in views}
     if len(named) < len(views):
         raise InputError("plot_questions takes one result for each question. Combine subjects with group first.")
-    return gallery.as_figure(lambda look: further.questions(named, look), Look(colors, labels, axes))
+    return drawing.for_user(lambda look: draw_questions(named, look), Look(colors, labels, axes))

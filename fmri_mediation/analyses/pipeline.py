@@ -32,7 +32,7 @@ def answer_questions(reader: Reader, settings: Settings, clock: Clock) -> Iterat
         with meanwhile(partial(encode_all, images.values() if place else ()), settings.jobs):
             result = replace(analyse(data, settings, clock), given=settings.objects)
         if place:
-            yield publish(result, place, settings.report, clock, settings.jobs)
+            yield publish(result, place, settings.report, clock)
         else:
             result.provenance["seconds"] = clock.lap()
             yield result

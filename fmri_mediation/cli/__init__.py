@@ -18,10 +18,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         # Even the imports are in here, so that Ctrl-C during start-up ends as cleanly as it does later.
         from fmri_mediation.cli.commands import execute
-        from fmri_mediation.parallel import allow_forking
 
-        if arguments is None:
-            allow_forking()
         return execute(arguments)
     except BaseException as error:
         if not _was_interrupted(error):

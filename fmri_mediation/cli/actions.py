@@ -12,8 +12,9 @@ from fmri_mediation.errors import listed
 from fmri_mediation.execution.pool import Failure, failure_messages
 from fmri_mediation.record import layout
 from fmri_mediation.record.notes import Note, merged_notes
-from fmri_mediation.report import further
 from fmri_mediation.report.answer import answer, verdict
+from fmri_mediation.report.sections.checks import direction, robustness
+from fmri_mediation.report.sections.power import study_sizes
 from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import names_of, place
 from fmri_mediation.results.destination import Destination
@@ -132,13 +133,13 @@ def _say_additions(command: str, results: Result | list[Result], sentences: Call
 def check(folder: Path, options: Options) -> None:
     with terminal.progress() as tell:
         results = api.check(folder, save=True, progress=tell, **_with_defaults("check", None, options, workers="auto"))
-    _say_additions("check", results, lambda view: further.robustness(view) + further.direction(view))
+    _say_additions("check", results, lambda view: robustness(view) + direction(view))
 
 
 def power(folder: Path, options: Options) -> None:
     with terminal.progress() as tell:
         results = api.power(folder, save=True, progress=tell, **options)
-    _say_additions("power", results, further.power)
+    _say_additions("power", results, study_sizes)
 
 
 def simulate(folder: Path, overwrite: bool, **given: Any) -> None:

@@ -1,8 +1,6 @@
 """Names and backgrounds for MNI space, with no download."""
 
 from functools import cache
-from importlib.util import find_spec
-from pathlib import Path
 
 import nibabel as nib
 import numpy as np
@@ -45,27 +43,14 @@ def region_names(points: Array) -> list[str | None]:
     return [_nearest_name(point) for point in points]
 
 
-def nilearn_file(name: str) -> Path | None:
-    """One of the data files that nilearn ships, found without the seconds that importing nilearn takes."""
-    package = find_spec("nilearn")
-    path = Path(str(package.origin)).parent / name if package else None
-    return path if path and path.is_file() else None
-
-
 @cache
 def template() -> tuple[Array, Array]:
     """nilearn's skull-stripped MNI template at 2 mm, from 0 to 1 and in RAS order; and its affine."""
-    path = nilearn_file("datasets/data/mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz")
-    if path is None:
-        from nilearn.datasets import load_mni152_template
+    from nilearn.datasets import load_mni152_template
 
-        loaded = load_mni152_template()
-        values, affine = loaded.get_fdata(), loaded.affine
-    else:
-        image = open_image(path)
-        values, affine = next(image.volumes()).reshape(image.shape, order="F"), image.affine
-    coarse = values[::2, ::2, ::2] / values.max()
-    return coarse.astype(np.float32), affine @ np.diag([2, 2, 2, 1])
+    image = load_mni152_template(resolution=1)
+    values = np.asarray(image.dataobj)
+    return (values[::2, ::2, ::2] / values.max()).astype(np.float32), image.affine @ np.diag([2, 2, 2, 1])
 
 
 def in_template_brain(points: Array) -> Array:

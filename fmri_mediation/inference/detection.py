@@ -7,7 +7,7 @@ from fmri_mediation.arrays import Array
 from fmri_mediation.inference.estimate import Estimate, step_up
 
 #: AdaFilter's guarantee is for many tests with exact p-values. With few of either it runs at its limit or just past
-#: it, so we count a quarter more rivals than it does.
+#: it, so we count a quarter more rivals than it does. ``test_the_margin_holds_the_rate`` fails without that.
 _MARGIN = 1.25
 #: A typical study has about this many mediators with one path, against which a pathway must stand out.
 _TYPICAL_RIVALS = 5

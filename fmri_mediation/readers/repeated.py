@@ -86,9 +86,7 @@ class RepeatedMeasures:
             else:
                 voxels = partial(self.voxels, self._in_order_of(runs, self._usable[person]), person)
                 samples[person] = replace(with_rows(bare, runs), voxels=voxels)
-        sentences = [
-            "Effects were within subject: each subject's variables were standardised, and fitted on their own."
-        ]
+        sentences = ["Variables were standardised within subject, so that all effects are within subject."]
         if self.found.runs is not None and about.unit == "trial":
             sentences.append("Each run had an intercept of its own.")
         steps = self.whole.steps + [step(Stage.ESTIMATION, sentence) for sentence in sentences]

@@ -63,14 +63,15 @@ def outcome_step(about: Description) -> Step:
     """For task runs."""
     if about.unit == "trial":
         return step(Stage.VARIABLES, f"The outcome was each trial's {about.outcome}.")
-    parts: list[Part] = [f"The outcome was the {'mean' if about.has_maps else 'series'} of the region {about.outcome}"]
-    if about.outcome_radius:
-        parts.append(f", a sphere of radius {about.outcome_radius:g} mm")
+    parts: list[Part] = ["The outcome was the mean of " if about.has_maps else "The outcome was the series of "]
+    parts.append(f"a sphere of radius {about.outcome_radius:g} mm" if about.outcome_radius else "the region")
+    if not about.outcome.startswith("("):  # a sphere without a name is called after its centre
+        parts.append(f" in {about.outcome}" if about.outcome_radius else f" {about.outcome}")
     if about.outcome_centre:
         x, y, z = (Span.of(round(value)) for value in about.outcome_centre)
         parts += [f", centred at {'MNI ' if about.mni else ''}coordinates (", x, ", ", y, ", ", z, ")"]
     if about.outcome_locations:
-        parts += [f". Its number of {about.location}s was ", Span.of(about.outcome_locations)]
+        parts += [", with ", Span.of(about.outcome_locations), f" {about.location}s in the brain mask"]
     return step(Stage.VARIABLES, *parts, ".")
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from fmri_mediation.errors import counted, joined, listed
 from fmri_mediation.inference.options import ALPHA
-from fmri_mediation.report import further
+from fmri_mediation.report.sections import sections_of
 from fmri_mediation.report.view import View
-from fmri_mediation.report.wording import named, names_of, number, verb, with_interval
+from fmri_mediation.report.wording import in_words, named, names_of, number, verb, with_interval
 
 _REPLICATED = {
     "two runs": "each run also shows it on its own",
@@ -47,7 +47,8 @@ def answer(view: View) -> Answer:
     remarks = _hidden_cause(view) + _meaning(view)
     if view.findings.empty:
         remarks += _what_was_missed(view)
-    remarks += _standard(view) + _alone(view) + _doubts(view.findings) + further.remarks(view)
+    remarks += _standard(view) + _alone(view) + _doubts(view.findings)
+    remarks += [remark for section in sections_of(view) for remark in section.remarks(view)]
     return Answer(verdict(view), pathways, remarks)
 
 
@@ -124,9 +125,9 @@ def _meaning(view: View) -> list[str]:
 
 def _what_was_missed(view: View) -> list[str]:
     """How large a pathway could have gone unseen, and what more data would do."""
-    opening = "That does not show that there is none."
+    opening = "Finding no pathway does not show that there is none."
     if (view.leading["ci_low"] * view.leading["ci_high"] > 0).any():
-        opening = f"Among many mediators, some intervals exclude zero by chance. Still, t{opening[1:]}"
+        opening = f"Among many mediators, some intervals exclude zero by chance. {opening}"
     if view.is_group:
         reach = (view.mediators["ci_high"] - view.mediators["ci_low"]).median() / 2
         return [
@@ -157,13 +158,11 @@ def _standard(view: View) -> list[str]:
     if view.findings.empty:
         return []
     if view.is_group:
-        meaning = "Confirmed means that the mean ab over subjects is not zero, at a false discovery rate of 5%."
+        meaning = f"Confirmed means that the mean ab over subjects is not zero, at {view.rate}."
         return [meaning, *_traces(view), *_halves_of_cohort(view)]
     if not view.is_graded:
-        return [
-            f"Confirmed means that {_REPLICATED[view.claim].replace(' also', '')}, at a false discovery rate of 5%."
-        ]
-    meaning = "Detected means that all the data together show the pathway, at a false discovery rate of 5%."
+        return [f"Confirmed means that {_REPLICATED[view.claim].replace(' also', '')}, at {view.rate}."]
+    meaning = f"Detected means that all the data together show the pathway, at {view.rate}."
     if not view.halves:
         return [f"{meaning} These data are too few to test replication."]
     return [f"{meaning} Replicated means that {_REPLICATED[view.claim]}."]
@@ -198,13 +197,6 @@ def _halves_of_cohort(view: View) -> list[str]:
     return [f"The pathway through {lead['mediator']} {judged}: ab is {sizes}."]
 
 
-def in_words(half: str) -> str:
-    """A half's name as a sentence takes it: "the odd runs", "run LR"."""
-    if half.endswith((" half", " runs")):
-        return f"the {half}"
-    return half if "run" in half else f"run {half}"
-
-
 def _doubts(findings: pd.DataFrame) -> list[str]:
     doubts = []
     for flag, doubt in _DOUBTS.items():
@@ -212,33 +204,3 @@ def _doubts(findings: pd.DataFrame) -> list[str]:
         if len(flagged):
             doubts.append(f"Take care with {listed(flagged['mediator'])}: {verb(len(flagged), 'it', 'each')} {doubt}.")
     return doubts
-
-
-def selections_compared(view: View) -> str | None:
-    """How alike Pathway Lasso's selections are between runs, beside chance. None if there is nothing to compare."""
-    pairs = view.headline("replicability")
-    if "level" in pairs:
-        pairs = pairs[pairs["level"] == "cohort"]
-    if pairs.empty:
-        return None
-    if pairs["jaccard"].isna().all():
-        return "Pathway Lasso selected nothing, so there are no selections to compare."
-    index = pairs["jaccard"].mean()
-    chance = pairs["jaccard_chance"].mean()
-    if len(pairs) > 1:
-        beyond = int((pairs["jaccard_p"] <= ALPHA).sum())
-        return (
-            f"Pathway Lasso's selections in pairs of runs have a mean Jaccard index of {number(index)}, against "
-            f"{number(chance)} by chance; {beyond} of {len(pairs)} pairs overlap beyond chance (p ≤ 0.05)."
-        )
-    pair = pairs.iloc[0]
-    if pair["jaccard_p"] <= ALPHA:
-        judged = "more than"
-    elif round(index, 2) > round(chance, 2):
-        judged = "not clearly more than"
-    else:
-        judged = "no more than"
-    return (
-        f"Pathway Lasso's selections in {in_words(pair['run_1'])} and {in_words(pair['run_2'])} have a Jaccard index "
-        f"of {number(index)}, which is {judged} the {number(chance)} of chance (p = {number(pair['jaccard_p'])})."
-    )

@@ -2,38 +2,25 @@
 
 import base64
 import hashlib
-from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
-from fmri_mediation.report import further, page_tables
-from fmri_mediation.report.answer import answer, selections_compared, verdict
-from fmri_mediation.report.page_tables import Cell, Table
+from fmri_mediation.report.answer import answer, verdict
+from fmri_mediation.report.blocks import Block, Items
+from fmri_mediation.report.drawing import Shown, draw_charts, for_page
+from fmri_mediation.report.figures.diagram import PATH_DIAGRAM
+from fmri_mediation.report.figures.pathways import BRAIN_PATHWAYS
+from fmri_mediation.report.figures.questions import draw_questions
+from fmri_mediation.report.figures.sheet import Chart
+from fmri_mediation.report.page_tables import SIZE, Cell, PageTable, cell, shown
+from fmri_mediation.report.sections import sections_of
 from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import names_of
 
 _TEMPLATES = Path(__file__).parent / "templates"
-
-
-@dataclass(frozen=True)
-class Shown:
-    """A figure as the page holds it. It shows stand-ins for the ``undrawable`` names."""
-
-    png: bytes
-    caption: str
-    alt: str
-    undrawable: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Gallery:
-    """The figures by name, and the slice viewer's data if there is anything to view."""
-
-    figures: dict[str, Shown]
-    viewer: dict[str, Any] | None
 
 
 @cache
@@ -47,6 +34,7 @@ def _environment() -> jinja2.Environment:
     )
     script = (_TEMPLATES / "page.js").read_text(encoding="utf-8")
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    environment.filters["kind"] = lambda block: type(block).__name__
     environment.globals |= {"script": script, "script_hash": hashlib.sha256(script.encode()).digest()}
     return environment
 
@@ -60,36 +48,46 @@ def navigation(links: dict[str, str]) -> str:
     return _render("links.html", links=links)
 
 
-def result_page(view: View, gallery: Gallery, links: dict[str, str], subject_links: dict[str, str]) -> str:
+def result_page(view: View, figures_folder: Path, links: dict[str, str]) -> str:
+    """Its figures are also written into their folder."""
+    lead = BRAIN_PATHWAYS if BRAIN_PATHWAYS.can_draw(view) else PATH_DIAGRAM
+    sections = {section: section.blocks(view) for section in sections_of(view)}
+    charts = [block for blocks in sections.values() for block in blocks if isinstance(block, Chart)]
+    figures = draw_charts(view, [lead, *charts], figures_folder)
+    filled = {section: [block for block in blocks if _shows(block, figures)] for section, blocks in sections.items()}
     return _render(
         "result.html",
         view=view,
         title=view.record.title,
         links=links,
         answer=answer(view),
-        figures=gallery.figures,
-        viewer=gallery.viewer,
-        tables=page_tables.page_tables(view, subject_links),
-        selections=selections_compared(view),
-        direction=further.direction(view),
-        methods=view.record.methods,
-        references=view.record.references,
+        lead=lead,
+        figures=figures,
+        sections=filled,
     )
 
 
-def questions_page(views: dict[str, View], links: dict[str, str], figure: Shown) -> str:
+def _shows(block: Block, figures: dict[str, Shown]) -> bool:
+    if isinstance(block, Chart):
+        return block.name in figures
+    if isinstance(block, PageTable):
+        return bool(block.rows)
+    return not isinstance(block, Items) or bool(block.items)
+
+
+def questions_page(views: dict[str, View], links: dict[str, str]) -> str:
     """``views`` and ``links`` are by the questions' names."""
     columns = {
         "question": "The question's name, which links to its results.",
         "treatment": "The treatment.",
         "outcome": "The outcome.",
         "total": "The treatment's whole effect on the outcome, in standard deviations.",
-        "pathways": "The mediators whose pathways pass a false discovery rate of 5%, from the largest.",
+        "pathways": "The mediators whose pathways pass their false discovery rate, from the largest.",
     }
     rows = []
     for name, view in views.items():
         total = view.effect("total")
-        size = page_tables.cell(None if total is None else total.estimate)
+        size = cell(None if total is None else total.estimate)
         found = Cell(names_of(view.findings) or "none")
         rows.append([Cell(name, link=links[name]), Cell(view.treatment), Cell(view.outcome), size, found])
     return _render(
@@ -97,13 +95,11 @@ def questions_page(views: dict[str, View], links: dict[str, str], figure: Shown)
         title=f"{next(iter(views.values())).record.title}: {len(views)} questions",
         links={},
         verdicts=list(map(verdict, views.values())),
-        figures={"questions": figure},
-        listing=Table(None, columns, rows),
+        figure=for_page(partial(draw_questions, views)),
+        listing=PageTable("questions", "Each question's name links to its own results.", None, columns, rows),
     )
 
 
 def notebook_view(view: View) -> str:
-    leading = page_tables.shown(
-        view.main_table, view.leading, ["mediator", "ab", "ci_low", "ci_high", "a", "b", "region"]
-    )
+    leading = shown(view.main_table, view.leading, "", ["mediator", *SIZE, "a", "b", "region"])
     return _render("notebook.html", view=view, answer=answer(view), leading=leading, names=list(view.tables))

@@ -12,7 +12,9 @@ from fmri_mediation.errors import percent
 from fmri_mediation.imaging.maps import Image
 from fmri_mediation.inference import ranking
 from fmri_mediation.inference.options import HEADLINE
+from fmri_mediation.record import layout
 from fmri_mediation.record.record import Record
+from fmri_mediation.report.scene import Layer, Scene
 
 PEAK = ["peak_x", "peak_y", "peak_z"]
 
@@ -30,6 +32,9 @@ class View:
         self.is_group = record.is_group
         #: Such as "a false discovery rate of 5%".
         self.rate = f"a false discovery rate of {percent(record.fdr)}"
+        self.scene = Scene(images, record.mni)
+        #: For a cohort's page: the address of each subject's own.
+        self.subject_links: dict[str, str] = {}
         self._tables: dict[str, pd.DataFrame] = {}
 
     def table(self, name: str) -> pd.DataFrame:
@@ -78,6 +83,9 @@ class View:
     @cached_property
     def leading(self) -> pd.DataFrame:
         return ranking.leading(self.mediators)
+
+    def leading_maps(self) -> list[Layer]:
+        return self.scene.maps(layout.THRESHOLDED, self.leading.index.tolist())
 
     @property
     def tested(self) -> int:

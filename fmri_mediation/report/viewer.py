@@ -7,7 +7,7 @@ import numpy as np
 from isal import isal_zlib
 
 from fmri_mediation.arrays import Array
-from fmri_mediation.report.figures.scene import Scene, views_of
+from fmri_mediation.report.scene import views_of
 from fmri_mediation.report.view import View, peak_of
 from fmri_mediation.report.wording import named
 
@@ -20,10 +20,11 @@ def _packed(volume: Array) -> str:
     return base64.b64encode(isal_zlib.compress(np.round(volume).astype(np.int8).tobytes(), 2)).decode()
 
 
-def viewer_data(view: View, scene: Scene) -> dict[str, Any]:
+def viewer_data(view: View) -> dict[str, Any]:
+    scene = view.scene
     grid = scene.ground.grid
     maps = []
-    for row, layer in zip(view.leading.itertuples(), scene.leading_maps(), strict=True):
+    for row, layer in zip(view.leading.itertuples(), view.leading_maps(), strict=True):
         top = float(np.abs(layer.values).max()) or 1.0
         peak = grid.voxel(peak_of(row)).tolist()
         maps.append(

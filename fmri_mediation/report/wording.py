@@ -13,6 +13,7 @@ METHOD_NAMES = {
     "pathlasso_1": "PathLasso, ω = λ",
     "tslasso": "TSLasso",
 }
+AB_LABEL = "Pathway effect ab, in standard deviations"
 #: Smaller numbers are written with an exponent.
 _LEAST_PLAIN = 1e-4
 
@@ -59,6 +60,13 @@ def named(row: Any) -> str:
     region = getattr(row, "region", None)
     is_numbered = row.mediator.startswith("IC") and row.mediator[2:].isdigit()
     return f"{row.mediator} ({region})" if is_numbered and isinstance(region, str) else str(row.mediator)
+
+
+def in_words(half: str) -> str:
+    """A half's name as a sentence takes it: "the odd runs", "run LR"."""
+    if half.endswith((" half", " runs")):
+        return f"the {half}"
+    return half if "run" in half else f"run {half}"
 
 
 def names_of(table: pd.DataFrame, most: int = 6) -> str:

@@ -29,7 +29,7 @@ _FORMAT_1_STEPS = [
     "cross-validation, under the {recipe} recipe of release 1.0."
 ]
 #: Formats before 4 have no steps for these.
-_TOLD_SETTINGS = ("hrf", "onset_shift", "high_pass", "confounds", "scrub", "margin", "time_on_task", "covariates")
+_TOLD_SETTINGS = ("hrf", "onset_shift", "high_pass", "scrub", "margin", "time_on_task", "covariates")
 #: What one mediator of each source is called, and where it came from.
 _ORIGINS = {
     "CanICA": ("independent component", ", found under the CanICA model (Varoquaux et al., 2010)"),

@@ -15,6 +15,7 @@ from fmri_mediation.imaging.maps import DiskImage
 from fmri_mediation.record import layout
 from fmri_mediation.record.identity import Identity
 from fmri_mediation.record.record import Addition
+from fmri_mediation.report import page
 from fmri_mediation.results import links
 from fmri_mediation.results.destination import Destination
 from fmri_mediation.results.loading import open_result
@@ -28,9 +29,7 @@ _OUR_MARK = '<meta name="generator" content="fmri-mediation">'
 _NAVIGATION = re.compile(r'<nav id="links">.*?</nav>', re.DOTALL)
 
 
-def publish(
-    result: Result, place: Destination, report: bool, clock: Clock | None = None, jobs: int | None = None
-) -> Result:
+def publish(result: Result, place: Destination, report: bool, clock: Clock | None = None) -> Result:
     """Store a result, whole or not at all, and return it as stored."""
     record = result.provenance
     stage = (clock or Clock()).stage
@@ -41,7 +40,7 @@ def publish(
             with stage("report", "Drawing the report"):
                 write_provenance(staging, record)
                 # The tables are read back, so that this page is the one that a later redrawing gives.
-                _draw(replace(open_result(staging), images=result.images), staging, place, jobs)
+                _draw(replace(open_result(staging), images=result.images), staging, place)
         record = write_provenance(staging, record | {"seconds": clock.lap()} if clock else record)
     images = {name: DiskImage(place.folder / f"{name}{image.extension}") for name, image in result.images.items()}
     return replace(result, provenance=record, images=images, folder=place.folder)
@@ -55,12 +54,10 @@ def save_as(result: Result, folder: object, report: bool, overwrite: bool) -> Pa
     return path
 
 
-def _draw(result: Result, staging: Path, place: Destination, jobs: int | None = None) -> None:
-    from fmri_mediation.report import gallery, page
-
+def _draw(result: Result, staging: Path, place: Destination) -> None:
     view = view_of(result)
-    drawn = gallery.draw_gallery(view, staging, jobs)
-    text = page.result_page(view, drawn, links.to_neighbours(view.record, place), links.to_subjects(view.record, place))
+    view.subject_links = links.to_subjects(view.record, place)
+    text = page.result_page(view, staging / layout.FIGURES, links.to_neighbours(view.record, place))
     (staging / layout.PAGE).write_text(text, encoding="utf-8", newline="")
 
 
@@ -119,10 +116,8 @@ def _update_navigation(folder: Path, targets: dict[str, str]) -> None:
     path = folder / layout.PAGE
     if not targets or not path.is_file():
         return
-    from fmri_mediation.report.page import navigation
-
     old = path.read_bytes().decode(errors="replace")
-    new = _NAVIGATION.sub(lambda _: navigation(targets), old, count=1)
+    new = _NAVIGATION.sub(lambda _: page.navigation(targets), old, count=1)
     if new != old and _OUR_MARK in old:
         replace_text(path, new)
 
@@ -136,12 +131,10 @@ def _compare_questions(folder: Path) -> list[Result]:
     if present(path) and not (path.is_file() and _OUR_MARK.encode() in path.read_bytes()):
         warnings.warn(f"{path}: we did not write this, so the questions are not compared there. Move it.", stacklevel=1)
         return []
-    from fmri_mediation.report import gallery, page
-
     names = [each.name if each != folder else "(unnamed)" for each in folders]
     results = list(map(open_result, folders))
     views = dict(zip(names, map(view_of, results), strict=True))
     targets = [links.page_or_table(each, view.main_table) for each, view in zip(folders, views.values(), strict=True)]
     addresses = {name: links.address(target, folder) for name, target in zip(names, targets, strict=True)}
-    replace_text(path, page.questions_page(views, addresses, gallery.draw_questions(views)))
+    replace_text(path, page.questions_page(views, addresses))
     return results

@@ -16,6 +16,11 @@ from fmri_mediation.imaging.maps import DiskImage, Image
 from fmri_mediation.record import layout
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.record import Record
+from fmri_mediation.report.answer import one_line
+from fmri_mediation.report.drawing import plot
+from fmri_mediation.report.figures.diagram import PATH_DIAGRAM
+from fmri_mediation.report.figures.pathways import BRAIN_PATHWAYS
+from fmri_mediation.report.page import notebook_view
 from fmri_mediation.report.view import View
 from fmri_mediation.results.migrations import Stored, migrated
 from fmri_mediation.results.provenance import damaged
@@ -116,18 +121,12 @@ class Result:
 
     def plot(self, **options: Any) -> Any:
         """The pathways, as :func:`fmri_mediation.plot_pathways` draws them."""
-        from fmri_mediation.report.gallery import plot
-
-        return plot(self._view(), "plot_pathways", ("brain_pathways", "path_diagram"), **options)
+        return plot(self._view(), "plot_pathways", (BRAIN_PATHWAYS, PATH_DIAGRAM), **options)
 
     def __repr__(self) -> str:
-        from fmri_mediation.report.answer import one_line
-
         return f"<Result: {one_line(self._view())}>"
 
     def _repr_html_(self) -> str:
-        from fmri_mediation.report.page import notebook_view
-
         return notebook_view(self._view())
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import fmri_mediation as fm
 from fmri_mediation import InputError
-from fmri_mediation.report import further
+from fmri_mediation.report.sections.checks import robustness
 from fmri_mediation.results.result import view_of
 from fmri_mediation.simulate.scenario import Scenario
 from fmri_mediation.simulate.study import write_study
@@ -19,7 +19,7 @@ def test_planted_pathways_hold_and_one_through_the_global_signal_is_fragile(tmp_
     checked = fm.check(fm.run(data=tmp_path, subject="sim001", resamples=0))
     peaks = view_of(checked).leading[["peak_x", "peak_y", "peak_z"]].to_numpy()
     sources = np.linalg.norm(peaks[:, None] - truth["centres"], axis=2).argmin(axis=1)
-    sentences = dict(zip(sources.tolist(), further.robustness(view_of(checked)), strict=True))
+    sentences = dict(zip(sources.tolist(), robustness(view_of(checked)), strict=True))
     assert " holds" in sentences[0] and " holds" in sentences[1]
     assert "is fragile" in sentences[2] and "the global signal removed" in sentences[2]
     assert checked.checks.query("variant.str.startswith('seed')")["map_match"].min() > 0.95

@@ -13,7 +13,7 @@ from fmri_mediation.datasets.atlases import read_label_names
 from fmri_mediation.datasets.confounds import MOTION, read_confounds
 from fmri_mediation.datasets.events import read_events
 from fmri_mediation.datasets.observations import read_observations
-from fmri_mediation.datasets.participants import read_participants
+from fmri_mediation.datasets.participants import participants_in
 from fmri_mediation.datasets.regions import read_outliers, read_region_series
 from fmri_mediation.datasets.text import read_numbers, read_table
 from fmri_mediation.settings import load_settings
@@ -103,7 +103,7 @@ def test_participants(tmp_path_factory, form, words, gaps, order):
     cells, expected = with_gaps(VALUES[:, 0], gaps)
     ids = [f"sub-{row:02d}" for row in range(ROWS)]
     path = written(tmp_path_factory, form, {"participant_id": ids, "remark": words, "age": cells})
-    people = read_participants(path, [f"{row:02d}" for row in order], ("age",), (), None)
+    people = participants_in(path, [f"{row:02d}" for row in order], load_settings("group", {"test": "age"}))
     np.testing.assert_array_equal(people.tested[0].values[:, 0], expected[order])
 
 

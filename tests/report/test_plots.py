@@ -1,16 +1,12 @@
-import io
-
 import matplotlib as mpl
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from PIL import Image
 
 import fmri_mediation as fm
 from fmri_mediation import InputError
-from fmri_mediation.report.figures.saving import png_of
-from fmri_mediation.report.figures.scene import Grid, Layer
+from fmri_mediation.report.scene import Grid, Layer
 from fmri_mediation.report.wording import number, whole
 from tests import trees
 
@@ -70,12 +66,6 @@ def test_letters_that_no_font_has_become_no_boxes(subject):
 def test_a_figure_that_a_result_cannot_have_says_why(subject):
     with pytest.raises(InputError, match="`check`"):
         fm.plot_checks(subject)
-
-
-def test_our_png_holds_the_pixels_at_300_dpi():
-    pixels = np.random.default_rng(0).integers(0, 256, (7, 9, 4), dtype=np.uint8)
-    image = Image.open(io.BytesIO(png_of(pixels)))
-    assert np.array_equal(image, pixels[..., :3]) and image.info["dpi"] == pytest.approx((300, 300), abs=0.01)
 
 
 def test_a_layer_keeps_its_place_on_another_grid():

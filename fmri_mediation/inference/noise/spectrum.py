@@ -8,6 +8,10 @@ absorb; a fit to plain residuals finds too little autocorrelation when there are
 A block design lies at low frequencies, of which one series has few. So series that are fitted together share what
 they say of the spectrum's shape, as far as their shapes are alike (empirical Bayes).
 
+At frequency f, with weights w, the model is
+
+    w(f) y(f) = w(f) X(f) beta + e(f),    e(f) ~ N(0, 1),    -2 log w(f) = basis(log f) theta.
+
 Arrays here have one row a series and one column a frequency.
 """
 

@@ -1,1 +1,1 @@
-"""One module for each kind of figure. Each function takes a View and a Look, and returns a Drawn."""
+"""What figures share, and the figures of the pathways themselves. matplotlib is imported only when one is drawn."""

@@ -2,70 +2,81 @@
 
 from typing import Any
 
-import numpy as np
-
-from fmri_mediation.report.figures.lettering import count_lines, width_of, wrapped
+from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.pathways import status
-from fmri_mediation.report.figures.sheet import GREY, INK, LINE, SMALL, WIDTH, Box, Drawn, Look
+from fmri_mediation.report.figures.sheet import GREY, INK, SMALL, Chart, Drawn, Look
 from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import names_of, number
 
-#: The widest text, in inches, in the boxes at the ends and in the middle.
-_END_WIDTH, _MIDDLE_WIDTH = 1.15, 1.9
-_PADDING = 0.09
+#: The letters on a line of the boxes at the ends, and of those in the middle.
+_END_LETTERS, _MIDDLE_LETTERS = 14, 26
+#: The height of a line of text, in inches. Two lines' worth lie between boxes.
+_LINE, _GAP = 0.16, 2
 
 
-def path_diagram(view: View, look: Look) -> Drawn:
-    """The axes' units are inches."""
+def _draw(view: View, look: Look) -> Drawn:
     rows = list(view.leading.itertuples())
     texts = [
-        f"{wrapped(look.name(row.mediator, 'mediator'), _MIDDLE_WIDTH)}\nab = {number(row.ab)}, {row.grade}"
+        f"{wrapped(look.name(row.mediator, 'mediator'), _MIDDLE_LETTERS)}\nab = {number(row.ab)}, {row.grade}"
         for row in rows
     ]
     direct = view.effect("direct")
     if direct is not None:
         texts.append(f"direct effect = {number(direct.estimate)}")
-    heights = [LINE * count_lines(text) + 0.28 for text in texts]
-    ends = [
-        wrapped(look.name(name, role), _END_WIDTH, 6)
-        for name, role in ((view.treatment, "treatment"), (view.outcome, "outcome"))
-    ]
-    height = max(sum(heights), *(LINE * count_lines(text) + 0.3 for text in ends)) + 0.1
-    (ax,) = look.panels(height, [Box(0, 0, WIDTH, height)])
-    ax.set(xlim=(0, WIDTH), ylim=(height, 0))
+    treatment = wrapped(look.name(view.treatment, "treatment"), _END_LETTERS, 6)
+    outcome = wrapped(look.name(view.outcome, "outcome"), _END_LETTERS, 6)
+    lines = [len(text.splitlines()) + _GAP for text in texts]
+    tallest = max(sum(lines), *(len(text.splitlines()) + _GAP for text in (treatment, outcome)))
+    (ax,) = look.panels(_LINE * tallest + 0.1)
+    ax.set(xlim=(0, 1), ylim=(max(sum(lines), 1), 0))
     ax.set_axis_off()
-    middle = height / 2
-    start = 0.1 + width_of(ends[0]) + 2 * _PADDING
-    end = WIDTH - 0.1 - width_of(ends[1]) - 2 * _PADDING
-    _box(ax, (0.1 + start) / 2, middle, ends[0], INK)
-    _box(ax, (end + WIDTH - 0.1) / 2, middle, ends[1], INK)
-    reach = max(map(width_of, texts), default=0) / 2 + _PADDING
-    centre = (start + end) / 2
-    levels = middle - sum(heights) / 2 + np.cumsum(heights) - np.array(heights) / 2
-    for index, (text, level) in enumerate(zip(texts, levels, strict=True)):
-        row = rows[index] if index < len(rows) else None
-        colour = look.colour(index) if row else GREY
-        fan = middle + 0.12 * (level - middle)
-        _box(ax, centre, level, text, colour if row else "none", "-" if row and row.is_found else ":")
-        a, b = (row.a, row.b) if row else (direct.estimate, direct.estimate)
-        _arrow(ax, (start, fan), (centre - reach, level), colour, a, "a" if row else None)
-        _arrow(ax, (centre + reach, level), (end, fan), colour, b, "b" if row else None)
+    start = _box(ax, (0.02, sum(lines) / 2), treatment, INK, "left")
+    end = _box(ax, (0.98, sum(lines) / 2), outcome, INK, "right")
+    levels = [sum(lines[:index]) + height / 2 for index, height in enumerate(lines)]
+    for index, row in enumerate(rows):
+        middle = _box(ax, (0.5, levels[index]), texts[index], look.colour(index), dashes="-" if row.is_found else ":")
+        _arrow(ax, start, middle, look.colour(index), row.a, "a")
+        _arrow(ax, middle, end, look.colour(index), row.b, "b")
+    if direct is not None:
+        middle = _box(ax, (0.5, levels[-1]), texts[-1], "none")
+        _arrow(ax, start, middle, GREY, direct.estimate)
+        _arrow(ax, middle, end, GREY, direct.estimate)
     mean = " Each is a mean over subjects, so ab need not be the product of a and b." if view.is_group else ""
     caption = f"Unpenalised effects in standard deviations; dashed arrows are negative.{mean} {status(view)}"
     through = names_of(view.leading) or "no mediator"
     return look.drawn(ax, caption, f"Path diagram from {view.treatment} to {view.outcome} through {through}.")
 
 
-def _box(ax: Any, x: float, y: float, text: str, colour: Any, dashes: str = "-") -> None:
-    frame = {"boxstyle": "round,pad=0.45", "facecolor": "white", "edgecolor": colour, "linestyle": dashes}
-    ax.text(x, y, text, ha="center", va="center", bbox=frame | {"linewidth": 1.3}, zorder=3)
+def _box(ax: Any, place: tuple[float, float], text: str, colour: Any, side: str = "center", dashes: str = "-") -> Any:
+    frame = {
+        "boxstyle": "round,pad=0.45",
+        "facecolor": "white",
+        "edgecolor": colour,
+        "linestyle": dashes,
+        "linewidth": 1.3,
+    }
+    return ax.text(*place, text, ha=side, multialignment="center", va="center", bbox=frame, zorder=3)
 
 
-def _arrow(ax: Any, start: Any, end: Any, colour: Any, effect: float, path: str | None) -> None:
-    line = {"arrowstyle": "-|>", "color": colour, "linewidth": 1.3, "linestyle": "--" if effect < 0 else "-"}
-    ax.annotate("", end, start, arrowprops=line)
+def _arrow(ax: Any, start: Any, end: Any, colour: Any, effect: float, path: str | None = None) -> None:
+    """From the right of one box to the left of another, with the path's value at its middle."""
+    line = {"arrowstyle": "-|>", "color": colour, "linewidth": 1.3, "shrinkA": 8, "shrinkB": 7}
+    line["linestyle"] = "--" if effect < 0 else "-"
+    arrow = ax.annotate("", (0, 0.5), (1, 0.5), end, start, arrowprops=line, in_layout=False)
     if path:
-        nearer_the_mediator = 0.62 if path == "a" else 0.38
-        point = np.add(start, nearer_the_mediator * np.subtract(end, start))
         white = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-        ax.text(*point, f"{path} = {number(effect)}", ha="center", va="center", fontsize=SMALL, bbox=white, zorder=4)
+        label = f"{path} = {number(effect)}"
+        ax.annotate(
+            label,
+            (0.5, 0.5),
+            xycoords=arrow,
+            ha="center",
+            va="center",
+            fontsize=SMALL,
+            bbox=white,
+            zorder=4,
+            in_layout=False,
+        )
+
+
+PATH_DIAGRAM = Chart("path_diagram", _draw)

@@ -3,27 +3,19 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import to_rgb
-from matplotlib.patches import FancyArrowPatch
 
-from fmri_mediation.arrays import Array
+from fmri_mediation.arrays import ratio
 from fmri_mediation.record import layout
-from fmri_mediation.report.figures.glass import draw_outline
-from fmri_mediation.report.figures.lettering import count_lines, wrapped
-from fmri_mediation.report.figures.painting import Picture, row_of_views
-from fmri_mediation.report.figures.scene import PLANES, Scene, views_of
-from fmri_mediation.report.figures.sheet import GREY, INK, LINE, SMALL, WIDTH, Box, Drawn, Look
+from fmri_mediation.report.figures.lettering import wrapped
+from fmri_mediation.report.figures.sheet import GREY, INK, LETTERS, SMALL, Chart, Drawn, Look
+from fmri_mediation.report.figures.slices import mark_sides, show, tinted, view_panels
+from fmri_mediation.report.scene import PLANES, views_of
 from fmri_mediation.report.view import View, peak_of
-from fmri_mediation.report.wording import named, names_of, number, span
+from fmri_mediation.report.wording import named, names_of, number, with_interval
 
-#: Where the key's columns begin or end, in inches.
-_NAME_AT, _NAME_WIDTH, _GRADE_AT = 0.4, 2.75, 6.25
-_NUMBERS_END_AT = {"a": 3.6, "b": 4.1, "ab": 4.7, "95% interval": 6.1}
-_STAR = {"marker": "*", "s": 190, "color": INK, "edgecolor": "white", "linewidth": 0.6, "zorder": 7, "clip_on": False}
-
-
-def can_draw(view: View, scene: Scene) -> bool:
-    return view.has_places and (scene.is_mni or scene.has_maps)
+_STAR = {"marker": "*", "markersize": 14, "color": INK, "markeredgecolor": "white", "linestyle": "", "zorder": 7}
+#: The height of a line of text, in inches.
+_LINE = 0.19
 
 
 def status(view: View) -> str:
@@ -32,33 +24,27 @@ def status(view: View) -> str:
         return "No pathway was selected."
     if view.findings.empty:
         return f"None of these is {view.found}; they are only the best candidates."
-    more = len(view.findings) - len(view.leading)
-    return f"All are {view.found}." + (
-        f" The tables hold {more} smaller ones." if more > 1 else " The tables hold one more." * more
-    )
+    if more := len(view.findings) - len(view.leading):
+        return f"All are {view.found}. The tables hold {more} more."
+    return f"All are {view.found}."
 
 
-def brain_pathways(view: View, look: Look, scene: Scene) -> Drawn:
-    grid = scene.ground.grid
-    rows = list(view.leading.itertuples())
-    shapes = row_of_views(grid, Box(0.1, 0, WIDTH - 0.2, 3.0))
-    treatment = wrapped(look.name(view.treatment, "treatment"), max(min(box.width for box in shapes) - 0.3, 0.8), 3)
-    top = LINE * count_lines(treatment) + 0.3
-    indent = (WIDTH - sum(box.width for box in shapes)) / 2
-    boxes = row_of_views(grid, Box(indent, top, WIDTH - 0.2, 3.0))
-    names = [wrapped(look.name(row.mediator, "mediator", named(row)), _NAME_WIDTH) for row in rows]
-    outcome = wrapped(f"Outcome: {look.name(view.outcome, 'outcome')}", _NAME_WIDTH)
-    key = Box(0, top + boxes[0].height + 0.1, WIDTH, sum(LINE * count_lines(each) + 0.06 for each in (outcome, *names)))
-    axes = look.panels(key.top + key.height + 0.1, boxes)
-    for ax, axis, box in zip(axes, views_of(grid), boxes, strict=True):
-        _draw_brain(ax, axis, view, look, scene)
-        left, right, bottom, upper = grid.extent(axis)
-        stimulus = ((left + right) / 2, upper + (upper - bottom) * 0.12 / box.height)
+def _draw(view: View, look: Look) -> Drawn:
+    grid = view.scene.ground.grid
+    treatment = wrapped(look.name(view.treatment, "treatment"), LETTERS // 4, 3)
+    key = [_key_line(number, row, look) for number, row in enumerate(view.leading.itertuples(), 1)]
+    outcome = wrapped(f"Outcome: {look.name(view.outcome, 'outcome')}", LETTERS)
+    lines = sum(len(text.splitlines()) for text in (treatment, outcome, *key))
+    (axes,) = view_panels(look, grid, 1, beside=0.2, above=0.4, below=_LINE * lines)
+    for ax, axis in zip(axes, views_of(grid), strict=True):
+        _draw_brain(ax, axis, view, look)
         frame = {"boxstyle": "round,pad=0.3", "facecolor": "white", "edgecolor": INK}
-        ax.text(*stimulus, treatment, ha="center", va="bottom", bbox=frame, zorder=6)
-        _draw_arrows(ax, list(PLANES[axis]), stimulus, view, look)
-        ax.set(xlim=(left, right), ylim=(bottom, upper))
-    _draw_key(axes[0].inset_axes(key.within(boxes[0])), key, outcome, names, view, look)
+        ax.set_title(treatment, loc="center", bbox=frame, pad=8)
+        ax.set_anchor("S")
+        _draw_arrows(ax, list(PLANES[axis]), view, look)
+    star = axes[0].plot([], [], **_STAR, alpha=float(view.centre is not None))[0]
+    discs = [axes[0].plot([], [], "o", markersize=9, color=look.colour(index))[0] for index in range(len(key))]
+    look.legend(axes[0], [(star, outcome), *zip(discs, key, strict=True)], columns=1, below=True)
     onwards = " and on to the outcome, the star (b)" if view.centre is not None else ""
     caption = (
         f"Pathways from {view.treatment} to {view.outcome}. Arrows run from the treatment to each mediator (a)"
@@ -69,75 +55,61 @@ def brain_pathways(view: View, look: Look, scene: Scene) -> Drawn:
     return look.drawn(axes[0], caption, f"Views through the brain, with pathways through {through}.")
 
 
-def _draw_brain(ax: Any, axis: int, view: View, look: Look, scene: Scene) -> None:
-    picture = Picture(scene.ground.grid, axis, shade=1.0)
-    if not scene.is_mni:
-        picture.channels -= 0.35 * picture.enlarged(scene.ground, scene.ground.values.max(axis=axis))
-    if scene.has_maps and layout.THRESHOLDED in view.images:
-        for index, layer in enumerate(scene.leading_maps()):
-            shadow = np.abs(layer.values).max(axis=axis)
-            strength = np.clip(picture.enlarged(layer, shadow) / max(shadow.max(), 1e-30), 0, 1)
-            picture.paint(to_rgb(look.colour(index)), 0.7 * strength)
-    picture.show(ax, GREY)
+def _key_line(place: int, row: Any, look: Look) -> str:
+    name = wrapped(f"{place}. {look.name(row.mediator, 'mediator', named(row))}", LETTERS)
+    ab = with_interval(row.ab, row.ci_low, row.ci_high)
+    return f"{name}\na = {number(row.a)}, b = {number(row.b)}, ab = {ab}, {row.grade}"
+
+
+def _draw_brain(ax: Any, axis: int, view: View, look: Look) -> None:
+    """Each map's shadow, in the outline of the glass brain or on the shadow of the data's own."""
+    scene = view.scene
     if scene.is_mni:
-        draw_outline(ax, axis)
+        from nilearn.plotting.glass_brain import plot_brain_schematics
+
+        plot_brain_schematics(ax, "xyz"[axis], alpha=0.4)
+        for stroke in ax.patches:
+            stroke.set_in_layout(False)
+    else:
+        show(ax, scene.ground.values.max(axis=axis), scene.ground.grid, axis, "bilinear", cmap="gray_r", vmin=0, vmax=3)
+    if scene.has_maps and layout.THRESHOLDED in view.images:
+        for index, layer in enumerate(view.leading_maps()):
+            shadow = np.abs(layer.values).max(axis=axis)
+            opacity = 0.7 * ratio(shadow, shadow.max(), otherwise=0)
+            show(ax, tinted(look.colour(index), opacity), layer.grid, axis, "bilinear")
+    mark_sides(ax, axis, GREY)
 
 
-def _draw_arrows(ax: Any, plane: list[int], stimulus: tuple[float, float], view: View, look: Look) -> None:
+def _draw_arrows(ax: Any, plane: list[int], view: View, look: Look) -> None:
+    treatment = (np.mean(ax.get_xlim()), ax.get_ylim()[1])
     for index, row in enumerate(view.leading.itertuples()):
         peak = peak_of(row)[plane]
         if np.isnan(peak).any():
             continue
-        _arrow(ax, stimulus, peak, look.colour(index), row.a, bend=0.08)
+        colour = look.colour(index)
+        _arrow(ax, treatment, peak, colour, row.a, bend=0.08)
         if view.centre is not None:
-            _arrow(ax, peak, view.centre[plane], look.colour(index), row.b, bend=0.15)
-        _badge(ax, peak, index, look)
+            _arrow(ax, peak, view.centre[plane], colour, row.b, bend=0.15)
+        ax.plot(*peak, "o", markersize=12, color=colour, markeredgecolor="white", zorder=5, clip_on=False)
+        ax.text(*peak, str(index + 1), color="white", fontsize=SMALL, ha="center", va="center_baseline", zorder=6)
     if view.centre is not None:
-        ax.scatter(*view.centre[plane], **_STAR)
+        ax.plot(*view.centre[plane], **_STAR, clip_on=False)
 
 
-def _arrow(ax: Any, start: Any, end: Array, colour: Any, effect: float, bend: float) -> None:
-    shape = {
-        "arrowstyle": "-|>",
-        "mutation_scale": 10,
-        "shrinkA": 6,
-        "shrinkB": 7,
-        "connectionstyle": f"arc3,rad={bend}",
-    }
-    arrow = FancyArrowPatch(start, tuple(end), color=colour, zorder=4, clip_on=False, **shape)  # type: ignore[arg-type]
-    arrow.set_linewidth(1 + 2 * min(abs(np.nan_to_num(effect)), 1))
-    arrow.set_linestyle((0, (3, 1.5)) if effect < 0 else "-")
+def _arrow(ax: Any, start: Any, end: Any, colour: Any, effect: float, bend: float) -> None:
+    from matplotlib.patches import FancyArrowPatch
+
+    arrow = FancyArrowPatch(
+        tuple(start), tuple(end), arrowstyle="-|>", connectionstyle=f"arc3,rad={bend}", mutation_scale=10, shrinkB=7
+    )
+    arrow.set(color=colour, zorder=4, clip_on=False, in_layout=False)
+    arrow.set(linewidth=1 + 2 * min(abs(np.nan_to_num(effect)), 1), linestyle=(0, (3, 1.5)) if effect < 0 else "-")
     ax.add_artist(arrow)
 
 
-def _badge(ax: Any, point: Any, index: int, look: Look) -> None:
-    """A pathway's number on a disc of its colour."""
-    ax.plot(*point, "o", markersize=12, color=look.colour(index), markeredgecolor="white", zorder=5, clip_on=False)
-    ax.text(*point, str(index + 1), color="white", fontsize=SMALL, ha="center", va="center_baseline", zorder=6)
-
-
-def _draw_key(ax: Any, box: Box, outcome: str, names: list[str], view: View, look: Look) -> None:
-    """A small table. The axes' units are inches."""
-    ax.set(xlim=(0, WIDTH), ylim=(box.height, 0))
-    ax.set_axis_off()
-    top = 0.0
-
-    def line(name: str, numbers: list[str], grade: str) -> float:
-        nonlocal top
-        height = LINE * count_lines(name) + 0.06
-        middle = top + height / 2
-        top += height
-        ax.text(_NAME_AT, middle, name, va="center")
-        for end, text in zip(_NUMBERS_END_AT.values(), numbers, strict=True):
-            ax.text(end, middle, text, ha="right", va="center", fontsize=SMALL)
-        ax.text(_GRADE_AT, middle, grade, va="center", fontsize=SMALL)
-        return middle
-
-    heading = line(outcome, list(_NUMBERS_END_AT), "evidence")
-    ax.plot([0.12, WIDTH - 0.1], [top, top], color=GREY, linewidth=0.5)
-    if view.centre is not None:
-        ax.scatter(_NAME_AT / 2, heading, **_STAR)
-    for index, (row, name) in enumerate(zip(view.leading.itertuples(), names, strict=True)):
-        interval = "" if np.isnan(row.ci_low) else span(row.ci_low, row.ci_high)
-        middle = line(name, [number(row.a), number(row.b), number(row.ab), interval], row.grade)
-        _badge(ax, (_NAME_AT / 2, middle), index, look)
+BRAIN_PATHWAYS = Chart(
+    "brain_pathways",
+    _draw,
+    lambda view: view.has_places and (view.scene.is_mni or view.scene.has_maps),
+    "its mediators have no places",
+)

@@ -1,31 +1,29 @@
-"""One look for all figures, and where their panels go.
-
-Panels are placed in inches, from the measured widths of their labels. matplotlib's own layout would draw each figure
-several times over.
-"""
+"""One look for all figures, and the panels that they are drawn in."""
 
 import io
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
-import matplotlib as mpl
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 
 from fmri_mediation.errors import InputError
 from fmri_mediation.report.figures.lettering import FALLBACK_FONT, Lettering
+from fmri_mediation.report.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 #: Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 INK, GREY, PALE = "#222222", "#777777", "#F0F0F0"
-#: A journal's page, in inches.
-WIDTH = 7.2
-#: Font sizes in points, and the height of a line of text in inches.
-TEXT, SMALL, LINE = 9, 8, 0.16
+#: A journal's page, in inches, and the letters that fit across it.
+WIDTH, LETTERS = 7.2, 90
+#: Font sizes in points.
+TEXT, SMALL = 9, 8
+_NOTEBOOK_DPI = 110
 _RC: Any = {
     "font.size": TEXT,
     "axes.titlesize": TEXT,
@@ -47,42 +45,13 @@ _RC: Any = {
 }
 
 
-class NotebookFigure(Figure):
-    """A figure that pyplot never hears of, and that a notebook shows all the same."""
-
-    def _repr_png_(self) -> bytes:
-        file = io.BytesIO()
-        self.savefig(file, format="png", dpi=110)
-        return file.getvalue()
-
-
 @dataclass(frozen=True)
 class Drawn:
     """A figure, with the caption and the alternative text that the page gives it."""
 
-    figure: Figure
+    figure: "Figure"
     caption: str
     alt: str
-
-
-@dataclass(frozen=True)
-class Box:
-    """A panel's place, in inches from the figure's top left corner."""
-
-    left: float
-    top: float
-    width: float
-    height: float
-
-    def within(self, outer: "Box") -> tuple[float, float, float, float]:
-        """Left, bottom, width and height as shares of another box."""
-        bottom = outer.top + outer.height - self.top - self.height
-        return (
-            (self.left - outer.left) / outer.width,
-            bottom / outer.height,
-            self.width / outer.width,
-            self.height / outer.height,
-        )
 
 
 class Look:
@@ -91,72 +60,97 @@ class Look:
     def __init__(
         self, colors: Sequence[Any] | str | None = None, labels: Mapping[str, str] | None = None, axes: Any = None
     ) -> None:
-        given = (
-            [colors]
-            if isinstance(colors, str)
-            else list(np.array(colors, dtype=object, ndmin=1) if colors is not None else ())
-        )
-        given = [colour if isinstance(colour, str) else tuple(np.ravel(colour)) for colour in given]
-        if not all(map(mpl.colors.is_color_like, given)):
-            raise InputError(f"colors must be a list of matplotlib's colours, not {colors!r}.")
+        from matplotlib.axes import Axes
+        from matplotlib.colors import to_rgba_array
+
+        try:
+            given = [] if colors is None else list(map(tuple, to_rgba_array(colors).tolist()))
+        except (ValueError, TypeError) as error:
+            raise InputError(f"colors must be a list of matplotlib's colours, not {colors!r}.") from error
         if not isinstance(labels, Mapping | None):
             raise InputError("labels must map names to the text to show, such as {'IC001': 'Language'}.")
-        self._colours = given + list(COLOURS[len(given) :])
+        self._colours = given + list(map(tuple, to_rgba_array(COLOURS).tolist()))[len(given) :]
         self._axes = [] if axes is None else list(np.ravel(axes))
         if not all(isinstance(each, Axes) for each in self._axes):
             raise InputError("axes must be matplotlib Axes, or a list of them.")
         self.lettering = Lettering({str(name): str(label) for name, label in (labels or {}).items()})
         self.name = self.lettering.name
 
-    def colour(self, index: int) -> Any:
+    def colour(self, index: int) -> tuple[float, ...]:
+        """As red, green, blue and opacity."""
         return self._colours[index % len(self._colours)]
 
-    def panels(self, height: float, boxes: list[Box]) -> list[Any]:
-        """Axes for these boxes of a figure of this height. A user gives one for each, or one to hold them all."""
-        whole = Box(0, 0, WIDTH, height)
+    def panels(
+        self, height: float, count: int = 1, columns: int = 1, widths: Sequence[float] | None = None
+    ) -> list[Any]:
+        """Axes in a grid, row by row, for a figure of this height in inches.
+
+        A user gives one for each panel, or one to hold them all.
+        """
+        from matplotlib.figure import Figure
+        from matplotlib.gridspec import GridSpec
+
+        rows = -(-count // columns)
         if not self._axes:
-            figure = NotebookFigure((WIDTH, height), facecolor="white")
-            figure.set_layout_engine("none")
-            FigureCanvasAgg(figure)
-            return [figure.add_axes(box.within(whole)) for box in boxes]
-        if len(self._axes) == len(boxes):
+            figure = Figure((WIDTH, height), facecolor="white", layout="constrained")
+            # pyplot never hears of this figure, so it tells a notebook itself how to show it.
+            vars(figure)["_repr_png_"] = partial(as_png, figure, _NOTEBOOK_DPI)
+            grid = figure.add_gridspec(rows, columns, width_ratios=widths)
+            return [figure.add_subplot(grid[place]) for place in range(count)]
+        if len(self._axes) == count:
             return self._axes
         if len(self._axes) > 1:
-            raise InputError(f"This figure has {len(boxes)} panels. Give that many axes, or one to hold them all.")
-        self._axes[0].set_axis_off()
-        return [self._axes[0].inset_axes(box.within(whole)) for box in boxes]
+            raise InputError(f"This figure has {count} panels. Give that many axes, or one to hold them all.")
+        (host,) = self._axes
+        host.set_axis_off()
+        grid = GridSpec(rows, columns, left=0, right=1, bottom=0, top=1, hspace=0.5, width_ratios=widths)
+        return [host.inset_axes(grid[place].get_position(host.figure).bounds) for place in range(count)]
+
+    def legend(self, ax: Any, entries: Sequence[tuple[Any, str]], columns: int, below: bool = False) -> None:
+        """For the whole figure, if it is ours; and otherwise for this panel."""
+        if self._axes:
+            legend_beside(ax, entries, columns, below)
+        else:
+            _legend(ax.figure, entries, ncols=columns, loc="outside lower left" if below else "outside upper right")
 
     def drawn(self, ax: Any, caption: str, alt: str) -> Drawn:
         return Drawn(ax.get_figure(root=True), f"{caption} {self.lettering.key}".strip(), alt)
 
 
+@dataclass(frozen=True)
+class Chart:
+    """A figure that a result may have. ``name`` is its file's, and ``lack`` says why a result has none."""
+
+    name: str
+    draw: Callable[[View, Look], Drawn]
+    can_draw: Callable[[View], bool] = lambda view: True
+    lack: str = ""
+
+
 @contextmanager
 def styled() -> Iterator[None]:
     """Our settings on top of the user's, whose font stays."""
-    families = list(mpl.rcParams["font.family"])
-    with mpl.rc_context(_RC | {"font.family": [*families, FALLBACK_FONT]}):
+    import matplotlib as mpl
+
+    with mpl.rc_context(_RC | {"font.family": [*mpl.rcParams["font.family"], FALLBACK_FONT]}):
         yield
 
 
-def grid(rows: int, columns: int, first: Box, across: float = 0.0, down: float = 0.0) -> list[Box]:
-    """Boxes like the first, row by row, with gaps between them."""
-    return [
-        Box(
-            first.left + column * (first.width + across),
-            first.top + row * (first.height + down),
-            first.width,
-            first.height,
-        )
-        for row in range(rows)
-        for column in range(columns)
-    ]
+def as_png(figure: "Figure", dpi: int) -> bytes:
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
+    return file.getvalue()
 
 
-def legend_above(ax: Any, entries: list[tuple[Any, str]], columns: int, **placing: Any) -> None:
+def legend_beside(ax: Any, entries: Sequence[tuple[Any, str]], columns: int, below: bool = False) -> None:
+    """Above one panel, or below it."""
+    corner, anchor = ("upper left", (0, -0.25)) if below else ("lower right", (1, 1))
+    _legend(ax, entries, ncols=columns, loc=corner, bbox_to_anchor=anchor, borderaxespad=0.2)
+
+
+def _legend(owner: Any, entries: Sequence[tuple[Any, str]], **placing: Any) -> None:
     """The labels are set afterwards, as matplotlib drops those that begin with an underscore."""
-    placing = {"loc": "lower right", "bbox_to_anchor": (1, 1)} | placing
-    handles = [handle for handle, _ in entries]
-    legend = ax.legend(handles, ["-"] * len(entries), ncols=columns, borderaxespad=0.2, columnspacing=1.2, **placing)
+    legend = owner.legend([handle for handle, _ in entries], ["-"] * len(entries), columnspacing=1.2, **placing)
     for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
         text.set_text(label)
 
@@ -164,4 +158,10 @@ def legend_above(ax: Any, entries: list[tuple[Any, str]], columns: int, **placin
 def plain_log(axis: Any) -> None:
     """Label a logarithmic axis without mathtext, which is off."""
     axis.set_major_formatter("{x:g}")
-    axis.set_minor_locator(mpl.ticker.NullLocator())
+    axis.minorticks_off()
+
+
+def intervals(ax: Any, table: Any, levels: Any, colour: Any, marker: str, width: float) -> Any:
+    """A table's ab as points with their intervals. Returns the legend's handle."""
+    ax.hlines(levels, table["ci_low"], table["ci_high"], color=colour, linewidth=width, zorder=3)
+    return ax.plot(table["ab"], levels, marker, color=colour, markersize=2.5 + 1.2 * width, zorder=4)[0]

@@ -1,5 +1,6 @@
 """A result's images as upright layers in millimetres, whatever their own grid is."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -9,9 +10,9 @@ from nibabel.affines import apply_affine
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.imaging.anatomy import template
+from fmri_mediation.imaging.maps import Image
 from fmri_mediation.imaging.space import Volume
 from fmri_mediation.record import layout
-from fmri_mediation.report.view import View
 
 #: The two axes in the plane of a sagittal, a coronal and an axial view.
 PLANES = ((1, 2), (0, 2), (0, 1))
@@ -58,21 +59,6 @@ class Layer:
     values: Array
     grid: Grid
 
-    def weights(self, axis: int, places: Array, smooth: bool) -> Array:
-        """What interpolates along an axis, shape (places, voxels): Catmull and Rom's cubic, or the nearest voxel."""
-        count = self.grid.shape[axis]
-        position = (places - self.grid.origin[axis]) / self.grid.steps[axis]
-        is_inside = (position >= -0.5) & (position < count - 0.5)
-        position = np.clip(position, 0, count - 1)
-        if smooth:
-            distance = np.abs(position[:, None] - np.arange(count))
-            near = (1.5 * distance - 2.5) * distance**2 + 1
-            far = ((2.5 - 0.5 * distance) * distance - 4) * distance + 2
-            weights = np.select([distance < 1, distance < 2], [near, far])
-        else:
-            weights = np.floor(position + 0.5)[:, None] == np.arange(count)
-        return (weights / weights.sum(axis=1, keepdims=True) * is_inside[:, None]).astype(np.float32)
-
     def cut(self, axis: int, place: float) -> Array:
         """The slice nearest to a place."""
         index = round((place - self.grid.origin[axis]) / self.grid.steps[axis])
@@ -81,31 +67,33 @@ class Layer:
 
     def on(self, grid: Grid) -> Array:
         """The nearest voxel's value on another grid."""
-        values = self.values
-        for axis in range(3):
-            weights = self.weights(axis, grid.centres(axis), smooth=False)
-            present = np.expand_dims(weights.any(axis=1), PLANES[axis])
-            values = values.take(weights.argmax(axis=1), axis) * present
-        return values
+        nearest = [
+            np.floor((grid.centres(axis) - self.grid.origin[axis]) / self.grid.steps[axis] + 0.5) for axis in range(3)
+        ]
+        # Places outside our own grid take the rim of zeros.
+        places = [
+            np.clip(each + 1, 0, size + 1).astype(int) for each, size in zip(nearest, self.grid.shape, strict=True)
+        ]
+        return np.pad(self.values, 1)[np.ix_(*places)]
 
 
 class Scene:
     """Reads each image of one result once. ``ground`` runs from 0 to 1, and sets what the views show."""
 
-    def __init__(self, view: View) -> None:
-        self.view = view
-        self.is_mni = bool(view.record.mni)
+    def __init__(self, images: Mapping[str, Image], is_mni: bool) -> None:
+        self.images = images
+        self.is_mni = is_mni
         self._maps: dict[tuple[str, int], Layer] = {}
 
     @cached_property
     def _volume(self) -> Volume | None:
         """The grid of the result's images, if they are volumes."""
-        header = next((image.header for image in self.view.images.values()), None)
+        header = next((image.header for image in self.images.values()), None)
         return None if header is None or header.is_cifti else Volume.whole(header)
 
     @cached_property
     def _surface_places(self) -> Array | None:
-        image = self.view.images.get(layout.COORDINATES)
+        image = self.images.get(layout.COORDINATES)
         places = image.maps([0, 1, 2]).T if image else None
         return places if places is not None and np.isfinite(places).all() else None
 
@@ -143,17 +131,14 @@ class Scene:
 
     def maps(self, image: str, indices: list[int]) -> list[Layer]:
         missing = [index for index in indices if (image, index) not in self._maps]
-        for index, values in zip(missing, self.view.images[image].maps(missing), strict=True):
+        for index, values in zip(missing, self.images[image].maps(missing), strict=True):
             self._maps[image, index] = self.layer(np.nan_to_num(values))
         return [self._maps[image, index] for index in indices]
-
-    def leading_maps(self) -> list[Layer]:
-        return self.maps(layout.THRESHOLDED, self.view.leading.index.tolist())
 
     @cached_property
     def own_ground(self) -> Layer:
         """The mean image. Without one, or for contrast images, whose mean shows no anatomy, the brain's outline."""
-        images = self.view.images
+        images = self.images
         if self._volume is None:
             return self.layer(np.full(len(np.asarray(self._surface_places)), 0.6, np.float32))
         if layout.MEAN in images:

@@ -1,20 +1,30 @@
 """Each pathway's effect with its interval, beside the halves of the data that show whether it replicates."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fmri_mediation.report.figures.lettering import count_lines, width_of, wrapped
-from fmri_mediation.report.figures.sheet import GREY, INK, LINE, PALE, SMALL, WIDTH, Box, Drawn, Look, legend_above
-from fmri_mediation.report.view import View
-from fmri_mediation.report.wording import names_of
+from fmri_mediation.report.blocks import Block, Section
+from fmri_mediation.report.figures.lettering import wrapped
+from fmri_mediation.report.figures.sheet import (
+    GREY,
+    INK,
+    PALE,
+    SMALL,
+    Chart,
+    Drawn,
+    Look,
+    intervals,
+)
+from fmri_mediation.report.page_tables import SIZE, shown
+from fmri_mediation.report.view import PEAK, View
+from fmri_mediation.report.wording import AB_LABEL, names_of
 
 _MOST_ROWS = 8
 #: Up to this many runs get an interval each under the paper's recipe.
 _MOST_RUNS = 4
-_NAME_WIDTH = 2.1
-AB_LABEL = "Pathway effect ab, in standard deviations"
 
 
 def _parts(view: View) -> dict[str, pd.DataFrame]:
@@ -37,16 +47,14 @@ def _dots(view: View, parts: dict[str, pd.DataFrame]) -> tuple[str, pd.DataFrame
     return None
 
 
-def forest(view: View, look: Look) -> Drawn:
-    shown = view.ranked.dropna(subset="ab").head(_MOST_ROWS)
-    labels = [wrapped(look.name(name, "mediator"), _NAME_WIDTH, size=SMALL) for name in shown["mediator"]]
-    spacing = max(0.4, LINE * max(map(count_lines, labels), default=1) + 0.05)
-    left = max((width_of(label, SMALL) for label in labels), default=0) + 0.25
-    box = Box(left, 0.35, WIDTH - left - 1.0, spacing * max(len(shown), 1))
-    (ax,) = look.panels(box.height + 0.9, [box])
-    levels = np.arange(len(shown))
+def _forest(view: View, look: Look) -> Drawn:
+    drawn = view.ranked.dropna(subset="ab").head(_MOST_ROWS)
+    labels = [wrapped(look.name(name, "mediator"), 30) for name in drawn["mediator"]]
+    spacing = max([0.4, *(0.16 * len(label.splitlines()) for label in labels)])
+    (ax,) = look.panels(spacing * max(len(drawn), 1) + 0.9)
+    levels = np.arange(len(drawn))
     ax.axvline(0, color=GREY, linewidth=0.8)
-    for level, row in zip(levels, shown.itertuples(), strict=True):
+    for level, row in zip(levels, drawn.itertuples(), strict=True):
         ax.text(1.02, level, row.grade, transform=ax.get_yaxis_transform(), va="center", fontsize=SMALL)
         if row.is_found:
             ax.axhspan(level - 0.47, level + 0.47, color=PALE, linewidth=0, zorder=0)
@@ -55,31 +63,25 @@ def forest(view: View, look: Look) -> Drawn:
     overall = (
         "mean over subjects" if view.is_group else "mean over runs" if view.claim == "paper" and parts else "all data"
     )
-    entries = [(intervals(ax, shown, levels + offsets[0], INK, "D", 2.0), overall)]
+    entries = [(intervals(ax, drawn, levels + offsets[0], INK, "D", 2.0), overall)]
     for index, (name, table) in enumerate(parts.items()):
-        own = table.set_index("mediator").reindex(shown["mediator"])
+        own = table.set_index("mediator").reindex(drawn["mediator"])
         handle = intervals(ax, own, levels + offsets[index + 1], look.colour(index), "osv^"[index], 1.0)
-        entries.append((handle, wrapped(look.name(name, "run"), 0.9, 1, SMALL)))
+        entries.append((handle, wrapped(look.name(name, "run"), 14, 1)))
     dots = _dots(view, parts)
     if dots and len(dots[1]):
-        entries.append((_scatter(ax, dots[1], shown["mediator"].tolist()), dots[0]))
-    legend_above(ax, entries, len(entries), bbox_to_anchor=(1 + 0.9 / box.width, 1))
+        entries.append((_scatter(ax, dots[1], drawn["mediator"].tolist()), dots[0]))
+    look.legend(ax, entries, len(entries))
     ax.set_yticks(levels, labels)
-    ax.set(ylim=(max(len(shown), 1) - 0.5, -0.5), xlabel=AB_LABEL)
+    ax.set(ylim=(max(len(drawn), 1) - 0.5, -0.5), xlabel=AB_LABEL)
     split = "in each run" if view.claim == "paper" else "in each half of them, which is what replication rests on"
     caption = (
         f"The leading pathways with their 95% intervals, in all the data{f' and {split}' if parts else ''}. "
         f"Shaded ones are {view.found}. The intervals are not corrected for the number of mediators."
     )
-    if shown.empty:
+    if drawn.empty:
         caption = "No pathway was selected."
-    return look.drawn(ax, caption, f"Forest plot of ab for {names_of(shown) or 'no pathway'}.")
-
-
-def intervals(ax: Any, table: pd.DataFrame, levels: Any, colour: Any, marker: str, width: float) -> Any:
-    """Points with their intervals; returns the legend's handle."""
-    ax.hlines(levels, table["ci_low"], table["ci_high"], colour, linewidth=width, zorder=3)
-    return ax.plot(table["ab"], levels, marker, color=colour, markersize=2.5 + 1.2 * width, zorder=4)[0]
+    return look.drawn(ax, caption, f"Forest plot of ab for {names_of(drawn) or 'no pathway'}.")
 
 
 def _scatter(ax: Any, table: pd.DataFrame, mediators: list[str]) -> Any:
@@ -87,3 +89,20 @@ def _scatter(ax: Any, table: pd.DataFrame, mediators: list[str]) -> Any:
     heights = [level + np.linspace(-0.38, 0.38, len(values)) for level, values in enumerate(each)]
     style = {"color": GREY, "alpha": 0.5, "markersize": 4, "markeredgewidth": 0}
     return ax.plot(np.concatenate([[], *each]), np.concatenate([[], *heights]), ".", **style)[0]
+
+
+def _blocks(view: View) -> list[Block]:
+    if view.is_group:
+        columns = ["mediator", *SIZE, "a", "b", "q", "trace", "share", "share_low", "share_high", "ab_alone", "p_alone"]
+        columns += ["ab_original", "confounding_r2", "region"]
+    else:
+        columns = ["mediator", "evidence" if view.is_graded else "confirmed", *SIZE, "a", "b", "q_pooled", "q"]
+        columns += ["ab_original", "confounding_r2", *PEAK, "region"]
+    return [
+        FOREST,
+        replace(shown(view.main_table, view.findings, f"The {view.found} pathways.", columns), id="confirmed"),
+    ]
+
+
+FOREST = Chart("forest", _forest)
+SECTION = Section("The evidence", _blocks)

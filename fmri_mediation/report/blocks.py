@@ -1,0 +1,55 @@
+"""What a section of the page is, and what it may hold."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from fmri_mediation.report.figures.sheet import Chart
+from fmri_mediation.report.page_tables import PageTable
+from fmri_mediation.report.view import View
+
+
+@dataclass(frozen=True)
+class Prose:
+    id: str
+    paragraphs: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Items:
+    id: str
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Definitions:
+    id: str
+    meanings: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class SliceViewer:
+    data: dict[str, Any]
+
+
+#: ``templates/parts.html`` has a macro with the name of each.
+Block = Chart | PageTable | Prose | Items | Definitions | SliceViewer
+
+
+@dataclass(frozen=True)
+class Section:
+    """One part of the page. It is left out if it does not apply, or if none of its blocks has anything to show.
+
+    Attributes
+    ----------
+    remarks : function
+        Its sentences for the answer at the top of the page, which the terminal and a notebook give too.
+    is_folded : bool
+        Whether the reader has to open it.
+    """
+
+    heading: str
+    blocks: Callable[[View], Sequence[Block]]
+    applies: Callable[[View], bool] = lambda view: True
+    remarks: Callable[[View], list[str]] = lambda view: []
+    is_folded: bool = False

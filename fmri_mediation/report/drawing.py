@@ -1,0 +1,80 @@
+"""Drawing a chart: into files for the page, or as a figure for the user."""
+
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fmri_mediation.errors import InputError, listed
+from fmri_mediation.report.figures.sheet import Chart, Drawn, Look, as_png, styled
+from fmri_mediation.report.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DPI = 300
+#: Format 1 did not store what these show, so its own drawings of them stay.
+_KEPT_FROM_FORMAT_1 = {
+    "mask": "The analysis mask and the outcome region.",
+    "design": "The design, head motion and the events' timing.",
+}
+
+
+@dataclass(frozen=True)
+class Shown:
+    """A figure as the page holds it. It shows stand-ins for the ``undrawable`` names."""
+
+    png: bytes
+    caption: str
+    alt: str
+    undrawable: tuple[str, ...] = ()
+
+
+def draw_charts(view: View, charts: Iterable[Chart], folder: Path) -> dict[str, Shown]:
+    """Write those that the result can have into a folder, as PNG and as PDF."""
+    folder.mkdir(exist_ok=True)
+    shown = {}
+    for chart in charts:
+        path = folder / f"{chart.name}.png"
+        if chart.name in _KEPT_FROM_FORMAT_1 and path.is_file():
+            caption = _KEPT_FROM_FORMAT_1[chart.name]
+            shown[chart.name] = Shown(path.read_bytes(), caption, caption)
+        elif chart.can_draw(view):
+            shown[chart.name] = for_page(partial(chart.draw, view), path.with_suffix(".pdf"))
+            path.write_bytes(shown[chart.name].png)
+    if undrawable := dict.fromkeys(name for figure in shown.values() for name in figure.undrawable):
+        warnings.warn(
+            f"No installed font has the letters of {listed(undrawable, 4)}, so the figures show a number, which their "
+            "captions explain. Install such a font, such as Noto Sans CJK, and run `report`.",
+            stacklevel=1,
+        )
+    return shown
+
+
+def for_page(draw: Callable[[Look], Drawn], pdf: Path | None = None) -> Shown:
+    look = Look()
+    with styled():
+        drawn = draw(look)
+        png = as_png(drawn.figure, _DPI)
+        if pdf:
+            drawn.figure.set_layout_engine(None)  # the panels have their places already
+            drawn.figure.savefig(pdf, dpi=_DPI, metadata={"CreationDate": None})
+    return Shown(png, drawn.caption, drawn.alt, tuple(look.lettering.stand_ins))
+
+
+def for_user(draw: Callable[[Look], Drawn], look: Look) -> "Figure":
+    with styled():
+        figure = draw(look).figure
+    if look.lettering.key:
+        warnings.warn(f"{look.lettering.key} Install such a font, or pass labels.", stacklevel=4)
+    return figure
+
+
+def plot(view: View, function_name: str, charts: Sequence[Chart], **look: Any) -> "Figure":
+    """The first of these charts that a result can have."""
+    for chart in charts:
+        if chart.can_draw(view):
+            return for_user(partial(chart.draw, view), Look(**look))
+    raise InputError(f"{function_name} cannot draw this result: {charts[0].lack}.")

@@ -1,0 +1,37 @@
+"""The sections of the page. Each module says when its own applies, and makes its sentences, tables and figures."""
+
+from fmri_mediation.report.blocks import Section
+from fmri_mediation.report.sections import (
+    assumptions,
+    checks,
+    differences,
+    effects,
+    evidence,
+    inputs,
+    lasso,
+    maps,
+    methods,
+    power,
+    subjects,
+    voxelwise,
+)
+from fmri_mediation.report.view import View
+
+_IN_ORDER = (
+    evidence,
+    differences,
+    maps,
+    voxelwise,
+    checks,
+    power,
+    subjects,
+    methods,
+    effects,
+    lasso,
+    inputs,
+    assumptions,
+)
+
+
+def sections_of(view: View) -> list[Section]:
+    return [module.SECTION for module in _IN_ORDER if module.SECTION.applies(view)]

@@ -1,0 +1,122 @@
+"""What ``check`` found: whether each pathway holds, and which way it runs."""
+
+from typing import Any
+
+import pandas as pd
+
+from fmri_mediation.errors import joined
+from fmri_mediation.inference.options import ALPHA
+from fmri_mediation.inference.robustness import FRAGILE, HOLDS, LEAST_MATCH, verdict
+from fmri_mediation.report.blocks import Block, Prose, Section
+from fmri_mediation.report.figures.lettering import wrapped
+from fmri_mediation.report.figures.sheet import (
+    GREY,
+    LETTERS,
+    Chart,
+    Drawn,
+    Look,
+    intervals,
+)
+from fmri_mediation.report.page_tables import SIZE, shown
+from fmri_mediation.report.view import View
+from fmri_mediation.report.wording import AB_LABEL, named, names_of
+
+_MOST_COLUMNS = 3
+
+
+def robustness(view: View) -> list[str]:
+    """One sentence for each pathway that was checked."""
+    rows = {row.mediator: row for row in view.mediators.itertuples()}
+    checked = view.table("checks").groupby("mediator", sort=False)
+    return [_how_robust(view, rows[mediator], table.iloc[1:]) for mediator, table in checked]
+
+
+def _how_robust(view: View, row: Any, variants: pd.DataFrame) -> str:
+    pathway = f"The {'pathway' if row.is_found else 'candidate'} through {named(row)}"
+    merged = variants.loc[variants["merged"], "variant"]
+    variants = variants[~variants["merged"]]
+    aside = f"; with {joined(merged)}, its map merges with others and cannot be tested" if len(merged) else ""
+    judged = verdict(variants["keeps_size"].to_numpy(), variants["detected"].to_numpy() & row.is_found)
+    others = f"{'other ' if aside else ''}variant"
+    if judged == FRAGILE:
+        return f"{pathway} is fragile: {_losses(variants)}{aside}."
+    if judged == HOLDS:
+        return f"{pathway} holds: it keeps its sign, half its size and its significance in every {others}{aside}."
+    found = f"{view.found} in {variants['detected'].sum()} of {len(variants)}"
+    return f"{pathway} is uncertain: it keeps its sign and half its size in every {others}, and is {found}{aside}."
+
+
+def _losses(variants: pd.DataFrame) -> str:
+    lost = variants[~variants["keeps_size"]]
+    is_gone = ~(lost["map_match"] >= LEAST_MATCH)
+    parts = []
+    if (~is_gone).any():
+        parts.append(f"it loses over half its size with {joined(lost.loc[~is_gone, 'variant'])}")
+    if is_gone.any():
+        parts.append(f"its map is not found with {joined(lost.loc[is_gone, 'variant'])}")
+    return ", and ".join(parts)
+
+
+def direction(view: View) -> list[str]:
+    """What the reversed model and the interaction show."""
+    table = view.table("direction")
+    reversed_too = table[table["reversed_p"] <= ALPHA]
+    if len(reversed_too):
+        found = f"With outcome and mediator exchanged, the pathway is significant too for {names_of(reversed_too)}."
+    else:
+        found = "With outcome and mediator exchanged, no pathway is significant, but that is no evidence of direction."
+    limit = (
+        "The data cannot tell the direction: both models fit equally well. At most they show that the treatment moves "
+        "the mediator, and that mediator and outcome go together beyond the treatment. Which drives which must come "
+        "from timing, anatomy or an intervention."
+    )
+    interacting = table[table["interaction_q"] <= view.record.fdr]
+    if len(interacting):
+        interaction = (
+            f"The treatment changes the mediator's effect on the outcome for {names_of(interacting)}, against the "
+            "model's assumption. There, ab is the pathway at the treatment's mean."
+        )
+    else:
+        interaction = "No treatment × mediator interaction was found, in keeping with the model's assumption."
+    return [f"{found} {limit}", interaction]
+
+
+def _variants(view: View, look: Look) -> Drawn:
+    table = view.table("checks")
+    variants = table["variant"].unique().tolist()
+    pathways = list(table.groupby("mediator", sort=False))
+    columns = min(len(pathways), _MOST_COLUMNS)
+    axes = look.panels(-(-len(pathways) // columns) * (0.22 * len(variants) + 1.0), len(pathways), columns)
+    for index, (ax, (mediator, own)) in enumerate(zip(axes, pathways, strict=True)):
+        levels = own["variant"].map(variants.index).to_numpy()
+        ax.axvline(0, color=GREY, linewidth=0.8)
+        ax.axvline(own["ab"].iloc[0], color=GREY, linewidth=0.8, linestyle=":")
+        merged, kept = own["merged"].to_numpy(), own["keeps_size"].to_numpy()
+        for rows, colour in ((kept & ~merged, look.colour(0)), (~kept & ~merged, look.colour(1)), (merged, GREY)):
+            intervals(ax, own[rows], levels[rows], colour, "o", 1.5)
+        missed = ~own["detected"].to_numpy()
+        ax.plot(own["ab"][missed], levels[missed], "o", color="white", markersize=2.5, zorder=5)
+        ax.set_yticks(range(len(variants)), variants if index % columns == 0 else [""] * len(variants))
+        title = wrapped(look.name(str(mediator), "mediator"), LETTERS * 2 // 3 // columns, 2)
+        ax.set(ylim=(len(variants) - 0.5, -0.5), title=title, xlabel=AB_LABEL if columns == 1 else "ab")
+        ax.locator_params(axis="x", nbins=4)
+    caption = (
+        f"Each leading pathway under other reasonable choices, with 95% intervals. A hollow point is not {view.found}. "
+        "The second colour marks a pathway that has lost its sign, half of its size, or its map. Grey marks a map "
+        "that merged with others."
+    )
+    return look.drawn(axes[0], caption, "Intervals of ab under each variant of the analysis.")
+
+
+def _blocks(view: View) -> list[Block]:
+    columns = ["variant", "mediator", *SIZE, "detected", "keeps_size", "matched", "map_match", "merged"]
+    return [
+        VARIANTS,
+        Prose("direction", direction(view)),
+        shown("direction", view.table("direction"), "The reversed model, and the treatment × mediator interaction."),
+        shown("checks", view.table("checks"), "Each pathway in each variant.", columns),
+    ]
+
+
+VARIANTS = Chart("checks", _variants, lambda view: view.has("checks"), "it has not been through `check`")
+SECTION = Section("Robustness and direction", _blocks, VARIANTS.can_draw, robustness)
