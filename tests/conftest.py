@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -16,7 +17,7 @@ settings.load_profile("seeded")
 def shared_data():
     folder = Path(__file__).parents[2] / "shared" / "data"
     if not folder.is_dir():
-        pytest.skip("the public data sets are not in ../shared/data")
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("the public data sets are not in ../shared/data")
     return folder
 
 

@@ -136,11 +136,11 @@ def _id_column(table: Table, wanted: set[str], key: Callable[[str], str], compar
         return named
     ranks = {}
     for column, name in enumerate(table.names):
-        labels = list(map(key, table.labels(column)))
+        labels = table.labels(column)
         is_for_people = names_people(name)
         is_counter = _numbers_rows(labels, is_named=bool(name))
         if column not in compared and (is_for_people or ((column == 0 or names_an_id(name)) and not is_counter)):
-            ranks[column] = (len(wanted.intersection(labels)), not is_counter, is_for_people)
+            ranks[column] = (len(wanted.intersection(map(key, labels))), not is_counter, is_for_people)
     if not ranks:
         raise InputError(
             f"{table.path}: no column holds the subjects' IDs. Put them in a column called participant_id."

@@ -7,6 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.report.figures.sheet import Chart, Drawn, Look, as_png, styled
 from fmri_mediation.report.view import View
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DPI = 300
+_LAYOUT_DECIMALS = 5
 #: Format 1 did not store what these show, so its own drawings of them stay.
 _KEPT_FROM_FORMAT_1 = {
     "mask": "The analysis mask and the outcome region.",
@@ -57,11 +60,20 @@ def for_page(draw: Callable[[Look], Drawn], pdf: Path | None = None) -> Shown:
     look = Look()
     with styled():
         drawn = draw(look)
+        _settle(drawn.figure)
         png = as_png(drawn.figure, _DPI)
         if pdf:
-            drawn.figure.set_layout_engine(None)  # the panels have their places already
             drawn.figure.savefig(pdf, dpi=_DPI, metadata={"CreationDate": None})
     return Shown(png, drawn.caption, drawn.alt, tuple(look.lettering.stand_ins))
+
+
+def _settle(figure: "Figure") -> None:
+    """Lay the panels out once. The layout's last digits differ from run to run, and would reach the files."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine("none")
+    for ax in figure.axes:
+        ax.set_position(tuple(np.round(ax.get_position(original=True).bounds, _LAYOUT_DECIMALS)))
 
 
 def for_user(draw: Callable[[Look], Drawn], look: Look) -> "Figure":

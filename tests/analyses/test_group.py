@@ -94,6 +94,33 @@ def test_analyses_that_differ_are_not_pooled(tmp_path, option):
         fm.group(results)
 
 
+def test_regions_are_matched_by_name_when_a_subject_lacks_one(cohort):
+    def last(change):
+        runs = [change(trees.region_series(np.random.default_rng(seed))) for seed in (1, 2)]
+        return fm.run(
+            data=runs,
+            events=[trees.events()] * 2,
+            tr=2,
+            subject="17",
+            contrast="go-stop",
+            outcome="target",
+            resamples=0,
+        )
+
+    dropped = fm.group([*cohort[:4], last(lambda table: table.drop(columns="echo").iloc[:, ::-1])]).group
+    blank = fm.group([*cohort[:4], last(lambda table: table.assign(echo=np.nan))]).group
+    pd.testing.assert_frame_equal(
+        dropped[["mediator", "ab", "subjects"]], blank[["mediator", "ab", "subjects"]], atol=1e-6
+    )
+    with pytest.raises(InputError, match="same parcellation"):
+        fm.group(
+            [
+                *cohort[:4],
+                last(lambda table: table.rename(columns=lambda name: name if name == "target" else f"{name}2")),
+            ]
+        )
+
+
 def test_one_subject_twice_is_refused(cohort):
     with pytest.raises(InputError, match="subject 01"):
         fm.group([*cohort[:3], cohort[0]])

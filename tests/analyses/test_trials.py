@@ -43,6 +43,26 @@ def test_each_mediator_alone_is_the_published_analysis():
     assert row["ab_alone"] == pytest.approx(np.mean(products), abs=stats.sem(products) / 4)  # as subjects are weighted
 
 
+def test_people_in_a_table_of_trials_are_compared_as_a_groups_subjects_are(tmp_path):
+    table = trees.trials()
+    people = pd.DataFrame({"participant_id": table["subject"].unique(), "age": np.arange(16) * 7 % 11})
+    people = people.assign(site=["north", "south"] * 8, family=np.arange(16) // 2)
+    asked = {"test": "age", "adjust": "site", "family": "family"}
+    own = {
+        person: fm.fit(rows, treatment="dose", outcome="score", resamples=0)
+        for person, rows in table.groupby("subject", sort=False)
+    }
+    expected = fm.group(own, participants=people, **asked)
+    with_columns = table.merge(people.rename(columns={"participant_id": "subject"}))
+    for found in (fm.fit(table, **ROLES, participants=people, **asked), fm.fit(with_columns, **ROLES, **asked)):
+        pd.testing.assert_frame_equal(found.moderators, expected.moderators)
+    assert fm.check(found).checks["keeps_size"][0]
+    with pytest.raises(InputError, match="give `test` and the other options to `fit`"):
+        fm.group(found.save(tmp_path, report=False), test="age")
+    with pytest.raises(InputError, match="m4 differs between the rows"):
+        fm.fit(table, **ROLES, test="m4")
+
+
 def test_few_and_unequal_trials_and_unusable_subjects():
     table = trees.trials(30, 60)
     table = table[table.index % 60 < np.repeat(np.resize([60, 6, 25, 9, 2], 30), 60)]

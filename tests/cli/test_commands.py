@@ -87,8 +87,9 @@ def test_ctrl_c_at_start_up_prints_no_traceback(bids, tmp_path, seconds):
     assert ended.returncode == 130 and ended.stderr.splitlines()[-1].startswith("Error: Interrupted")
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_install_outside_the_checkout_runs_the_main_job(hcp, tmp_path, source):
+def test_an_install_from_git_runs_the_main_job(hcp, tmp_path):
+    """The installer builds the wheel, so this tests that too."""
+
     def call(*command, **options):
         return subprocess.run(command, check=True, capture_output=True, text=True, **options).stdout
 
@@ -97,17 +98,10 @@ def test_an_install_outside_the_checkout_runs_the_main_job(hcp, tmp_path, source
         shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, copy)
-    if source == "wheel":
-        call(uv, "build", "--wheel", cwd=copy)
-        (package,) = copy.glob("dist/*.whl")
-    else:
-        for step in (
-            ["init"],
-            ["add", "."],
-            ["-c", "user.name=test", "-c", "user.email=test@example.org", "commit", "-m", "All"],
-        ):
-            call("git", *step, cwd=copy)
-        package = f"git+{copy.as_uri()}"
+    author = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
+    for step in (["init"], ["add", "."], [*author, "commit", "-m", "All"]):
+        call("git", *step, cwd=copy)
+    package = f"git+{copy.as_uri()}"
     call(
         uv, "export", "--frozen", "--no-dev", "--no-hashes", "--no-emit-project", "-o", tmp_path / "pins.txt", cwd=ROOT
     )

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from fmri_mediation import PathwayLassoCV, analyze_runs
+from fmri_mediation.inference import detection
 from fmri_mediation.inference.assumptions import examine
 from fmri_mediation.inference.detection import pathway_q
 from fmri_mediation.inference.estimate import Estimate, product_interval
@@ -27,6 +28,28 @@ def test_the_false_discovery_rate_holds_however_many_have_one_path(one_path):
         (pathway_q(*2 * stats.norm.sf(np.abs(means + rng.standard_normal((2, 76))))) <= 0.05).any() for _ in range(2000)
     ]
     assert np.mean(found) <= 0.06
+
+
+def test_the_margin_holds_the_rate_where_adafilter_alone_passes_it(monkeypatch):
+    def rate():
+        rng = np.random.default_rng(0)
+        means = np.zeros((2, 20))
+        means[0, :5] = 8
+        draws = (2 * stats.norm.sf(np.abs(means + rng.standard_normal((2, 20)))) for _ in range(8000))
+        return np.mean([(pathway_q(*chances) <= 0.05).any() for chances in draws])
+
+    assert rate() < 0.047
+    monkeypatch.setattr(detection, "_MARGIN", 1)
+    assert rate() > 0.05
+
+
+def test_without_its_margin_the_q_values_are_those_of_the_authors_r_package(monkeypatch):
+    """From the function adaFilter(cbind(p_a, p_b), r = 2) of github.com/jingshuw/adaFilter, at commit 23d982d."""
+    p_a = np.array([0.0001, 0.004, 0.00002, 0.31, 0.012, 0.0007, 0.64, 0.09, 0.45, 0.023, 0.88, 0.17])
+    p_b = np.array([0.002, 0.0003, 0.52, 0.0005, 0.019, 0.041, 0.27, 0.73, 0.035, 0.21, 0.58, 0.96])
+    theirs = [0.01, 0.01, 0.715, 0.56833333, 0.038, 0.082, 0.85333333, 0.876, 0.70714286, 0.42, 0.96, 0.96]
+    monkeypatch.setattr(detection, "_MARGIN", 1)
+    assert pathway_q(p_a, p_b) == pytest.approx(theirs)
 
 
 def test_idle_mediators_cost_little_power():

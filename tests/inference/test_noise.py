@@ -62,6 +62,32 @@ def test_tests_of_a_and_b_keep_their_size(kind):
     assert 0.025 < np.mean([fit.b.p < 0.05 for fit in fits]) < 0.075
 
 
+def test_in_a_short_run_the_errors_of_b_allow_for_the_estimated_spectrum():
+    """Without Kenward and Roger's factor, the stated variance is 0.96 of the true one."""
+    rng, treatment = np.random.default_rng(0), block_regressor(100, 2.0, 7.0)
+    runs = (series_of(noise("ar", 100, 21, rng), 2.0, treatment) for _ in range(150))
+    slopes = [MediationModel("run", [FittedRun(run)]).b for run in runs]
+    assert 1 < np.mean([b.se**2 for b in slopes]) / np.mean([b.value**2 for b in slopes]) < 1.2
+
+
+def test_the_guarded_a_is_free_of_an_early_response_to_a_cue_that_biases_the_lean_one():
+    rng, times, onsets = np.random.default_rng(0), TR * np.arange(FRAMES), np.arange(5.0, 200, 24)
+
+    def response(starts, seconds):
+        return event_responses(starts, np.full(starts.size, seconds), times, "spm").sum(axis=1)
+
+    go, stop, cue = response(onsets[::2] + 6, 12.0), response(onsets[1::2] + 6, 12.0), response(onsets[::2] + 18, 6.0)
+    terms = {"nuisance": Terms(cue[:, None], ("cue",)), "shared": Terms((go + stop)[:, None], ("shared",))}
+    chances = []
+    for _ in range(20):
+        values = noise("ar", FRAMES, 11, rng) + 8 * response(onsets[::2] + 16, 6.0)[:, None]
+        run = replace(series_of(values, treatment=go - stop), conditions=np.column_stack([go, stop, cue]), **terms)
+        model = MediationModel("run", [FittedRun(run)])
+        chances.append([model.paths.a.p, model.precise_a.p, model.runs[0].effects.lean.p[:-1]])
+    for_a_cohort, for_the_subject, lean = np.mean(np.array(chances) < 0.05, axis=(0, 2))
+    assert max(for_a_cohort, for_the_subject) < 0.09 and lean > 0.4
+
+
 @pytest.mark.parametrize("delay", [-2, 2])
 def test_the_held_terms_take_up_a_late_response(delay):
     misfit = to_frequency(block_regressor(FRAMES, TR, 7.0, delay) - BLOCKS, serial=True)

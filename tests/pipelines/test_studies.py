@@ -28,10 +28,11 @@ def test_the_calibrated_recipe_keeps_its_error_rate_where_the_papers_does_not():
     assert ours["power"] >= 0.9 and ours["coverage"] >= 0.88
 
 
-@pytest.mark.parametrize("cell", ["AR(1) 0.85 plus white", "heavy-tailed spikes", "response 2 s late", "one run"])
-def test_little_is_detected_when_nothing_is_true(cell):
-    design = replace(calibration_study.CELLS[cell], pathways=0, mediators=20)
-    assert calibration_study.score(design, 20, 1)["FDR"].sum() <= 3
+def test_little_is_detected_when_nothing_is_true():
+    """A true rate of 5% passes 94% of the time, and one of 15% passes 2% of the time."""
+    cells = ["AR(1) 0.85 plus white", "heavy-tailed spikes", "response 2 s late", "one run"]
+    designs = [replace(calibration_study.CELLS[cell], pathways=0, mediators=20) for cell in cells]
+    assert sum(calibration_study.score(design, 25, 1)["FDR"].sum() for design in designs) <= 8
 
 
 @pytest.mark.parametrize("band", [None, (0.01, 0.08)])

@@ -45,6 +45,27 @@ def test_a_slope_gets_statsmodels_robust_error():
     assert (ours.value[0], ours.se[0]) == pytest.approx((theirs.params[-1], theirs.HC2_se[-1]))
 
 
+def test_clustered_errors_are_those_of_rs_clubsandwich():
+    """From coef_test(fit, vcov = "CR2", cluster = family) in clubSandwich 0.5.8. Weighted rows were scaled first."""
+    family = np.array([0, 0, 0, 1, 1, 2, 3, 3, 4, 5, 5, 5, 5, 6])
+    age = [23, 25, 31, 40, 38, 29, 35, 35, 52, 27, 30, 22, 26, 45]
+    skill = np.array([2, 5, 1, 9, 7, 4, 3, 8, 6, 1, 2, 5, 3, 10]) / 10
+    ab = np.array([[5, 11, 2, 21, 12, 9, 1, 19, 8, 6, 3, 14, 4, 27]]).T / 100
+    weights = np.array([[1, 2, 1, 0.5, 1, 3, 1, 1, 2, 0.25, 1, 1, 2, 1]]).T
+    ones = np.ones((14, 1))
+    fits = [
+        regress(np.column_stack([ones, age, skill]), ab, family),
+        regress(ones, ab, family),
+        regress(ones, ab, family, weights),
+    ]
+    theirs = [
+        [0.285635768, 0.0372683871, 4.01122251, 0.00154024808],
+        [0.101428571, 0.0220796176, 4.50327026, 0.00758944337],
+        [0.0946478873, 0.0155665609, 4.83073682, 0.00196182681],
+    ]
+    np.testing.assert_allclose([[fit.value[0], fit.se[0], fit.df[0], fit.p[0]] for fit in fits], theirs, rtol=1e-7)
+
+
 def test_identical_twins_count_once():
     values = np.random.default_rng(2).normal(0.3, 1, (10, 3))
     twins = regress(np.ones((20, 1)), np.repeat(values, 2, axis=0), np.arange(20) // 2)
