@@ -34,6 +34,7 @@ class CheckKeywords(_Cores, total=False):
 
 class _Testing(_Cores, total=False):
     out: File
+    fdr: float
 
 
 class _People(TypedDict, total=False):

@@ -23,7 +23,8 @@ from fmri_mediation.settings.catalogue import recorded, recorded_defaults
 #: Subjects may differ in these settings. Any other recorded setting changes the question, including any new one.
 _MAY_DIFFER = (
     *("data", "raw", "runs", "mask", "surfaces", "mni", "tr", "check_timing", "space", "resolution", "ignore"),
-    *("seed", "bootstrap", "resamples", "permutations", "cluster_p", "voxelwise", "image_order", "confounds_removed"),
+    *("fdr", "seed", "bootstrap", "resamples", "permutations", "cluster_p", "voxelwise"),
+    *("image_order", "confounds_removed"),
     # What these choose is compared by the mediators' and the outcome's own facts.
     *("melodic", "atlas", "components", "ica", "smoothing", "group_ica", "seg", "mediators", "outcome", "contrast"),
 )
