@@ -21,6 +21,8 @@ FORMAT_1 = Path(__file__).parent / "format_1"
 FORMAT_2 = Path(__file__).parent / "format_2"
 #: From release 1.2.0 and ``simulate --regions``: the first of three subjects, and their group. Never regenerate it.
 FORMAT_3 = Path(__file__).parent / "format_3"
+#: The same from release 1.3.0, and a DataFrame's result. Never regenerate it.
+FORMAT_4 = Path(__file__).parent / "format_4"
 PROMISED = {
     "timeseries": "run treatment outcome IC001",
     "pathways": "run method mediator a b ab selected refit_ab ci_low ci_high percent_mediated",
@@ -55,16 +57,24 @@ def test_format_2_opens_whole(place):
     assert found.image("mean").shape == trees.SHAPE
 
 
+@pytest.mark.parametrize("fixture", [FORMAT_3, FORMAT_4], ids=lambda fixture: fixture.name)
 @pytest.mark.parametrize("place", ["sub-sim001", "group"])
-def test_format_3_opens_whole_and_is_redrawn(place, tmp_path):
-    found = load_results(FORMAT_3 / place)
-    assert found.provenance["format_version"] == 3 and found.provenance["runs"][0]["signal_hz"] == 0.15
+def test_formats_3_and_4_open_whole_and_are_redrawn(fixture, place, tmp_path):
+    found = load_results(fixture / place)
+    assert found.provenance["format_version"] == int(fixture.name[-1])
+    assert found.provenance["runs"][0]["signal_hz"] == 0.15
     assert set(found.tables) == {path.stem for path in found.folder.glob("*.tsv")}
     assert set(found.arrays) == {path.stem for path in found.folder.glob("*.npy")}
     for name, table in found.tables.items():
         pd.testing.assert_frame_equal(table, pd.read_csv(found.folder / f"{name}.tsv", sep="\t"), check_dtype=False)
-    (page,) = fm.draw_reports(shutil.copytree(FORMAT_3, tmp_path / "copy") / place)
+    (page,) = fm.draw_reports(shutil.copytree(fixture, tmp_path / "copy") / place)
     assert "up to 0.15 Hz" in page.read_text()
+
+
+def test_format_4_is_checked_from_the_dataframe_that_it_holds():
+    stored = load_results(FORMAT_4 / "table")
+    repeated = fm.check(stored).checks.query("variant == 'as analysed'").set_index("mediator")["ab"]
+    assert repeated["m1"] == pytest.approx(stored.mediators.set_index("mediator").loc["m1", "ab"], rel=0.01)
 
 
 @pytest.mark.parametrize("place", ["sub-01", "group"])
