@@ -1,9 +1,14 @@
 """Opening any input file, with one clear error for each way in which that fails."""
 
+import bz2
+import gzip
 import hashlib
 import json
+import lzma
 import math
 import os
+import zlib
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +18,10 @@ from fmri_mediation.errors import InputError
 from fmri_mediation.sources import InMemory, Source
 
 MAX_TEXT_BYTES = 1 << 30
+_CHUNK = 1 << 20
 #: Among all encodings, a few accented letters in a short table are too little to choose by.
 _ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+COMPRESSED: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 #: git-annex and Git LFS leave a short text that starts like this in place of a file that has not been fetched.
 _POINTERS = (b"/annex/objects/", b"version https://git-lfs")
 
@@ -56,12 +63,17 @@ def require(path: Source) -> None:
 def read_text(path: Path) -> str:
     """Text with \\n at the end of each line."""
     require(path)
-    if path.stat().st_size > MAX_TEXT_BYTES:
+    try:
+        with COMPRESSED.get(path.suffix.casefold(), open)(path, "rb") as file:
+            content = b"".join(islice(iter(lambda: file.read(_CHUNK), b""), MAX_TEXT_BYTES // _CHUNK + 1))
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"{path}: the file is truncated or damaged ({error}). Copy it again.") from error
+    if len(content) > MAX_TEXT_BYTES:
         raise InputError(f"{path}: over the limit of 1 GiB for a text file. Pass arrays to analyze_runs instead.")
     # The limit on oddness is lifted, as a table of numbers and symbols is nothing like prose.
-    decoded = from_bytes(path.read_bytes(), cp_isolation=_ENCODINGS, threshold=math.inf).best()
+    decoded = from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf).best()
     if decoded is None or "\0" in (text := str(decoded)):
-        raise InputError(f"{path}: this is not a text file. Save a workbook as CSV, and unpack a compressed file.")
+        raise InputError(f"{path}: this is not a text file. Save it as CSV or TSV, or give it its proper ending.")
     text = text.lstrip("\ufeff").rstrip("\x1a")  # a second byte order mark, and DOS's end of file
     return text.replace("\r\n", "\n").replace("\r", "\n")
 

@@ -22,7 +22,7 @@ class InMemory:
 
     def __init__(self, name: str, value: Any) -> None:
         self.name = name
-        self.value = _own_frame(name, value) if is_frame(value) else type(value).from_image(value)
+        self.value = own_frame(f"<{name}>", value) if is_frame(value) else type(value).from_image(value)
 
     def __str__(self) -> str:
         return f"<{self.name}>"
@@ -48,9 +48,9 @@ def is_in_memory(recorded: object) -> bool:
     return isinstance(recorded, str) and re.fullmatch(r"<[\w-]+>", recorded) is not None
 
 
-def _own_frame(name: str, frame: Any) -> Any:
+def own_frame(source: object, frame: Any) -> Any:
     """A copy that the caller's later changes do not reach. An index that has a name becomes a column."""
     if frame.columns.nlevels > 1:
-        raise InputError(f"<{name}>: the table's columns have several levels. Give each column one name.")
+        raise InputError(f"{source}: the table's columns have several levels. Give each column one name.")
     named = [level for level in frame.index.names if level is not None and level not in frame.columns]
     return frame.reset_index(named) if named else frame.copy()

@@ -38,6 +38,8 @@ def execute(arguments: Sequence[str] | None) -> int:
     except MemoryError:
         remedy = "Finished stages are cached: free some memory, or use fewer --components, and run again."
         return terminal.fail(f"Out of memory. {remedy}", 1)
+    except ConnectionError as error:
+        return terminal.fail(str(error), 1)
     except OSError as error:
         remedy = "Check the disk's space and permissions, and run again."
         return terminal.fail(f"{error}. Earlier results are untouched. {remedy}", 1)

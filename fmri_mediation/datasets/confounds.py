@@ -2,8 +2,12 @@
 
 import json
 import re
+import shutil
 import tempfile
+import uuid
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -129,6 +133,7 @@ def read_confounds(path: Source, frames: int, settings: Settings, notes: list[No
     uses_nilearn = settings.confounds in NILEARN_STRATEGIES
     needs_motion = uses_nilearn or (settings.confounds == "motion" and not settings.confound_columns)
     confounds = replace(Confounds.none(frames), motion=_motion(table, needs_motion))
+    confounds = confounds.censor(np.isin(np.arange(frames), table.put_back), "missing value")
     for column, name in enumerate(table.names):
         if _NOT_STEADY.match(name):
             confounds = confounds.censor(np.nan_to_num(table.numbers(column)) != 0, "start-up")
@@ -155,9 +160,10 @@ def _motion(table: Table, needed: bool) -> Array | None:
         )
     motion = np.column_stack([table.numbers(table.column(*names)) for names in zip(MOTION, _OLD_MOTION, strict=True)])
     gaps = np.isnan(motion).any(axis=1)
+    gaps[table.put_back] = False
     if gaps.any():
         raise InputError(f"{table.path}, line {table.lines[gaps.argmax()]}: a motion estimate is missing. Fill it in.")
-    return motion
+    return pd.DataFrame(motion).interpolate().to_numpy() if table.put_back else motion
 
 
 def complete_column(table: Table, column: int, keep: Array) -> Array:
@@ -170,6 +176,18 @@ def complete_column(table: Table, column: int, keep: Array) -> Array:
     return np.where(np.isnan(values), np.nanmean(values), values)
 
 
+@contextmanager
+def _folder_for_nilearn() -> Iterator[Path]:
+    """nilearn finds a sidecar by replacing every "tsv" in the table's path, so this folder's path has none."""
+    parent = next(each for each in (tempfile.gettempdir(), "/tmp") if "tsv" not in each)
+    folder = Path(parent, uuid.uuid4().hex)
+    folder.mkdir(mode=0o700)
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder)
+
+
 def _through_nilearn(table: Table, strategy: str, confounds: Confounds) -> Confounds:
     """nilearn reads only tidy files beside an image of fMRIPrep's naming, so it gets a tidy copy."""
     from nilearn.interfaces.fmriprep import load_confounds_strategy
@@ -177,7 +195,7 @@ def _through_nilearn(table: Table, strategy: str, confounds: Confounds) -> Confo
     numeric = [column for column in range(len(table.names)) if table.is_numeric(column)]
     tidy = pd.DataFrame({table.names[column].casefold(): table.numbers(column) for column in numeric})
     sidecar = table.path.with_suffix(".json") if isinstance(table.path, Path) else None
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+    with _folder_for_nilearn() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they are about censoring, which is reported below
         stem = f"{folder}/sub-1_task-1_desc-"
         tidy.to_csv(f"{stem}confounds_timeseries.tsv", sep="\t", index=False, na_rep="n/a")

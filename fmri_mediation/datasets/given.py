@@ -43,7 +43,8 @@ def _run(name: str, given: GivenRun, settings: Settings, notes: list[Note]) -> R
     bold: Any = read_region_series(given.data, notes) if holds_region_series(given.data) else open_image(given.data)
     tr = repetition_time(bold, settings.tr, None, notes)
     events = read_events(given.events, settings.condition_column, notes, settings.treatment is None)
-    check_timing(events, bold.frames, tr, settings.check_timing, notes)
+    dummies = settings.dummy_scans or 0
+    check_timing(events, dummies + bold.frames, tr, settings.check_timing, notes)
     if given.confounds:
         confounds = read_confounds(given.confounds, bold.frames, settings, notes)
     elif settings.confounds in NILEARN_STRATEGIES or settings.confound_columns:
@@ -56,4 +57,4 @@ def _run(name: str, given: GivenRun, settings: Settings, notes: list[Note]) -> R
         notes += bold.notes
     confounds = confounds.scrubbed(settings.scrub, given.confounds or given.data)
     files = [source for source in (given.data, given.events, given.confounds) if source]
-    return Run(name, bold, tr, 0.0, events, confounds, None, files)
+    return Run(name, bold, tr, dummies * tr, events, confounds, None, files)

@@ -120,12 +120,13 @@ def _run(name: str, path: Path, task: str, settings: Settings, notes: list[Note]
     tr = repetition_time(bold, settings.tr, None, notes)
     evs = {condition: path.parent / "EVs" / f"{condition}.txt" for condition in TASKS[task].conditions}
     events = read_ev_files(evs)
-    check_timing(events, bold.frames, tr, settings.check_timing, notes)
+    dummies = settings.dummy_scans or 0
+    check_timing(events, dummies + bold.frames, tr, settings.check_timing, notes)
     motion = path.parent / "Movement_Regressors.txt"
     confounds = _confounds(name, bold, motion, settings, notes).scrubbed(settings.scrub, motion)
     mask = None if bold.is_cifti else min(path.parent.glob("brainmask_fs.*nii*"), default=None)
     files = [file for file in (path, *evs.values(), motion, mask) if file and present(file)]
-    return Run(name, bold, tr, 0.0, events, confounds, mask, files)
+    return Run(name, bold, tr, dummies * tr, events, confounds, mask, files)
 
 
 def _confounds(name: str, bold: ImageFile, motion: Path, settings: Settings, notes: list[Note]) -> Confounds:

@@ -2,10 +2,11 @@
 
 import os
 import zlib
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeGuard
+from typing import Any, Self, TypeGuard
 
 import nibabel as nib
 import numpy as np
@@ -58,6 +59,8 @@ class ImageFile:
         A CIFTI file's grayordinates.
     step : float
         The difference between neighbouring values, if they are stored as scaled integers; else 0.
+    picks : tuple of int, or None
+        The file's volume for each frame, if it does not hold just the frames. They never fall.
     """
 
     path: Source
@@ -70,6 +73,12 @@ class ImageFile:
     models: Any = None
     step: float = 0.0
     notes: tuple[Note, ...] = ()
+    picks: tuple[int, ...] | None = None
+
+    def picking(self, frames: Sequence[int]) -> Self:
+        """The same file with these of its frames, which must not fall, and may repeat."""
+        picks = tuple(self.picks[frame] for frame in frames) if self.picks else tuple(frames)
+        return replace(self, frames=len(picks), picks=picks)
 
     @property
     def is_cifti(self) -> bool:
@@ -85,6 +94,11 @@ class ImageFile:
     def volumes(self, indices: list[int] | None = None) -> Iterator[Array]:
         """The volumes at these rising indices, or all of them: scaled and flat, with the first axis running fastest."""
         indices = list(range(self.frames)) if indices is None else indices
+        repeats = Counter(self.picks[index] for index in indices) if self.picks else Counter(indices)
+        for volume, count in zip(self._stored(list(repeats)), repeats.values(), strict=True):
+            yield from [volume] * count
+
+    def _stored(self, indices: list[int]) -> Iterator[Array]:
         try:
             proxy = load_image(self.path).dataobj
             if self.is_cifti:
@@ -92,7 +106,7 @@ class ImageFile:
             elif _is_single_nifti(self.path):
                 yield from self._stream(self.path, proxy, indices)
             else:
-                whole = np.asarray(proxy).reshape(*self.shape, self.frames)
+                whole = np.asarray(proxy).reshape(*self.shape, -1)
                 yield from (whole[..., index].ravel(order="F") for index in indices)
         except _DAMAGE as error:
             raise _damaged(self.path, error) from error
@@ -111,7 +125,8 @@ class ImageFile:
                     raise EOFError("it ends before its last volume")
                 values = np.frombuffer(raw, proxy.dtype)
                 yield values * float(proxy.slope) + float(proxy.inter) if is_scaled else values
-            while indices[-1] == self.frames - 1 and file.read(_CHUNK):  # reaching the end checks the CRC
+            is_at_end = position == proxy.offset + int(np.prod(proxy.shape)) * proxy.dtype.itemsize
+            while is_at_end and file.read(_CHUNK):  # reaching the end checks the CRC
                 pass
 
 
@@ -169,7 +184,14 @@ def _describe(path: Source, image: Any) -> ImageFile:
         space = str(image.header.info.get("TEMPLATE_SPACE", ""))
         tr = float(image.header.get_zooms()[3])
         return ImageFile(path, shape[:3], frames, image.affine, tr, space.startswith("MNI"), space == "ORIG")
-    raise InputError(f"{path}: only NIfTI, AFNI and dense CIFTI images are read. Convert it to NIfTI.")
+    if isinstance(image, nib.Spm99AnalyzeImage):
+        if not Path(image.file_map["mat"].filename).is_file():
+            raise InputError(
+                f"{path}: an Analyze image without SPM's .mat file does not say which side is left. Save it as NIfTI "
+                "from the program that made it."
+            )
+        return ImageFile(path, shape[:3], frames, image.affine, 0.0, in_mni=False)
+    raise InputError(f"{path}: only NIfTI, Analyze, AFNI and dense CIFTI images are read. Convert it to NIfTI.")
 
 
 def _nifti(path: Source, image: Any, shape: tuple[int, ...], frames: int) -> ImageFile:

@@ -1,8 +1,8 @@
 """Region series: a table with one column a region, or a parcellated CIFTI file."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass
+from itertools import compress
 
 import nibabel as nib
 import numpy as np
@@ -11,14 +11,21 @@ from fmri_mediation.arrays import Array, require_finite
 from fmri_mediation.datasets.images import load_image
 from fmri_mediation.datasets.text import read_table
 from fmri_mediation.datasets.text.cells import is_missing, is_number
+from fmri_mediation.datasets.text.formats import ARRAYS, FRAME_READERS, WORKBOOKS
+from fmri_mediation.datasets.text.timeline import frame_numbers
 from fmri_mediation.errors import InputError, listed, naming
-from fmri_mediation.files import require
+from fmri_mediation.files import COMPRESSED, require
 from fmri_mediation.names import composed
 from fmri_mediation.record.notes import Note
 from fmri_mediation.sources import InMemory, Source, is_frame
 
 #: Columns with these names count the frames, and are no regions.
 _COUNTERS = {"", "time", "frame", "volume", "index", "unnamed: 0"}
+#: The best comes first. Arrays are among them, so that their refusal says how to save them.
+SERIES_ENDINGS = (
+    *(text + packed for text in (".tsv", ".csv", ".1D", ".txt") for packed in ("", *COMPRESSED)),
+    *(".ptseries.nii", *WORKBOOKS, *FRAME_READERS, *ARRAYS),
+)
 
 
 @dataclass(frozen=True)
@@ -55,7 +62,7 @@ def _is_cifti(path: Source) -> bool:
 def holds_region_series(path: Source) -> bool:
     """Is this run a table or a parcellated image, and no volumes or dense CIFTI?"""
     if not isinstance(path, InMemory):
-        return path.name.endswith(("sv", ".ptseries.nii"))
+        return path.name.endswith(SERIES_ENDINGS)
     is_cifti = isinstance(path.value, nib.Cifti2Image)
     return is_frame(path.value) or (is_cifti and isinstance(path.value.header.get_axis(1), nib.cifti2.ParcelsAxis))
 
@@ -64,7 +71,10 @@ def _from_table(path: Source, notes: list[Note]) -> RegionSeries:
     table = read_table(path, keep_gaps=True)
     notes += table.notes
     if all(_is_measurement(name) for name in table.names):
-        raise InputError(f"{path}: the first row holds numbers, not names. Add a header that names the regions.")
+        raise InputError(
+            f"{path}: the first row holds numbers, not names. Add a header that names the regions, and save it as "
+            "*_timeseries.tsv."
+        )
     columns = [column for column, name in enumerate(table.names) if name.casefold() not in _COUNTERS]
     wordy = [column for column in columns if column not in table.numeric and _holds_only_words(table.cells[:, column])]
     if wordy:
@@ -76,7 +86,12 @@ def _from_table(path: Source, notes: list[Note]) -> RegionSeries:
         )
     columns = [column for column in columns if column not in wordy]
     values = np.column_stack([np.empty((len(table), 0)), *map(table.numbers, columns)])
-    return RegionSeries(path, [composed(table.names[column]) for column in columns], values)
+    names = [composed(table.names[column]) for column in columns]
+    counts = np.array([frame_numbers(column[~np.isnan(column)]) is not None for column in values.T], dtype=bool)
+    if counts.any():
+        text = f"These columns count the frames, and are not taken as regions: {listed(compress(names, counts))}."
+        notes.append(Note("counter-columns", text))
+    return RegionSeries(path, list(compress(names, ~counts)), values[:, ~counts])
 
 
 def _holds_only_words(cells: Array) -> bool:
@@ -105,28 +120,3 @@ def _from_cifti(path: Source) -> RegionSeries:
     if not isinstance(frames, nib.cifti2.SeriesAxis) or not isinstance(parcels, nib.cifti2.ParcelsAxis):
         raise InputError(f"{path}: this CIFTI file holds no series of parcels. Give a .ptseries.nii file.")
     return RegionSeries(path, [composed(str(name)) for name in parcels.name], values, float(frames.step))
-
-
-def read_outliers(path: Path) -> Array:
-    """XCP-D's list of censored frames: True for each, with one value for every original frame."""
-    table = read_table(path, ("framewise_displacement",), keep_gaps=True)
-    column = 0 if len(table.names) == 1 else table.column("framewise_displacement")
-    flags = table.numbers(column)
-    odd = ~np.isin(flags, (0, 1))
-    if odd.any():
-        raise InputError(f"{path}, line {table.lines[odd.argmax()]}: expected 1 for a censored frame and 0 for others.")
-    return flags == 1
-
-
-def with_censored_rows(series: RegionSeries, censored: Array, source: Path) -> RegionSeries:
-    """The series with one row for every original frame. XCP-D removes censored rows in some modes."""
-    if series.frames == censored.size:
-        return series
-    if series.frames != np.sum(~censored):
-        raise InputError(
-            f"{series.path}: {series.frames} rows, but {source.name} lists {censored.size} frames, of which "
-            f"{np.sum(~censored)} are kept. Use the outliers file that was made with these series."
-        )
-    values = np.full((censored.size, len(series.names)), np.nan)
-    values[~censored] = series.values
-    return replace(series, values=values)

@@ -5,8 +5,10 @@ import re
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib.metadata import version
 from importlib.util import find_spec
 from itertools import islice
 from typing import Any, TypeVar
@@ -14,6 +16,7 @@ from typing import Any, TypeVar
 from fmri_mediation.clock import Clock
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.parallel import count_jobs
+from fmri_mediation.record.record import NAME
 from fmri_mediation.settings import Settings
 
 Value = TypeVar("Value")
@@ -52,6 +55,13 @@ def attempt(task: Callable[[], Value]) -> Value | Failure:
         return Failure(f"{type(error).__name__}: {error}")
 
 
+def _attempt_under(release: str, task: Callable[[], Value]) -> Value | Failure:
+    """On a worker. Workers may join at any time, so each task checks the release."""
+    if (installed := version(NAME)) != release:
+        return Failure(f"The worker has release {installed}, and this call {release}. Install one release everywhere.")
+    return attempt(task)
+
+
 @dataclass(frozen=True)
 class Pool:
     """With no ``client``, subjects run here, one after another. ``jobs`` is the threads for each subject."""
@@ -79,13 +89,14 @@ class Pool:
             return
         from distributed import KilledWorker, as_completed
 
+        release = version(NAME)
         waiting = iter(tasks.items())
         running = as_completed(loop=self.client.loop)
         subjects = {}
 
         def submit(count: int) -> None:
             for subject, task in islice(waiting, count):
-                future = self.client.submit(attempt, task, pure=False)
+                future = self.client.submit(_attempt_under, release, task, pure=False)
                 subjects[future] = subject
                 running.add(future)
 
@@ -95,6 +106,13 @@ class Pool:
                 result = future.result()
             except KilledWorker:
                 result = Failure("Every worker that took this subject died, probably for want of memory.")
+            except CancelledError as error:
+                raise ConnectionError(
+                    "The connection to the scheduler was lost, as happens at a job's time limit. The subjects who "
+                    "were done are kept. Start the scheduler again, and repeat the command."
+                ) from error
+            except Exception as error:  # a task catches its own errors, so this one never started
+                result = Failure(f"A worker could not load the task ({error}). Install release {release} there.")
             submit(1)
             yield subjects.pop(future), result
             future.release()

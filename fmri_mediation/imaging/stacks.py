@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fmri_mediation.arrays import Array
+from fmri_mediation.arrays import Array, digest
 from fmri_mediation.datasets.images import ImageFile
 from fmri_mediation.errors import InputError
 from fmri_mediation.imaging.space import Space
@@ -77,6 +77,11 @@ class Stack:
     mask: Path | None = None
     rows: Array | None = None
     bookmark: Bookmark | None = None
+
+    @property
+    def choice(self) -> str:
+        """A digest of which volumes of its files it holds."""
+        return digest(self.rows, [image.picks for image in self.images])
 
     def frames(self, space: Space, most: int | None = None) -> Iterator[Array]:
         """The first ``most`` frames, or all of them, at the space's locations."""

@@ -105,7 +105,7 @@ class ImageSignals:
 
         files = [[*(image.path for image in stack.images), stack.mask] for stack in self.stacks] + [[mask]]
         stamps = [[file_stamp(path) for path in paths if path] for paths in files]
-        entry = self.cache.recall(stage_key("survey", stamps, *(stack.rows for stack in self.stacks)), compute)
+        entry = self.cache.recall(stage_key("survey", stamps, *(stack.choice for stack in self.stacks)), compute)
         masks = np.unpackbits(entry["masks"], axis=1, count=whole.size).astype(bool)
         by_name = {stack.name: inside for stack, inside in zip(self.stacks, masks, strict=True)}
         return Survey(whole, by_name, entry["mean"], float(entry["smoothness"]))

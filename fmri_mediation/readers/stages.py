@@ -100,7 +100,7 @@ class Stages:
     def _keys(self) -> list[str]:
         """What each stack's matrix depends on."""
         space = digest(self.space.signature, self.space.chosen)
-        return [digest(self.checksums(stack), stack.keep, stack.rows, space) for stack in self.stacks]
+        return [digest(self.checksums(stack), stack.keep, stack.choice, space) for stack in self.stacks]
 
     def _matrix(self, index: int) -> Matrix:
         """If all stacks fit in memory, they are read at once, in parallel, and kept. Otherwise one is kept."""
@@ -186,6 +186,8 @@ class Stages:
         space = self.space
         if not isinstance(space, Volume) or any(stack.drift is None for stack in self.stacks):
             raise InputError("--ica nilearn takes only NIfTI time series. Drop it.")
+        if any(stack.images[0].picks for stack in self.stacks):
+            raise InputError("--ica nilearn takes only runs that hold all their frames. Drop it.")
         count = settings.components or component_count(self.reduced())
         paths = [stack.images[0].path for stack in self.stacks]
         key = stage_key("canica", self._keys, count, settings.smoothing, settings.seed)

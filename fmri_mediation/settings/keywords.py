@@ -102,6 +102,7 @@ class RunKeywords(_Analysing, total=False):
     margin: float
     condition_column: str
     onset_shift: float
+    dummy_scans: int
     hrf: Literal["spm", "glover"]
     check_timing: bool
     high_pass: float

@@ -191,6 +191,14 @@ class DesignOptions(_Group):
 
     condition_column: Annotated[Text | None, Option("The events' column of conditions, if not trial_type.")] = None
     onset_shift: Annotated[Number, between(-600, 600), Option("Seconds added to every onset.")] = 0.0
+    dummy_scans: Annotated[
+        Whole | None,
+        between(0, 1000),
+        Option(
+            "Frames that are gone from each run's start, though the events' onsets count them. The default is what "
+            "the data's own records say."
+        ),
+    ] = None
     hrf: Annotated[Literal["spm", "glover"], ANY_CASE, Option("The haemodynamic response.")] = "spm"
     check_timing: Annotated[Switch, Option("Refuse events that overrun the scan or fill under half of it.")] = True
     high_pass: Annotated[

@@ -10,11 +10,12 @@ from hypothesis import strategies as st
 
 from fmri_mediation import InputError
 from fmri_mediation.datasets.atlases import read_label_names
+from fmri_mediation.datasets.bids.removed import read_outliers
 from fmri_mediation.datasets.confounds import MOTION, read_confounds
 from fmri_mediation.datasets.events import read_events
 from fmri_mediation.datasets.observations import read_observations
 from fmri_mediation.datasets.participants import participants_in
-from fmri_mediation.datasets.regions import read_outliers, read_region_series
+from fmri_mediation.datasets.regions import read_region_series
 from fmri_mediation.datasets.text import read_numbers, read_table
 from fmri_mediation.settings import load_settings
 

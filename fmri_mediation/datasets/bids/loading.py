@@ -9,14 +9,22 @@ import numpy as np
 from fmri_mediation.datasets import hcp
 from fmri_mediation.datasets.bids import search
 from fmri_mediation.datasets.bids.denoising import is_denoised, with_design
-from fmri_mediation.datasets.bids.names import VERSION_ENTITIES, BidsFile, files_in, folders_above, inherited
+from fmri_mediation.datasets.bids.names import (
+    VERSION_ENTITIES,
+    BidsFile,
+    files_in,
+    folders_above,
+    inherited,
+    merged_sidecars,
+)
+from fmri_mediation.datasets.bids.removed import Records, read_outliers, with_censored_frames
 from fmri_mediation.datasets.bids.sidecars import read_timing
-from fmri_mediation.datasets.bids.versions import one_version
+from fmri_mediation.datasets.bids.versions import one_version, without_joined
 from fmri_mediation.datasets.confounds import NILEARN_STRATEGIES, Confounds, read_confounds
-from fmri_mediation.datasets.events import Events, check_timing, read_events
+from fmri_mediation.datasets.events import check_timing, read_events
 from fmri_mediation.datasets.images import ImageFile, open_image
-from fmri_mediation.datasets.regions import RegionSeries, read_outliers, read_region_series, with_censored_rows
-from fmri_mediation.datasets.scans import Run, Scans, choose_task
+from fmri_mediation.datasets.regions import RegionSeries, read_region_series
+from fmri_mediation.datasets.scans import Recording, Run, Scans, choose_task
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.names import folded
 from fmri_mediation.record.notes import Note
@@ -26,6 +34,9 @@ from fmri_mediation.settings import Settings
 HIGH_PASS = 128.0
 #: A file that differs from a run only in these entities still belongs to it, if nothing fits better.
 _SAME_SCAN = ("echo", "part", "rec")
+#: A table beside a run may differ from it in these.
+_OTHER_KIND = ("desc", "space", "res", "den")
+_SIDE_TABLES = (".tsv", ".csv", ".tsv.gz", ".csv.gz")
 _NO_DESIGN = Note(
     "unknown-denoising",
     "These data were denoised, but no *_design.tsv beside them says with which regressors. The degrees of freedom "
@@ -63,16 +74,16 @@ class _Subject:
     def folders(self, file: BidsFile) -> list[Path]:
         return folders_above(file, self.tree, search.roots_of(self.tree, self.settings.raw))
 
-    def beside(self, file: BidsFile, suffix: str, desc: str | None = None) -> list[Path]:
-        """The derivatives of this kind that belong to a run; the most specific is last."""
+    def beside(self, file: BidsFile, suffix: str, desc: str | None = None) -> Path | None:
+        """The most specific table of this kind that belongs to a run."""
         kind = [each for each in self.files if each.suffix == suffix and desc in (None, each.entities.get("desc"))]
-        for ignore in (("desc",), ("desc", *_SAME_SCAN)):
-            fitting = [each for each in kind if each.applies_to(file, ignore) and each.extension in (".tsv", ".csv")]
+        for ignore in (_OTHER_KIND, (*_OTHER_KIND, *_SAME_SCAN)):
+            fitting = [each for each in kind if each.applies_to(file, ignore) and each.extension in _SIDE_TABLES]
             if fitting:
-                return [each.path for each in sorted(fitting, key=lambda each: (len(each.entities), each.path))]
-        return []
+                return max(fitting, key=lambda each: (len(each.entities), each.path)).path
+        return None
 
-    def events(self, file: BidsFile, frames: int, tr: float) -> Events:
+    def events_file(self, file: BidsFile) -> Path:
         folders = self.folders(file)
         found = inherited(file, folders, "events", (".tsv", ".csv"))
         found = found or inherited(file, folders, "events", (".tsv", ".csv"), _SAME_SCAN)
@@ -83,10 +94,13 @@ class _Subject:
                 f"{file.path}: no events file applies to it. Looked for *task-{self.task}*_events.tsv in "
                 f"{listed(folders, 8)}. {there}Derivatives hold none: give the raw BIDS folder with --raw."
             )
-        settings = self.settings
-        events = read_events(found[-1], settings.condition_column, self.notes, settings.treatment is None)
-        check_timing(events, frames, tr, settings.check_timing, self.notes)
-        return events
+        return found[-1]
+
+    def raw_image(self, file: BidsFile, events: Path) -> Path | None:
+        """The image that a derivative was made from, unless the derivative has events of its own."""
+        outside = [folder for folder in self.folders(file) if not folder.is_relative_to(self.tree)]
+        found = [] if events.is_relative_to(self.tree) else inherited(file, outside, "bold", (".nii", ".nii.gz"))
+        return next((path for path in found if BidsFile.parse(path).run == file.run), None)
 
     def confounds(self, file: BidsFile, table: Path | None, frames: int) -> Confounds:
         settings = self.settings
@@ -97,13 +111,16 @@ class _Subject:
             raise InputError(f"{file.path}: {option} needs a *_desc-confounds_timeseries.tsv beside it. Add that.")
         return Confounds.none(frames)
 
-    def denoising(self, file: BidsFile, sidecars: list[Path], confounds: Confounds) -> Confounds:
-        """With the design that the run was denoised by, if it was. Preprocessed images may lie beside one too."""
+    def from_denoising(self, file: BidsFile, suffix: str) -> Path | None:
+        """Preprocessed images may lie beside XCP-D's tables, which do not concern them."""
         is_preprocessed = search.is_image(file) and file.entities.get("desc", "preproc") == "preproc"
-        design = next(reversed(self.beside(file, "design")), None)
-        if design and not is_preprocessed:
+        return None if is_preprocessed else self.beside(file, suffix)
+
+    def denoising(self, file: BidsFile, sidecars: list[Path], confounds: Confounds) -> Confounds:
+        """With the design that the run was denoised by, if it was."""
+        if design := self.from_denoising(file, "design"):
             return with_design(confounds, design)
-        if is_denoised(file, sidecars, not is_preprocessed and bool(self.beside(file, "outliers"))):
+        if is_denoised(file, sidecars, bool(self.from_denoising(file, "outliers"))):
             self.notes.append(_NO_DESIGN)
         return confounds
 
@@ -138,7 +155,7 @@ def load_images(label: str, tree: Path, settings: Settings) -> Scans[ImageFile]:
     """Every run of a task, over all sessions."""
     subject = _Subject.find(label, tree, settings, search.is_image, search.IMAGE_PATTERN)
     images = [file for file in subject.files if search.is_image(file)]
-    chosen = one_version(images, settings, subject.folder, subject.notes)
+    chosen = one_version(without_joined(images, _image_frames, subject.notes), settings, subject.folder, subject.notes)
     subject.note_runs_without_data(images)
     runs = [_image_run(name, file, subject) for name, file in chosen.items()]
     subject.notes += motion_notes(runs, settings)
@@ -155,19 +172,52 @@ def load_images(label: str, tree: Path, settings: Settings) -> Scans[ImageFile]:
     return Scans(label, subject.task, "BIDS", space, runs, subject.folder, HIGH_PASS, subject.notes)
 
 
+def _image_frames(path: Path) -> int:
+    return open_image(path).frames
+
+
+def _series_frames(path: Path) -> int:
+    return read_region_series(path, []).frames
+
+
 def _image_run(name: str, file: BidsFile, subject: _Subject) -> Run[ImageFile]:
     bold = open_image(file.path)
     subject.notes += bold.notes
     sidecars = inherited(file, subject.folders(file), "bold", (".json",))
     sidecars = sidecars or inherited(file, subject.folders(file), "bold", (".json",), _SAME_SCAN)
-    timing = read_timing(bold, sidecars, subject.settings.tr, subject.notes)
-    events = subject.events(file, bold.frames, timing.tr)
-    table = next(reversed(subject.beside(file, "timeseries", "confounds")), None)
-    confounds = subject.denoising(file, sidecars, subject.confounds(file, table, bold.frames))
-    confounds = confounds.scrubbed(subject.settings.scrub, table or file.path)
+    run = _run(name, file, bold, sidecars, subject)
     mask = None if bold.is_cifti else _mask(file)
-    files = [path for path in (*bold.files, *sidecars, events.source, table, confounds.design_file, mask) if path]
-    return Run(name, bold, timing.tr, timing.start, events, confounds, mask, files, timing.band)
+    return replace(run, mask=mask, files=[*bold.files, *run.files, *filter(None, [mask])])
+
+
+def _run(name: str, file: BidsFile, bold: Recording, sidecars: list[Path], subject: _Subject) -> Run[Recording]:
+    """With all its frames in their places in time. Its ``files`` are those beside the data."""
+    settings, notes = subject.settings, subject.notes
+    outliers = subject.from_denoising(file, "outliers")
+    flagged = np.zeros(bold.frames, dtype=bool)
+    if outliers:
+        flagged = read_outliers(outliers)
+        bold = with_censored_frames(bold, flagged, outliers)
+    timing = read_timing(bold, sidecars, settings.tr, notes)
+    events_file = subject.events_file(file)
+    events = read_events(events_file, settings.condition_column, notes, settings.treatment is None)
+    quality = subject.from_denoising(file, "qc")
+    records = Records(merged_sidecars(sidecars), quality, subject.raw_image(file, events_file), bool(outliers))
+    dummies = records.dummy_scans(file.path, bold.frames, settings, notes)
+    check_timing(events, dummies + bold.frames, timing.tr, settings.check_timing, notes)
+
+    table = subject.beside(file, "timeseries", "confounds")
+    confounds = subject.confounds(file, table, bold.frames)
+    motion = None if table else subject.from_denoising(file, "motion")
+    if motion:  # XCP-D's copy: for the figure and for scrubbing, as it has been regressed out
+        confounds = read_confounds(motion, bold.frames, settings.changed(confounds="none"), notes)
+    confounds = confounds.censor(flagged, "listed outlier")
+    if isinstance(bold, RegionSeries):
+        confounds = confounds.censor(np.asarray(np.isnan(bold.values).all(axis=1)), "missing value")
+    confounds = subject.denoising(file, sidecars, confounds).scrubbed(settings.scrub, table or outliers or file.path)
+    files = filter(None, (*sidecars, events_file, table, motion, outliers, quality, confounds.design_file))
+    start = timing.start + dummies * timing.tr
+    return Run(name, bold, timing.tr, start, events, confounds, None, list(files), timing.band)
 
 
 def _mask(bold: BidsFile) -> Path | None:
@@ -187,7 +237,7 @@ def load_regions(label: str, tree: Path, settings: Settings) -> Scans[RegionSeri
     """Every run of a task, as the series of one parcellation."""
     subject = _Subject.find(label, tree, settings, search.is_region_series, search.SERIES_PATTERN)
     series = _one_parcellation([file for file in subject.files if search.is_region_series(file)], subject)
-    chosen = one_version(series, settings, subject.folder, subject.notes)
+    chosen = one_version(without_joined(series, _series_frames, subject.notes), settings, subject.folder, subject.notes)
     subject.note_runs_without_data(series)
     runs = [_region_run(name, file, subject) for name, file in chosen.items()]
     if not any(file.suffix == "outliers" for file in subject.files):  # XCP-D has removed motion itself
@@ -215,30 +265,12 @@ def _one_parcellation(files: list[BidsFile], subject: _Subject) -> list[BidsFile
 
 def _region_run(name: str, file: BidsFile, subject: _Subject) -> Run[RegionSeries]:
     series = read_region_series(file.path, subject.notes)
-    outliers = next(reversed(subject.beside(file, "outliers")), None)
-    flagged = np.zeros(series.frames, dtype=bool)
-    if outliers:
-        flagged = read_outliers(outliers)
-        series = with_censored_rows(series, flagged, outliers)
     folders = subject.folders(file)
     # XCP-D describes its filter beside the denoised run, whose name differs from the table's in its version.
-    sidecars = inherited(file, folders, "bold", (".json",), VERSION_ENTITIES)
+    sidecars = inherited(file, folders, "bold", (".json",), tuple(set(VERSION_ENTITIES) - {"hash"}))
     sidecars += inherited(file, folders, "timeseries", (".json",))
-    timing = read_timing(series, sidecars, subject.settings.tr, subject.notes)
-    events = subject.events(file, series.frames, timing.tr)
-    table = next(reversed(subject.beside(file, "timeseries", "confounds")), None)
-    confounds = subject.confounds(file, table, series.frames)
-    motion = next(reversed(subject.beside(file, "motion")), None)
-    if table is None and motion:  # XCP-D's copy: for the figure and for scrubbing, as it has been regressed out
-        confounds = read_confounds(motion, series.frames, subject.settings.changed(confounds="none"), subject.notes)
-    is_empty = np.asarray(np.isnan(series.values).all(axis=1))
-    confounds = confounds.censor(flagged, "listed outlier").censor(is_empty, "missing value")
-    confounds = subject.denoising(file, sidecars, confounds)
-    confounds = confounds.scrubbed(subject.settings.scrub, table or outliers or file.path)
-    files = [
-        path for path in (file.path, *sidecars, events.source, table, motion, outliers, confounds.design_file) if path
-    ]
-    return Run(name, series, timing.tr, timing.start, events, confounds, None, files, timing.band)
+    run = _run(name, file, series, sidecars, subject)
+    return replace(run, files=[file.path, *run.files])
 
 
 def _label_table(file: BidsFile, subject: _Subject) -> Path | None:

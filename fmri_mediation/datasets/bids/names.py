@@ -8,7 +8,10 @@ from typing import Any
 from fmri_mediation.files import read_json
 
 #: Entities that tell versions of one run apart. All others tell runs apart.
-VERSION_ENTITIES = ("space", "cohort", "res", "den", "desc", "echo", "part", "hemi", "seg", "atlas", "stat", "variant")
+VERSION_ENTITIES = (
+    *("space", "cohort", "res", "den", "desc", "echo", "part", "hemi", "seg", "atlas", "stat"),
+    *("variant", "hash", "feature", "setting"),
+)
 #: fMRIPrep before 1.2 put the suffix in the middle of its names.
 _OLD_NAMES = (
     (r"_bold((?:_[a-z]+-[^_]+)*)_preproc(?=\.)", r"\1_desc-preproc_bold"),

@@ -1,20 +1,22 @@
 """Which folder under a BIDS root holds the data to analyse: the root itself, or one of its derivatives."""
 
 import glob
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from fmri_mediation.datasets.bids.names import BidsFile, files_in
+from fmri_mediation.datasets.regions import SERIES_ENDINGS
 from fmri_mediation.errors import listed
 from fmri_mediation.record.notes import Note
 
 IMAGE_PATTERN = "sub-X/[ses-Y/]func/sub-X_task-T_*_bold.nii.gz"
 SERIES_PATTERN = "sub-X/[ses-Y/]func/sub-X_task-T_*_timeseries.tsv or .ptseries.nii"
 _IMAGES = (".nii.gz", ".nii", ".dtseries.nii", ".HEAD")
-_TABLES = (".tsv", ".csv", ".ptseries.nii")
 #: Derivatives are sought this many folders below ``derivatives``.
 _DEEPEST = 3
+_ABOVE_DERIVATIVES = re.compile(r"derivatives|fmriprep|xcp_d(-.+)?", re.IGNORECASE)
 #: Other tables that end in _timeseries, by their desc.
 _NOT_REGIONS = ("confounds", "melodic", "ICA", "aroma", "motion", "physio")
 
@@ -31,13 +33,14 @@ def is_region_series(file: BidsFile) -> bool:
     if file.extension == ".ptseries.nii":
         return True
     is_other = file.parcellation is None and file.entities.get("desc", "") in _NOT_REGIONS
-    return file.suffix == "timeseries" and file.extension in _TABLES and not is_other
+    return file.suffix == "timeseries" and file.extension in SERIES_ENDINGS and not is_other
 
 
 def task_files(tree: Path, subject: str) -> list[BidsFile]:
     """A subject's functional files that belong to a task."""
     label = f"sub-{glob.escape(subject)}"
-    folders = (f"{label}/func/", f"{label}/ses-*/func/", f"{label}/", "")
+    folders: tuple[str, ...] = (f"{label}/func/", f"{label}/ses-*/func/", f"{label}/", "")
+    folders += (f"{label}/func/task-*/", f"{label}/ses-*/func/task-*/")  # as HALFpipe has them
     return [file for folder in folders for file in files_in(tree, f"{folder}{label}_*") if "task" in file.entities]
 
 
@@ -55,7 +58,7 @@ def holds(tree: Path, wanted: Callable[[BidsFile], bool]) -> bool:
 
 def _derivatives(root: Path) -> list[Path]:
     """The folders that may be derivatives: fMRIPrep's first, and then the shallowest."""
-    level = [path for path in sorted(root.glob("*")) if path.name.casefold() in ("derivatives", "fmriprep", "xcp_d")]
+    level = [path for path in sorted(root.glob("*")) if _ABOVE_DERIVATIVES.fullmatch(path.name)]
     found = list(level)
     for _ in range(_DEEPEST):
         below = [path for folder in level for path in sorted(folder.glob("*")) if path.is_dir()]

@@ -40,6 +40,8 @@ def read_timing(
     """The timing of a run, from sidecars that are listed from the most general to the most specific."""
     fields = merged_sidecars(sidecars)
     stated_tr = fields.get("repetitiontime")
+    if stated_tr is None and _is_number(hertz := fields.get("samplingfrequency")) and hertz:
+        stated_tr = round(1 / hertz, 6)
     first_frame = 0.0
     if "volumetiming" in fields:
         first_frame, stated_tr = _even_volume_timing(fields["volumetiming"], bold)

@@ -1,9 +1,11 @@
 """Taking each scan once, though it may come in several spaces, resolutions and reconstructions."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from fmri_mediation.datasets.bids.names import BidsFile
+from fmri_mediation.datasets.regions import SERIES_ENDINGS
 from fmri_mediation.datasets.scans import choose_runs
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.names import natural_order
@@ -36,7 +38,7 @@ def _preference(file: BidsFile, wants_cifti: bool) -> tuple[Any, ...]:
         _space_rank(entities.get("space", "")),
         entities.get("res", "").lstrip("0") != "2",
         file.version,
-        file.extension != ".tsv",
+        SERIES_ENDINGS.index(file.extension) if file.extension in SERIES_ENDINGS else 0,
         -len(file.extension),
     )
 
@@ -65,6 +67,22 @@ def _one_reconstruction(files: list[BidsFile], notes: list[Note]) -> list[BidsFi
             )
         )
     return [file for file in files if file.run in used]
+
+
+def without_joined(files: list[BidsFile], frames_of: Callable[[Path], int], notes: list[Note]) -> list[BidsFile]:
+    """XCP-D also writes all runs as one, under a name without their run and dir. It is as long as they are together."""
+
+    def is_joined(file: BidsFile) -> bool:
+        alike = [each for each in files if (each.version, each.extension) == (file.version, file.extension)]
+        parts = [each for each in alike if len(each.entities) > len(file.entities) and file.applies_to(each)]
+        finest = [one for one in parts if not any(one is not other and one.applies_to(other) for other in parts)]
+        return len(finest) > 1 and frames_of(file.path) == sum(frames_of(each.path) for each in finest)
+
+    joined = [file for file in files if "run" not in file.entities and is_joined(file)]
+    if joined:
+        names = listed((file.path.name for file in joined), 3)
+        notes.append(Note("joined-runs", f"These files only join the other runs, and are left out: {names}."))
+    return [file for file in files if file not in joined]
 
 
 def one_version(files: list[BidsFile], settings: Settings, folder: Path, notes: list[Note]) -> dict[str, BidsFile]:

@@ -1,4 +1,4 @@
-"""Delimited text as people save it. Every table, events file and confounds file is read here."""
+"""Tables as people save them. Every table, events file and confounds file is read here."""
 
 from fmri_mediation.datasets.text.cells import is_missing
 from fmri_mediation.datasets.text.reading import read_numbers, read_table

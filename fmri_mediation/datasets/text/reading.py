@@ -8,14 +8,16 @@ import numpy as np
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.text.cells import is_missing, is_number
+from fmri_mediation.datasets.text.formats import FRAME_READERS, WORKBOOKS, read_with, refuse_array, workbook_rows
 from fmri_mediation.datasets.text.frames import frame_table
 from fmri_mediation.datasets.text.splitting import Row, find_delimiter, split_rows, usual_width
 from fmri_mediation.datasets.text.table import Table
+from fmri_mediation.datasets.text.timeline import counter_of, in_time
 from fmri_mediation.errors import InputError, counted, listed
 from fmri_mediation.files import read_text
 from fmri_mediation.names import folded
 from fmri_mediation.record.notes import Note
-from fmri_mediation.sources import InMemory, Source
+from fmri_mediation.sources import InMemory, Source, own_frame
 
 MAX_COLUMNS = 25_000
 #: The header is sought among this many rows.
@@ -44,12 +46,20 @@ def read_table(
         For a DataFrame, whose index may name its rows as a file's first column does.
     """
     if isinstance(path, InMemory):
-        return frame_table(path, keep_gaps, with_index)
-    lines = read_text(path).split("\n")
-    delimiter = find_delimiter(lines)
-    if max(line.count(delimiter) for line in lines[:_LONGEST_TITLE]) > 2 * MAX_COLUMNS and delimiter != " ":
-        raise _too_wide(path)
-    rows = split_rows(lines, delimiter)
+        return frame_table(path, path.value, keep_gaps, with_index)
+    refuse_array(path)
+    if reader := FRAME_READERS.get(path.suffix.casefold()):
+        return frame_table(path, own_frame(path, read_with(reader, path)), keep_gaps, with_index)
+    notes: list[Note] = []
+    if path.suffix.casefold() in WORKBOOKS:
+        rows = workbook_rows(path, expected, notes)
+        lines, delimiter = [], "\t"
+    else:
+        lines = read_text(path).split("\n")
+        delimiter = find_delimiter(lines)
+        if max(line.count(delimiter) for line in lines[:_LONGEST_TITLE]) > 2 * MAX_COLUMNS and delimiter != " ":
+            raise _too_wide(path)
+        rows = split_rows(lines, delimiter)
     if not rows:
         raise InputError(f"{path}: the file is empty. It needs a header and rows.")
     start = _header_row(rows, expected)
@@ -59,13 +69,25 @@ def read_table(
         raise _too_wide(path)
     if not body:
         raise InputError(f"{path}: there is a header but no rows. Add the data.")
+    names = _plain_names(path, names, body)
     _refuse_data_above(path, rows[:start], len(names))
     if _has_row_names(names, body, delimiter):
         names = ["", *names]
     _refuse_summary_rows(path, body)
-    if keep_gaps:
-        body = _with_gaps(rows[start], body, lines, delimiter)
-    return _table(path, names, body, delimiter)
+    if not keep_gaps:
+        return _table(path, names, body, delimiter).noting(*notes)
+    table = _table(path, names, _with_gaps(rows[start], body, lines, delimiter), delimiter).noting(*notes)
+    return in_time(table, counter_of(table))
+
+
+def _plain_names(path: Path, names: list[str], body: list[Row]) -> list[str]:
+    """Without the # that numpy and AFNI put before a header, and the hash that XCP-D repeats from the file's name."""
+    if names[0] == "#" and len(names) == usual_width(body) + 1:
+        names = names[1:]
+    elif all(name.startswith("#") for name in names) or re.fullmatch(r"# \S+", names[0]):
+        names = [name.removeprefix("#").strip() for name in names]
+    own_hash = re.search(r"_hash-[^_.]+", path.name)
+    return [name.removesuffix(own_hash[0]) for name in names] if own_hash else names
 
 
 def _too_wide(path: Path) -> InputError:
@@ -79,9 +101,9 @@ def _header_row(rows: list[Row], expected: tuple[str, ...]) -> int:
     filled = [row.filled for row in rows[: 2 * _LONGEST_TITLE]]
     enough = min(max(2, np.median(filled) / 2), max(filled))
     full = [index for index, count in enumerate(filled) if count >= enough]
-    wanted = set(map(folded, expected))
+    wanted = {folded(name.removeprefix("# ")) for name in expected}
     for index in full[:_LONGEST_TITLE]:
-        if wanted and not wanted.isdisjoint(map(folded, rows[index].cells)):
+        if not wanted.isdisjoint(folded(cell.removeprefix("# ")) for cell in rows[index].cells):
             return index
     start = full[0]
     numbers_below = any(any(map(is_number, row.cells)) for row in rows[start + 2 : start + _LONGEST_TITLE])
@@ -115,21 +137,25 @@ def _refuse_summary_rows(path: Path, body: list[Row]) -> None:
     labels = [next(cell for cell in row.cells if cell).casefold().strip(" :.=*") for row in body]
     counts = Counter(labels)
     has_initials = sum(label.isalpha() and len(label) <= 3 for label in counts) > len(_SHORT_SUMMARY) // 3
+    has_words = 2 * sum(label.isalpha() and not _SUMMARY.fullmatch(label) for label in labels) > len(labels)
+    usually_filled = np.median([row.filled for row in body])
     for index, (row, label) in enumerate(zip(body, labels, strict=True)):
         is_rare = counts[label] <= max(1, len(body) // 10)
+        # In a column of words, such as the stimuli, "mean" is one more, unless its row is the last or has gaps.
+        is_word = has_words and row.filled >= usually_filled and (index < len(body) - 3 or counts[label] > 1)
         is_last = index >= len(body) - 3 and label in _SHORT_SUMMARY and counts[label] == 1 and not has_initials
-        if is_last or (is_rare and _SUMMARY.fullmatch(label)):
+        if is_last or (is_rare and not is_word and _SUMMARY.fullmatch(label)):
             shown = next(cell for cell in row.cells if cell)
             raise InputError(f"{path}, line {row.line}: {shown!r} looks like a summary row. Delete it.")
 
 
 def _with_gaps(header: Row, body: list[Row], lines: list[str], delimiter: str) -> list[Row]:
-    """Put back the rows that hold delimiters alone. An empty line is only spacing."""
-    gaps = [
-        Row(number, [""] * len(body[0].cells))
-        for number in range(header.line + 1, body[-1].line)
-        if delimiter != " " and delimiter in lines[number - 1] and not lines[number - 1].strip(delimiter + ' "')
-    ]
+    """Put back the rows that hold delimiters alone, or a workbook's blank rows. An empty line is only spacing."""
+    numbers = set(range(header.line + 1, body[-1].line)) - {row.line for row in body}
+    if lines:
+        is_blank = [delimiter != " " and delimiter in line and not line.strip(delimiter + ' "') for line in lines]
+        numbers = {number for number in numbers if is_blank[number - 1]}
+    gaps = [Row(number, [""] * len(body[0].cells)) for number in numbers]
     return sorted(body + gaps, key=lambda row: row.line)
 
 

@@ -1,6 +1,6 @@
 """A table of text cells, and its columns as numbers or labels."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,7 @@ class Table:
     """Cells as text, shape (rows, columns), with each row's line in the file and notes on how it was read.
 
     A DataFrame's columns of numbers never become text: they are in ``numeric``, and their cells are blank.
+    The rows that were ``put_back`` stand for frames that the file lacks.
     """
 
     path: Source
@@ -34,9 +35,19 @@ class Table:
     lines: list[int]
     notes: list[Note] = field(default_factory=list)
     numeric: dict[int, pd.Series] = field(default_factory=dict)
+    put_back: list[int] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.cells)
+
+    def noting(self, *notes: Note) -> "Table":
+        return replace(self, notes=[*self.notes, *notes])
+
+    def rows(self, index: Array) -> "Table":
+        """The rows at these places. -1 gives a blank one."""
+        cells = np.where(index[:, None] < 0, "", self.cells[index])
+        numeric = {place: column.iloc[index].where(index >= 0) for place, column in self.numeric.items()}
+        return replace(self, cells=cells, lines=[self.lines[row] for row in index], numeric=numeric)
 
     @cached_property
     def _places(self) -> tuple[dict[str, list[int]], ...]:
@@ -52,7 +63,7 @@ class Table:
         """The column with the first of these names that exists. Letter case matters only if it has to."""
         exact, loose = self._places
         for name in names:
-            found = exact.get(name.strip()) or loose.get(folded(name))
+            found = exact.get(name.strip()) or loose.get(folded(name)) or exact.get(name.removeprefix("# "))
             if found and len(found) > 1:
                 raise InputError(f"{self.path}: {len(found)} columns are called {name!r}. Rename all but one.")
             if found:
