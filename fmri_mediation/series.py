@@ -75,6 +75,8 @@ class Series:
         The same mediators under a rival model of their responses. A pathway must hold under both.
     signal_hz : float or None
         b is estimated from the frequencies up to this one. None uses them all.
+    row_names : array of str, shape (n,), or None
+        What a note calls each row, such as "line 12".
     """
 
     name: str
@@ -90,6 +92,7 @@ class Series:
     band: Band | None = None
     rival_mediators: Array | None = None
     signal_hz: float | None = None
+    row_names: Array | None = None
 
     @classmethod
     def plain(cls, name: str, treatment: Array, mediators: Array, outcome: Array, tr: float | None) -> "Series":
@@ -115,6 +118,11 @@ class Series:
         """[treatment, mediators, outcome], shape (n, K + 2)."""
         return np.column_stack([self.treatment, self.mediators, self.outcome])
 
+    def row_name(self, row: int) -> str:
+        if self.row_names is not None:
+            return str(self.row_names[row])
+        return f"{'frame' if self.tr else 'row'} {row + 1} of {self.name}"
+
     def with_columns(self, columns: Array) -> "Series":
         """The same run with other values for [treatment, mediators, outcome]."""
         return replace(self, treatment=columns[:, 0], mediators=columns[:, 1:-1], outcome=columns[:, -1])
@@ -133,6 +141,7 @@ class Series:
             shared=self.shared.rows(index),
             conditions=self.conditions[index],
             rival_mediators=None if self.rival_mediators is None else self.rival_mediators[index],
+            row_names=None if self.row_names is None else self.row_names[index],
         )
 
     @cached_property

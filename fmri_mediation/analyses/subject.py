@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from fmri_mediation.arrays import Array
@@ -49,6 +50,10 @@ def analyse_subject(sample: Sample, settings: Settings) -> Result:
         runs = zip(analysis.series, sample.frame_columns, strict=True)
         tables["frames"] = frames_table([(run.name, run.censored_for, columns) for run, columns in runs])
     tables |= sample.tables
+    if "trials" in tables:
+        used = tables["trials"]["used"].to_numpy(copy=True)
+        used[used] = np.concatenate([run.keep for run in analysis.series])
+        tables["trials"] = tables["trials"].assign(used=used)
     if sample.about.level:
         tables["group"] = _as_group_table(mediators, tables["subjects"])
     if described.clusters:

@@ -10,6 +10,7 @@ from fmri_mediation.errors import percent
 from fmri_mediation.imaging.maps import Image, MemoryImage
 from fmri_mediation.imaging.space import Space, Volume
 from fmri_mediation.imaging.summary import placed
+from fmri_mediation.inference.influence import without_wild
 from fmri_mediation.inference.options import Options, Purpose
 from fmri_mediation.inference.voxelwise.maps import (
     ClusterTest,
@@ -38,10 +39,10 @@ def with_voxelwise(result: Result, data: Sample | People, settings: Settings) ->
     )
     with serial_blas():
         if isinstance(data, People):
-            each_person = [voxel_paths(*_rows(sample), test.jobs) for sample in data.samples.values()]
+            each_person = [voxel_paths(*_rows(sample, settings), test.jobs) for sample in data.samples.values()]
             maps = within_people(each_person, test)
         else:
-            maps = between_people(*_rows(data), test)
+            maps = between_people(*_rows(data, settings), test)
     facts = VoxelwiseFacts(
         tested=int(np.isfinite(maps.p).sum()),
         discoveries=int(np.sum(maps.q <= options.fdr)),
@@ -79,15 +80,17 @@ def _steps(facts: VoxelwiseFacts, is_within_people: bool, fdr: float) -> list[St
     return [step(Stage.TESTS, sentence) for sentence in sentences]
 
 
-def _rows(sample: Sample) -> tuple[Array, Regressors]:
+def _rows(sample: Sample, settings: Settings) -> tuple[Array, Regressors]:
     """A sample's usable rows: their voxels, and their regressors. Several runs each get an intercept."""
     assert sample.voxels is not None
-    runs = sample.series
+    runs = [without_wild(run, sample.mediators.names)[0] if settings.screen else run for run in sample.series]
+    is_tame = np.concatenate([run.keep[read.keep] for run, read in zip(runs, sample.series, strict=True)])
+    voxels = sample.voxels() if is_tame.all() else sample.voxels()[is_tame]
     treatment = np.concatenate([run.treatment[run.keep] for run in runs])
     outcome = np.concatenate([run.outcome[run.keep] for run in runs])
     covariates = np.concatenate([run.nuisance.values[run.keep] for run in runs])
     intercepts = np.repeat(np.eye(len(runs)), [run.keep.sum() for run in runs], axis=0)
-    return sample.voxels(), Regressors.of(treatment, outcome, np.column_stack([covariates, intercepts[:, 1:]]))
+    return voxels, Regressors.of(treatment, outcome, np.column_stack([covariates, intercepts[:, 1:]]))
 
 
 def _images(maps: Maps, space: Space) -> dict[str, Image]:

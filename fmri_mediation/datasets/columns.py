@@ -1,17 +1,10 @@
-"""Making sense of a table's columns: which are IDs, and how labels become numbers."""
+"""Telling which of a table's columns hold IDs or counters."""
 
 import re
 
 import numpy as np
 
 from fmri_mediation.arrays import Array
-from fmri_mediation.datasets.text import Table, is_missing
-from fmri_mediation.errors import InputError, listed
-from fmri_mediation.record.notes import Note
-from fmri_mediation.series import Terms
-
-#: A covariate may have this many labels. Each costs a degree of freedom, and more than this are surely IDs.
-MAX_LABELS = 200
 
 _PERSON = r"sub|subj|subject|participant|patient|person"
 _ENDING = r"([ _.\-]?(id|no|nr|num|number|code|index))?"
@@ -43,24 +36,3 @@ def counts_rows(values: Array) -> bool:
     in_order = (steps > 0).all() or (steps < 0).all()
     restarts = np.mean(steps == 1) > 0.8  # as a trial's number does in each run
     return bool(in_order or restarts or (np.diff(np.sort(values)) == 1).all())
-
-
-def coded(table: Table, column: int, notes: list[Note], rows: Array | slice = slice(None)) -> Terms:
-    """Numbers as they are; labels as indicators of all levels but the alphabetically first. Gaps are NaN."""
-    name = table.names[column]
-    if table.is_numeric(column):
-        return Terms(table.numbers(column)[rows, None], (name,))
-    labels = np.array([label.casefold() for label in table.labels(column)], dtype=object)[rows]
-    missing = np.array([is_missing(label) and label != "none" for label in labels], dtype=bool)
-    levels = sorted(set(labels[~missing]))
-    if not levels:
-        return Terms(np.full((len(labels), 1), np.nan), (name,))
-    if len(levels) > MAX_LABELS:
-        raise InputError(
-            f"{table.path}: {name} holds {len(levels):,} different labels, over the limit of {MAX_LABELS}. "
-            "Write it as numbers; if it names people, give it as --subject."
-        )
-    if len(levels) > 1:
-        notes.append(Note("labels-coded", f"{name} holds labels; {listed(levels[1:])} is compared with {levels[0]}."))
-    indicators = labels[:, None] == np.array(levels[1:], dtype=object)
-    return Terms(np.where(missing[:, None], np.nan, indicators), tuple(f"{name}: {level}" for level in levels[1:]))

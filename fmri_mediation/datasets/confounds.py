@@ -68,9 +68,9 @@ class Confounds:
         return self.censored_for == ""
 
     @property
-    def has_cosines(self) -> bool:
-        """Whether the regressors remove drift themselves."""
-        return any(name.casefold().startswith("cosine") for name in self.regressors.names)
+    def cosines(self) -> int:
+        """How many of the regressors remove drift themselves."""
+        return sum(name.casefold().startswith("cosine") for name in self.regressors.names)
 
     @property
     def displacement(self) -> Array | None:

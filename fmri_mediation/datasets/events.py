@@ -1,17 +1,21 @@
 """Task events, from BIDS tables or FSL's three-column files, and whether they fit the scan."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from fmri_mediation.arrays import Array
+from fmri_mediation.datasets.choosing import rows_with, wanted_values, with_missing
 from fmri_mediation.datasets.text import Table, is_missing, read_numbers, read_table
 from fmri_mediation.errors import InputError, counted, joined, listed
 from fmri_mediation.record.notes import Note
 from fmri_mediation.sources import Source
 
 UNLABELLED = "unlabelled"
+NOT_CHOSEN = " (not chosen)"
 #: The TR or the unit of time is in doubt if more than this share of events start after the scan.
 _MOST_LATE = 0.1
 #: It is also in doubt if the last event ends outside these multiples of the scan's length.
@@ -22,7 +26,8 @@ _EARLIEST_END, _LATEST_END = 0.5, 1.5
 class Events:
     """One run's events. All arrays have shape (events,), and times are in seconds.
 
-    ``table`` is the BIDS file, if there is one, and ``places`` are these events' rows in it.
+    ``table`` holds their rows of the BIDS file, if there is one. Events that ``--only`` has ``passed_over`` are
+    modelled, but are no part of the treatment.
     """
 
     source: Source
@@ -31,14 +36,23 @@ class Events:
     weight: Array
     condition: Array
     table: Table | None = None
-    places: Array | slice = field(default_factory=lambda: slice(None))
+    passed_over: Array | None = None
 
     def __len__(self) -> int:
         return len(self.onset)
 
     @property
     def conditions(self) -> list[str]:
-        return sorted(set(self.condition))
+        return sorted(set(self.condition[self.chosen]))
+
+    @property
+    def chosen(self) -> Array:
+        return np.ones(len(self), dtype=bool) if self.passed_over is None else ~self.passed_over
+
+    @property
+    def modelled_as(self) -> Array:
+        """The conditions, with those events apart that were passed over."""
+        return np.where(self.chosen, self.condition, self.condition + NOT_CHOSEN)
 
     def columns(self) -> Table:
         """The table behind the events, for options that name its columns."""
@@ -64,7 +78,7 @@ def read_ev_files(files: dict[str, Path]) -> Events:
 def _conditions(table: Table, column: str | None, needed: bool) -> Array:
     index = table.column(column) if column else table.find("trial_type")
     if index is not None:
-        labels = [UNLABELLED if cell.casefold() in ("", "n/a", "na", "nan") else cell for cell in table.labels(index)]
+        labels = [UNLABELLED if cell.casefold() in ("", "n/a", "nan") else cell for cell in table.labels(index)]
         return np.array(labels, dtype=object)
     candidates = [
         name
@@ -89,9 +103,12 @@ def _weights(table: Table, conditions: Array) -> Array:
     return np.where([name in modulated for name in conditions], weights, 1.0)
 
 
-def read_events(path: Source, column: str | None, notes: list[Note], needs_conditions: bool = True) -> Events:
+def read_events(
+    path: Source, column: str | None, notes: list[Note], needs_conditions: bool = True, missing: Sequence[str] = ()
+) -> Events:
     """A BIDS events file. ``column`` holds the conditions, if that is not trial_type."""
     table = read_table(path, ("onset",))
+    table = with_missing(table, missing, {table.column("onset"), table.column("duration")})
     onset = table.numbers(table.column("onset"))
     duration = table.numbers(table.column("duration"))
     conditions = _conditions(table, column, needs_conditions)
@@ -110,7 +127,43 @@ def read_events(path: Source, column: str | None, notes: list[Note], needs_condi
             which = f"{listed(sorted(set(conditions[rows])), 3)}; line {listed(np.array(table.lines)[rows], 5)}"
             notes.append(Note(code, f"{path.name}: {counted(rows.sum(), 'event')} with {remark} ({which})."))
     rows = np.flatnonzero(usable)
-    return Events(path, onset[rows], np.nan_to_num(duration[rows]), weights[rows], conditions[rows], table, rows)
+    return Events(path, onset[rows], np.nan_to_num(duration[rows]), weights[rows], conditions[rows], table.rows(rows))
+
+
+def without_doubles(events: Events, notes: list[Note]) -> Events:
+    """An event that is listed twice would weigh double. Two events are one if they differ only in a row's number."""
+    columns = [events.onset, events.duration, events.weight, events.condition]
+    table = events.table
+    if table:
+        columns += [np.array(table.labels(column)) for column, name in enumerate(table.names) if name]
+    is_double = pd.DataFrame(dict(enumerate(columns))).duplicated().to_numpy()
+    if not is_double.any():
+        return events
+    text = (
+        f"{events.source.name} lists {counted(is_double.sum(), 'event')} more than once, first at "
+        f"{events.onset[is_double][0]:g} s. Each counts once."
+    )
+    notes.append(Note("doubled-events", text))
+    rows = np.flatnonzero(~is_double)
+    onset, duration, weight, condition = (column[rows] for column in columns[:4])
+    return Events(events.source, onset, duration, weight, condition, table.rows(rows) if table else None)
+
+
+def chosen_events(each_run: list[Events], only: Sequence[str]) -> list[Events]:
+    """``--only``. A condition that has no value in a column, such as a cue with no accuracy, is not judged by it."""
+    for name, values in wanted_values(only).items():
+        tables = [events.columns() for events in each_run]
+        judged = {
+            condition
+            for events, table in zip(each_run, tables, strict=True)
+            for condition, label in zip(events.condition, table.labels(table.column(name)), strict=True)
+            if not is_missing(label)
+        }
+        each_run = [
+            replace(events, passed_over=~events.chosen | (~rows & np.isin(events.condition, list(judged))))
+            for events, rows in zip(each_run, rows_with(tables, name, values), strict=True)
+        ]
+    return each_run
 
 
 def _case_notes(path: Source, conditions: Array) -> list[Note]:

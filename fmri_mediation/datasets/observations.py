@@ -2,22 +2,26 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from fmri_mediation.arrays import Array, require_finite
-from fmri_mediation.datasets.columns import coded, counts_rows, names_an_id, names_people
+from fmri_mediation.datasets.choosing import rows_with, wanted_values, with_missing
+from fmri_mediation.datasets.coding import Coding, Role, two_labels
+from fmri_mediation.datasets.columns import counts_rows, names_an_id, names_people
 from fmri_mediation.datasets.text import Table, is_missing, read_table
 from fmri_mediation.errors import InputError, listed, naming
-from fmri_mediation.names import choose, subject_label
+from fmri_mediation.names import choose, id_key, subject_label
 from fmri_mediation.record.notes import Note
-from fmri_mediation.series import Series, Terms
+from fmri_mediation.series import Series, Terms, censor
 from fmri_mediation.settings import Settings
 from fmri_mediation.sources import Source
 
 #: The repetition time of HCP, which ``fit --run`` assumes.
 DEFAULT_TR = 0.72
+MISSING, NOT_CHOSEN = "missing value", "not chosen"
 #: A last row is a total or a mean if it matches within this share of each column's spread.
 _SUMMARY_MATCH = 0.005
 
@@ -31,8 +35,12 @@ class Observations:
     mediators : Terms
         Empty if images give the mediators.
     runs, subjects : array of str, or None
-    complete : array of bool
-        False for the rows that miss a value.
+    left_out_for : array of str
+        Why each row is left out; empty for those that are used.
+    file, in_file : Table, bool array
+        The table as it was read, and which of its rows these are. ``--only`` leaves others out altogether.
+    labels : dict
+        Those that count as 0 and as 1, in the treatment and the outcome.
     only_person : str or None
         The person whom the table names in all its rows, if it does.
     """
@@ -44,9 +52,23 @@ class Observations:
     covariates: Terms
     runs: Array | None
     subjects: Array | None
-    complete: Array
+    left_out_for: Array
+    file: Table
+    in_file: Array
+    labels: dict[str, list[str]]
     notes: list[Note]
     only_person: str | None
+
+    @cached_property
+    def complete(self) -> Array:
+        return self.left_out_for == ""
+
+    @cached_property
+    def row_names(self) -> Array:
+        return self.table.row_names
+
+    def leaving_out(self, rows: Array, reason: str, notes: list[Note]) -> "Observations":
+        return replace(self, left_out_for=censor(self.left_out_for, rows, reason), notes=self.notes + notes)
 
     def series(self, rows: Array, name: str, tr: float | None) -> Series:
         """These rows as a run. Frames in time keep their place when they miss a value; other rows are left out."""
@@ -58,8 +80,8 @@ class Observations:
             values = np.nan_to_num(pd.DataFrame(values).interpolate(limit_direction="both").to_numpy())
         count = len(self.mediators.names)
         series = Series.plain(name, values[:, 0], values[:, 1 : count + 1], values[:, count + 1], tr)
-        series = replace(series, nuisance=Terms(values[:, count + 2 :], self.covariates.names))
-        return series.censor(~self.complete[rows], "missing value")
+        nuisance = Terms(values[:, count + 2 :], self.covariates.names)
+        return replace(series, nuisance=nuisance, censored_for=self.left_out_for[rows], row_names=self.row_names[rows])
 
 
 def rows_by_label(labels: Array) -> dict[str, Array]:
@@ -75,20 +97,25 @@ def read_observations(path: Source, settings: Settings) -> Observations:
     if settings.treatment is None or settings.outcome_column is None:
         raise InputError(f"{path}: name its columns with --treatment and --outcome.")
     table = read_table(path, (settings.treatment, settings.outcome_column))
+    table = with_missing(
+        table, settings.missing, {table.find(name) for name in (settings.run, settings.subject_column) if name}
+    )
     notes = list(table.notes)
     taken = _columns_with_roles(table, settings)
-    treatment = coded(table, table.column(settings.treatment), notes)
-    if len(treatment.names) != 1:
-        raise InputError(
-            f"{path}: the treatment {settings.treatment!r} must hold numbers, or exactly two labels. Recode it."
-        )
-    outcome = _outcome(table, table.column(settings.outcome_column), notes)
-    covariates = sum((coded(table, table.column(name), notes) for name in settings.covariates), Terms.none(len(table)))
-    runs = _labels(table, settings.run, "run")
-    subjects = _labels(table, settings.subject_column, "subject")
-    if subjects is not None:
-        subjects = np.array([subject_label(label) for label in subjects], dtype=object)
-    else:
+    in_file, chosen = _chosen_rows(table, settings)
+    file = table
+    table = table if in_file.all() else table.rows(np.flatnonzero(in_file))
+    coded_by = [table if chosen.all() else table.rows(np.flatnonzero(chosen))]
+
+    def coding(name: str, role: Role) -> Coding:
+        return Coding.of(coded_by, name, role, notes, settings.categorical)
+
+    codings = (coding(settings.treatment, "treatment"), coding(settings.outcome_column, "outcome"))
+    treatment, outcome = (each.terms(table) for each in codings)
+    covariates = sum((coding(name, "covariate").terms(table) for name in settings.covariates), Terms.none(len(table)))
+    runs = _ids(table, settings.run, "run", notes)
+    subjects = _ids(table, settings.subject_column, "subject", notes)
+    if subjects is None:
         _refuse_repeated_people(table, taken, runs)
     mediators = Terms.none(len(table)) if settings.images else _mediators(table, settings, taken, notes)
     mediators = _without_uncovered(mediators, runs if subjects is None else None, table, notes)
@@ -96,7 +123,7 @@ def read_observations(path: Source, settings: Settings) -> Observations:
     with naming(path):
         require_finite(np.nan_to_num(used.values), "table")
     _refuse_unlabelled_summary(table, used.values)
-    complete = _complete_rows(table, used, notes)
+    left_out_for = censor(np.where(chosen, "", NOT_CHOSEN).astype(object), _gaps(table, used, chosen, notes), MISSING)
     return Observations(
         table,
         treatment.values[:, 0],
@@ -105,10 +132,28 @@ def read_observations(path: Source, settings: Settings) -> Observations:
         covariates,
         runs,
         subjects,
-        complete,
+        left_out_for,
+        file,
+        in_file,
+        two_labels(*codings),
         notes,
         _only_person(table),
     )
+
+
+def _chosen_rows(table: Table, settings: Settings) -> tuple[Array, Array]:
+    """The rows to keep, and among them those that ``--only`` chooses. Frames keep their places in time."""
+    chosen = np.ones(len(table), dtype=bool)
+    for name, values in wanted_values(settings.only).items():
+        chosen &= rows_with([table], name, values)[0]
+    if not chosen.any():
+        raise InputError(f"{table.path}: no row has all of {listed(settings.only)}. Ask for less with --only.")
+    kept = chosen
+    if settings.only and settings.run and (settings.tr or not settings.subject_column):
+        names = filter(None, (settings.run, settings.subject_column))
+        runs = pd.Series(list(zip(*(table.labels(table.column(name)) for name in names), strict=True)))
+        kept = runs.isin(runs[chosen]).to_numpy()
+    return kept, chosen[kept]
 
 
 def _expand(table: Table, patterns: tuple[str, ...], option: str) -> list[int]:
@@ -133,25 +178,28 @@ def _columns_with_roles(table: Table, settings: Settings) -> set[int]:
     repeated = [table.names[column] for column, count in Counter(taken + named).items() if count > 1]
     if repeated:
         raise InputError(f"{table.path}: {listed(repeated)} is given two roles. Give each column one.")
-    return set(taken)
+    return set(taken) | set(map(table.column, wanted_values(settings.only))) - set(named)
 
 
-def _outcome(table: Table, column: int, notes: list[Note]) -> Terms:
-    """Numbers, or two labels such as correct and wrong."""
-    labels = {label.casefold() for label in table.labels(column) if not is_missing(label)}
-    if len(labels) == 2 and not table.is_numeric(column):
-        return coded(table, column, notes)
-    return Terms(table.numbers(column)[:, None], (table.names[column],))
-
-
-def _labels(table: Table, name: str | None, role: str) -> Array | None:
+def _ids(table: Table, name: str | None, role: str, notes: list[Note]) -> Array | None:
+    """Each row's run or subject, in the spelling that comes first. Joined files often hold both 01 and 1."""
     if name is None:
         return None
     labels = table.labels(table.column(name))
-    for line, label in zip(table.lines, labels, strict=True):
-        if is_missing(label):
-            raise InputError(f"{table.path}, line {line}: the {role} is missing. Give every row its {role}.")
-    return np.array(labels, dtype=object)
+    are_initials = all(label.isalpha() for label in labels)
+    for row, label in enumerate(labels):
+        if is_missing(label) and not (are_initials and label == "NA"):
+            raise InputError(
+                f"{table.path}, {table.row_names[row]}: the {role} is missing ({label!r}). Give every row its {role}."
+            )
+    labels = list(map(subject_label, labels))
+    spellings: dict[str, list[str]] = {}
+    for label in dict.fromkeys(labels):
+        spellings.setdefault(id_key(label), []).append(label)
+    if joined_ids := listed(" = ".join(each) for each in spellings.values() if len(each) > 1):
+        notes.append(Note("one-id", f"In {name}, these are taken to be spellings of one {role}: {joined_ids}."))
+    first = {label: each[0] for each in spellings.values() for label in each}
+    return np.array([first[label] for label in labels], dtype=object)
 
 
 def _only_person(table: Table) -> str | None:
@@ -244,19 +292,16 @@ def _refuse_unlabelled_summary(table: Table, values: Array) -> None:
             raise InputError(f"{table.path}, line {table.lines[-1]}: this row is the {kind} of the others. Delete it.")
 
 
-def _complete_rows(table: Table, used: Terms, notes: list[Note]) -> Array:
-    missing = np.isnan(used.values)
-    complete = np.asarray(~missing.any(axis=1))
-    if complete.all():
-        return complete
+def _gaps(table: Table, used: Terms, chosen: Array, notes: list[Note]) -> Array:
+    """The chosen rows that miss a value."""
+    missing = np.isnan(used.values) & chosen[:, None]
+    gaps = np.asarray(missing.any(axis=1))
+    if not gaps.any():
+        return gaps
     columns = listed(np.array(used.names)[missing.any(axis=0)], 6)
-    if complete.mean() < 0.5:
+    if 2 * gaps.sum() > chosen.sum():
         raise InputError(f"{table.path}: most rows miss a value, in {columns}. Fill those columns or --ignore them.")
-    lines = listed(np.array(table.lines)[~complete], 8)
-    notes.append(
-        Note(
-            "incomplete-rows",
-            f"{np.sum(~complete)} of {complete.size} rows miss a value in {columns} and are left out (lines {lines}).",
-        )
-    )
-    return complete
+    lines = listed(np.array(table.lines)[gaps], 8)
+    text = f"{gaps.sum()} of {chosen.sum()} rows miss a value in {columns} and are left out (lines {lines})."
+    notes.append(Note("incomplete-rows", text))
+    return gaps

@@ -2,20 +2,23 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fmri_mediation.arrays import Array
-from fmri_mediation.datasets.columns import coded, names_an_id, names_people
+from fmri_mediation.datasets.choosing import with_missing
+from fmri_mediation.datasets.coding import Coding, level_of
+from fmri_mediation.datasets.columns import names_an_id, names_people
 from fmri_mediation.datasets.text import Table, is_missing, read_table
-from fmri_mediation.errors import InputError, listed
+from fmri_mediation.errors import InputError, counted, listed
 from fmri_mediation.names import id_key, subject_label
 from fmri_mediation.record.notes import Note
 from fmri_mediation.series import Terms
 from fmri_mediation.settings import Settings
 from fmri_mediation.sources import Source
 
+_CAPPED_AGE = "89+"
 _USUAL_IDS = ("participant_id", "subject", "subject_id", "participant", "id")
 
 
@@ -42,7 +45,9 @@ def participants_in(path: Source, subjects: list[str], settings: Settings) -> Pa
     if not _compared_columns(settings):
         return Participants.unknown(len(subjects))
     table = read_table(path, (*_USUAL_IDS, *settings.test), with_index=True)
-    rows = _rows_of(table, subjects, {table.column(name) for name in _compared_columns(settings)})
+    compared = {table.column(name) for name in _compared_columns(settings)}
+    rows = _rows_of(table, subjects, compared)
+    table = with_missing(table, settings.missing, set(range(len(table.names))) - compared)
     return _participants(table, rows, subjects, settings, list(table.notes))
 
 
@@ -85,7 +90,10 @@ def _participants(
         raise InputError(f"{path}: {table.names[both.pop()]} is given to both --test and --adjust. Choose one.")
 
     def terms_of(name: str) -> Terms:
-        terms = coded(table, table.column(name), notes, rows[listed_here])
+        theirs = _uncapped(table.rows(rows[listed_here]), name, notes)
+        if name in test:
+            theirs = _without_lone_labels(theirs, name, settings, notes)
+        terms = Coding.of([theirs], name, "covariate", notes, settings.categorical).terms(theirs)
         values = np.full((len(subjects), len(terms.names)), np.nan)
         values[listed_here] = terms.values
         gaps = listed_here & np.isnan(values).any(axis=1)
@@ -101,11 +109,45 @@ def _participants(
 
     tested = [terms_of(name) for name in dict.fromkeys(test)]
     for name, terms in zip(dict.fromkeys(test), tested, strict=True):
-        if not terms.names:
+        if len(np.unique(terms.values[~np.isnan(terms.values)])) < 2:
             raise InputError(f"{path}: {name} is the same for all these subjects, so it cannot be tested. Drop it.")
     adjusted = sum(map(terms_of, adjust), Terms.none(len(subjects)))
     families = np.arange(len(subjects)) if family is None else _families(table, family, rows, names, notes)
     return Participants(tested, adjusted, families, notes, int(families.max()) + 1 if family else None)
+
+
+def _uncapped(table: Table, name: str, notes: list[Note]) -> Table:
+    """For privacy, BIDS long had ages over 88 written as 89+."""
+    column = table.column(name)
+    is_capped = table.cells[:, column] == _CAPPED_AGE
+    if not is_capped.any():
+        return table
+    cells = table.cells.copy()
+    cells[is_capped, column] = _CAPPED_AGE.removesuffix("+")
+    notes.append(
+        Note("capped-age", f"In {name}, {_CAPPED_AGE} counts as 89, for {counted(is_capped.sum(), 'subject')}.")
+    )
+    return replace(table, cells=cells)
+
+
+def _without_lone_labels(table: Table, name: str, settings: Settings, notes: list[Note]) -> Table:
+    """One subject shows nothing of how their group varies, so no difference from it has a valid error."""
+    column = table.column(name)
+    levels = Coding.of([table], name, "covariate", [], settings.categorical).levels
+    if levels is None:
+        return table
+    labels = np.array(list(map(level_of, table.labels(column))), dtype=object)
+    lone = [level for level in levels if np.sum(labels == level) == 1]
+    if lone and len(levels) - len(lone) < 2:
+        raise InputError(
+            f"{table.path}: {name} cannot be tested, as only one subject has {listed(lone, 5)}. A group needs two "
+            "subjects at least. Drop it from --test."
+        )
+    if lone:
+        notes.append(
+            Note("lone-label", f"Only one subject has {listed(lone)} for {name}, which therefore counts as n/a.")
+        )
+    return table.rows(np.where(np.isin(labels, lone), -1, np.arange(len(table))))
 
 
 def _rows_of(table: Table, subjects: list[str], compared: set[int]) -> Array:

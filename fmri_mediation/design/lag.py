@@ -6,7 +6,7 @@ import numpy as np
 
 from fmri_mediation.arrays import Array, covariate_basis, remove, unit_length
 from fmri_mediation.datasets.scans import Run
-from fmri_mediation.design.regressors import Timing, condition_responses, confound_terms, frame_times
+from fmri_mediation.design.regressors import Timing, condition_responses, confound_terms, frame_times, responses
 from fmri_mediation.record.notes import Note
 
 #: Seconds by which the onsets are moved.
@@ -33,11 +33,13 @@ class LagModel:
     task: Array
 
     @classmethod
-    def of(cls, run: Run, timing: Timing) -> "LagModel":
+    def of(cls, run: Run, timing: Timing, modulations: Array) -> "LagModel":
+        """``modulations`` scale the events, shape (events, any). Without them, a response that grows through a burst
+        of events would look late."""
         keep = run.confounds.keep
         times = frame_times(run)[keep]
         fine = np.arange(times[0] + LAGS[0] - 1, times[-1] + LAGS[-1] + 1, _FINE_STEP)
-        conditions = condition_responses(run, timing, fine).values()
+        conditions = [*condition_responses(run, timing, fine).values(), *(responses(run, timing, fine) @ modulations).T]
         fixed = covariate_basis(confound_terms(run, timing).values[keep])
         lagged = np.stack([np.interp(times - LAGS[:, None], fine, response) for response in conditions], axis=-1)
         lagged = unit_length(remove(fixed, lagged), axis=1)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.confounds import MOTION
+from fmri_mediation.datasets.events import NOT_CHOSEN
 from fmri_mediation.datasets.scans import Run
 from fmri_mediation.design.contrast import Contrast
 from fmri_mediation.design.hrf import OVERSAMPLING, event_responses
@@ -92,8 +93,9 @@ def responses(run: Run, timing: Timing, times: Array | None = None, durations: A
 def condition_responses(run: Run, timing: Timing, times: Array | None = None) -> dict[str, Array]:
     """The summed response of each condition that shows in the scan."""
     each = responses(run, timing, times)
-    present = sorted(set(run.events.condition[shows_in_scan(run, timing)]))
-    return {name: each[:, run.events.condition == name].sum(axis=1) for name in present}
+    conditions = run.events.modelled_as
+    present = sorted(set(conditions[shows_in_scan(run, timing)]))
+    return {name: each[:, conditions == name].sum(axis=1) for name in present}
 
 
 def drift_terms(run: Run, high_pass: float) -> Terms:
@@ -106,9 +108,10 @@ def drift_terms(run: Run, high_pass: float) -> Terms:
 
 def confound_terms(run: Run, timing: Timing) -> Terms:
     """Drift and confounds. They go in one regression: in two, the second would put back what the first removed."""
-    if run.confounds.has_cosines:
+    drift = drift_terms(run, timing.high_pass)
+    if run.confounds.cosines and run.confounds.cosines >= len(drift.names):
         return run.confounds.regressors
-    return drift_terms(run, timing.high_pass) + run.confounds.regressors
+    return drift + run.confounds.regressors
 
 
 def nuisance_steps(each_run: list[Terms], how: str) -> list[Step]:
@@ -135,8 +138,8 @@ def contrast_design(run: Run, contrast: Contrast, timing: Timing) -> Series:
     for sign, present in sides.items():
         if contrast.side(sign) and not present:
             raise InputError(
-                f"{run.events.source}: run {run.name} has no {listed(contrast.side(sign))} event within its scan. "
-                "Check the onsets, or leave the run out with --runs."
+                f"{run.events.source}: the run has no {listed(contrast.side(sign))} event within its scan. "
+                "Check the onsets."
             )
     treatment = np.sum([sign * conditions[name] for sign, present in sides.items() for name in present], axis=0)
     # Conditions of one side may differ. Unless that difference is held fixed, it leaks into the treatment's effect.
@@ -149,11 +152,11 @@ def contrast_design(run: Run, contrast: Contrast, timing: Timing) -> Series:
         within_sides, run.frames, "the differences between the conditions of each side of the contrast"
     )
     shared = {}
+    others = [name for name in conditions if name not in contrast.weights and (sides[-1] or name.endswith(NOT_CHOSEN))]
+    task_terms += Terms.of(
+        {f"condition {name}": conditions[name] for name in others}, run.frames, "the responses to other conditions"
+    )
     if sides[-1]:
-        others = [name for name in conditions if name not in contrast.weights]
-        task_terms += Terms.of(
-            {f"condition {name}": conditions[name] for name in others}, run.frames, "the responses to other conditions"
-        )
         shared["shared response"] = np.sum([conditions[name] for name in sides[1] + sides[-1]], axis=0)
     nuisance = task_terms + confound_terms(run, timing)
     return replace(empty_series(run, treatment, nuisance, conditions), shared=Terms.of(shared, run.frames))
@@ -171,7 +174,7 @@ def design_notes(runs: list[Run], contrast: Contrast | None, timing: Timing) -> 
             )
         )
     for run in runs if contrast else ():
-        present = set(run.events.condition[shows_in_scan(run, timing)])
+        present = set(run.events.modelled_as[shows_in_scan(run, timing)])
         absent = [name for name in contrast.weights if name not in present] if contrast else []
         if absent:
             notes.append(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fmri_mediation.arrays import Array, covariate_basis, remove
-from fmri_mediation.datasets.columns import coded
+from fmri_mediation.datasets.coding import Coding
 from fmri_mediation.datasets.scans import Run, Scans
 from fmri_mediation.design.contrast import Contrast, parse_contrast
 from fmri_mediation.design.denoised import refuse_removed_task
@@ -21,8 +21,11 @@ from fmri_mediation.design.regressors import (
     responses,
     shows_in_scan,
 )
-from fmri_mediation.design.trials import TrialDesign, event_values
+from fmri_mediation.design.trials import TrialDesign
+from fmri_mediation.design.usable import usable_runs
+from fmri_mediation.design.variables import Variables, event_names, event_terms
 from fmri_mediation.errors import InputError, joined, listed
+from fmri_mediation.inference.influence import tamed
 from fmri_mediation.record.facts import TreatmentFacts
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.steps import Stage, Step, step
@@ -43,8 +46,10 @@ class Treatment:
 
 @dataclass(frozen=True)
 class FrameDesign:
-    """Each run's series, still without mediators and outcome."""
+    """The series of those ``runs`` that can answer the question, still without mediators and outcome."""
 
+    runs: list[Run]
+    variables: Variables
     series: list[Series]
     facts: TreatmentFacts
     steps: list[Step]
@@ -83,29 +88,38 @@ def design_for(
 ) -> TaskDesign:
     """``behaviour`` is the column of the events that holds the outcome, if one does."""
     contrast = None if treatment.column else _contrast(scans, treatment.contrast)
+    if contrast and settings.covariates and not behaviour:
+        raise InputError("--covariates are columns of the events, for --treatment or --outcome events:COL. Drop them.")
+    notes: list[Note] = []
+    variables = Variables.of(scans.runs, treatment.column, behaviour, settings, notes)
     facts = TreatmentFacts(
         treatment=contrast.name if contrast else str(treatment.column),
+        labels=variables.labels,
         unit="trial" if behaviour else "frame",
         contrast_weights=contrast.weights if contrast else None,
     )
     steps = [step(Stage.DATA, f"The treatment was {_in_words(contrast, facts)}."), *timing.steps]
-    notes = design_notes(scans.runs, contrast, timing)
-    for run in scans.runs:
-        if run.confounds.denoised_by:
-            refuse_removed_task(run, _needed_responses(run, contrast, treatment.column, timing), timing)
+
+    def frame_series(run: Run, notes: list[Note]) -> Series:
+        if contrast:
+            return contrast_design(run, contrast, timing)
+        return _parametric_design(run, variables, timing, settings.screen, notes)
+
+    design: TaskDesign
     if behaviour:
-        return TrialDesign.of(
-            scans.runs, contrast or str(treatment.column), behaviour, timing, settings, facts, steps, notes
-        )
-    if contrast and settings.covariates:
-        raise InputError("--covariates are columns of the events, for --treatment or --outcome events:COL. Drop them.")
-    if contrast:
-        series = [contrast_design(run, contrast, timing) for run in scans.runs]
+        cause = contrast or variables.treatment
+        assert cause is not None
+        design = TrialDesign.of(scans.runs, cause, variables, timing, settings, facts, steps, notes)
     else:
-        series = [
-            _parametric_design(run, str(treatment.column), settings.covariates, timing, notes) for run in scans.runs
-        ]
-    return FrameDesign(series, facts, steps, notes)
+        runs, series = usable_runs(scans.runs, lambda run: frame_series(run, notes), lambda each: each, notes)
+        design = FrameDesign(runs, variables, series, facts, steps, notes)
+    notes += design_notes(design.runs, contrast, timing)
+    for run in design.runs:
+        if run.confounds.denoised_by:
+            weighted = contrast.weights if contrast else {}
+            needed = {name: values for name, values in condition_responses(run, timing).items() if name in weighted}
+            refuse_removed_task(run, needed | {facts.treatment: frame_series(run, []).treatment}, timing)
+    return design
 
 
 def _in_words(contrast: Contrast | None, facts: TreatmentFacts) -> str:
@@ -114,14 +128,6 @@ def _in_words(contrast: Contrast | None, facts: TreatmentFacts) -> str:
     if facts.unit == "frame":
         return f"each event's {facts.treatment}, less its mean in the run"
     return f"each trial's {facts.treatment}"
-
-
-def _needed_responses(run: Run, contrast: Contrast | None, column: str | None, timing: Timing) -> dict[str, Array]:
-    """The task responses that the treatment is made of, by name."""
-    if contrast is None:
-        return {str(column): _parametric_design(run, str(column), (), timing, []).treatment}
-    each = {name: values for name, values in condition_responses(run, timing).items() if name in contrast.weights}
-    return each | {contrast.name: contrast_design(run, contrast, timing).treatment}
 
 
 def _contrast(scans: Scans, text: str | None) -> Contrast:
@@ -137,13 +143,20 @@ def _contrast(scans: Scans, text: str | None) -> Contrast:
         raise InputError(" ".join([f"{scans.folder}: {error}", *dropped[:1]])) from error
 
 
-def _parametric_design(run: Run, column: str, covariates: tuple[str, ...], timing: Timing, notes: list[Note]) -> Series:
+def _parametric_design(run: Run, variables: Variables, timing: Timing, screen: bool, notes: list[Note]) -> Series:
     """The treatment is the response to each event, weighted by its value less the run's mean value."""
+
+    def terms_of(coding: Coding) -> Terms:
+        terms = event_terms(run, coding)
+        return tamed(terms, event_names(run), notes) if screen else terms
+
+    assert variables.treatment is not None
+    column = variables.treatment.name
     each = responses(run, timing)
-    values = event_values(run, column, notes)
-    has_value = ~np.isnan(values) & shows_in_scan(run, timing)
+    values = terms_of(variables.treatment).values[:, 0]
+    has_value = ~np.isnan(values) & shows_in_scan(run, timing) & run.events.chosen
     if np.unique(values[has_value]).size < 2:
-        raise InputError(f"{run.events.source}: {column} does not vary in run {run.name}. Leave it out with --runs.")
+        raise InputError(f"{run.events.source}: {column} does not vary in the run. A treatment has to vary.")
 
     def modulated(amounts: Array) -> Array:
         return each @ np.nan_to_num(np.where(has_value, amounts - np.nanmean(amounts[has_value]), 0))
@@ -153,8 +166,8 @@ def _parametric_design(run: Run, column: str, covariates: tuple[str, ...], timin
     task_terms = {f"condition {name}": response for name, response in conditions.items()}
     left = remove(covariate_basis(np.column_stack(list(conditions.values()))), treatment)
     if left.var() < _SAME_AS_CONDITIONS * treatment.var():
-        others = sorted(set(run.events.condition[~has_value]) & set(conditions))
-        task_terms = {f"condition {name}": each @ (~has_value & (run.events.condition == name)) for name in others}
+        others = sorted(set(run.events.modelled_as[~has_value]) & set(conditions))
+        task_terms = {f"condition {name}": each @ (~has_value & (run.events.modelled_as == name)) for name in others}
         task_terms[f"events with {column}"] = each @ has_value
         notes.append(
             Note(
@@ -163,11 +176,10 @@ def _parametric_design(run: Run, column: str, covariates: tuple[str, ...], timin
             )
         )
     nuisance = Terms.of(task_terms, run.frames, "the mean responses to the events")
-    table = run.events.columns()
-    for name in covariates:
-        terms = coded(table, table.column(name), notes, run.events.places)
+    for covariate in variables.covariates:
+        terms = terms_of(covariate)
         modulations = {
             f"covariate {term}": modulated(values) for term, values in zip(terms.names, terms.values.T, strict=True)
         }
-        nuisance += Terms.of(modulations, run.frames, f"the response to each event's {name}")
+        nuisance += Terms.of(modulations, run.frames, f"the response to each event's {covariate.name}")
     return empty_series(run, treatment, nuisance + confound_terms(run, timing), conditions)

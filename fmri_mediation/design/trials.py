@@ -1,6 +1,5 @@
 """Trial by trial: each trial's response in every mediator becomes a row, and behaviour is the outcome."""
 
-import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
@@ -8,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from fmri_mediation.arrays import Array
-from fmri_mediation.datasets.columns import coded
+from fmri_mediation.datasets.coding import Coding
 from fmri_mediation.datasets.scans import Run
 from fmri_mediation.design.contrast import Contrast
+from fmri_mediation.design.reaction_times import reaction_seconds, time_column
 from fmri_mediation.design.regressors import (
     Timing,
     condition_responses,
@@ -21,6 +21,8 @@ from fmri_mediation.design.regressors import (
     responses,
     shows_in_scan,
 )
+from fmri_mediation.design.usable import usable_runs
+from fmri_mediation.design.variables import Variables, event_names, event_terms
 from fmri_mediation.errors import InputError, counted, joined, listed
 from fmri_mediation.inference.trials import TrialModel, trial_responses, variance_inflation
 from fmri_mediation.record.facts import TreatmentFacts
@@ -30,20 +32,8 @@ from fmri_mediation.record.steps import Count, Part, Stage, Step, step
 from fmri_mediation.series import Series, Terms, global_term
 from fmri_mediation.settings import Settings
 
-_REACTION_TIME = re.compile(r"(^|[\W_])(rts?|(reaction|response|resp|decision)[\W_]?times?|latency)($|[\W_])", re.I)
-#: No one's typical reaction takes this many seconds, so such times are in milliseconds.
-_MILLISECONDS_FROM = 50
 #: Trials are too close to tell apart if their neighbours multiply the variance of their estimates by this much.
 _CROWDED = 10.0
-
-
-def event_values(run: Run, column: str, notes: list[Note]) -> Array:
-    """A column of the events as numbers, shape (events,), with NaN for gaps. Two labels become 0 and 1."""
-    table = run.events.columns()
-    terms = coded(table, table.column(column), notes, run.events.places)
-    if len(terms.names) != 1:
-        raise InputError(f"{table.path}: {column} must hold numbers, or exactly two labels. Recode it.")
-    return terms.values[:, 0]
 
 
 @dataclass(frozen=True)
@@ -74,6 +64,10 @@ class _Trials:
 
 @dataclass(frozen=True)
 class TrialDesign:
+    """For those ``runs`` that can answer the question."""
+
+    runs: list[Run]
+    variables: Variables
     trials: list[_Trials]
     conditions: list[Array]
     timing: Timing
@@ -86,23 +80,27 @@ class TrialDesign:
     def of(
         cls,
         runs: list[Run],
-        treatment: Contrast | str,
-        behaviour: str,
+        treatment: Contrast | Coding,
+        variables: Variables,
         timing: Timing,
         settings: Settings,
         facts: TreatmentFacts,
         steps: list[Step],
         notes: list[Note],
     ) -> "TrialDesign":
-        time_column = _time_column(behaviour, settings.time_on_task)
-        trials = [_trials(run, treatment, behaviour, time_column, timing, settings, notes) for run in runs]
+        assert variables.outcome is not None
+        behaviour = variables.outcome.name
+        times = time_column(runs, behaviour, settings.time_on_task, notes)
+        runs, trials = usable_runs(
+            runs, lambda run: _trials(run, treatment, variables, times, timing, notes), lambda each: each.rows, notes
+        )
         notes += _left_out_notes(runs, trials, behaviour)
         notes += _crowding_notes(runs, trials, timing, settings.trial_model)
         conditions = [np.column_stack(list(condition_responses(run, timing).values())) for run in runs]
         left_out = sum(int(np.sum(~each.usable)) for each in trials)
-        facts = facts.model_copy(update={"time_on_task": time_column, "trials_left_out": left_out})
+        facts = facts.model_copy(update={"time_on_task": times, "trials_left_out": left_out})
         steps = steps + _steps(trials, facts, settings)
-        return cls(trials, conditions, timing, settings.trial_model, facts, steps, notes)
+        return cls(runs, variables, trials, conditions, timing, settings.trial_model, facts, steps, notes)
 
     @property
     def series(self) -> list[Series]:
@@ -145,42 +143,38 @@ def _steps(trials: list[_Trials], facts: TreatmentFacts, settings: Settings) -> 
     sentences: list[list[Part]] = [["The mediators' responses to ", used, f" were estimated by {method}."]]
     if facts.trials_left_out:
         left_out = Count(noun="further trial", total=facts.trials_left_out)
-        sentences.append(["We modelled ", left_out, " with no usable value, and then left them out."])
+        sentences.append(
+            [
+                "We modelled ",
+                left_out,
+                " that had no usable value or were not chosen, and then left them out."
+                if settings.only
+                else " with no usable value, and then left them out.",
+            ]
+        )
     if settings.covariates:
         sentences.append([f"Trials were adjusted for {joined(settings.covariates)}."])
     return [step(Stage.ESTIMATION, *parts) for parts in sentences]
 
 
-def _time_column(behaviour: str, asked: str | None) -> str | None:
-    if asked is None:
-        return behaviour if _REACTION_TIME.search(behaviour) else None
-    return None if asked.casefold() == "none" else asked
-
-
-def _treatment_values(run: Run, treatment: Contrast | str, notes: list[Note]) -> Array:
+def _treatment_values(run: Run, treatment: Contrast | Coding) -> Array:
     """For a contrast: +1 and -1 for its sides, and for a contrast with one side, 0 for everything else."""
-    if isinstance(treatment, str):
-        return event_values(run, treatment, notes)
+    if isinstance(treatment, Coding):
+        return event_terms(run, treatment).values[:, 0]
     rest = np.nan if treatment.side(-1) else 0.0
     return np.array([treatment.weights.get(name, rest) for name in run.events.condition], dtype=float)
 
 
 def _trials(
-    run: Run,
-    treatment: Contrast | str,
-    behaviour: str,
-    time_column: str | None,
-    timing: Timing,
-    settings: Settings,
-    notes: list[Note],
+    run: Run, treatment: Contrast | Coding, variables: Variables, times: str | None, timing: Timing, notes: list[Note]
 ) -> _Trials:
+    """``times`` is the column of reaction times, if time on task matters."""
+    assert variables.outcome is not None
     events = run.events
-    table = events.columns()
-    values = _treatment_values(run, treatment, notes)
-    outcome = event_values(run, behaviour, notes)
-    covariates = Terms.none(len(events))
-    for name in settings.covariates:
-        covariates += coded(table, table.column(name), notes, events.places)
+    behaviour = variables.outcome.name
+    values = _treatment_values(run, treatment)
+    outcome = event_terms(run, variables.outcome).values[:, 0]
+    covariates = sum((event_terms(run, each) for each in variables.covariates), Terms.none(len(events)))
     if isinstance(treatment, Contrast):
         covariates += _within_sides(treatment, events.condition)
     in_scan = shows_in_scan(run, timing)
@@ -188,28 +182,30 @@ def _trials(
     is_trial = ~np.isnan(values) & in_scan & np.isin(events.condition, list(answered))
     if not is_trial.any():
         raise InputError(
-            f"{table.path}: no event has both a treatment and a value of {behaviour}. Check those columns."
+            f"{events.source}: no event has both a treatment and a value of {behaviour}. Check those columns."
         )
     order = np.flatnonzero(is_trial)[np.argsort(events.onset[is_trial], kind="stable")]
     each = responses(run, timing)
-    complete = ~np.isnan(outcome) & ~np.isnan(covariates.values).any(axis=1)
+    complete = events.chosen & ~np.isnan(outcome) & ~np.isnan(covariates.values).any(axis=1)
     seen = np.sum(each[run.confounds.keep] ** 2, axis=0) > 0.5 * np.sum(each**2, axis=0)
     rival = None
-    if time_column:
-        seconds = _reaction_seconds(run, time_column, is_trial, notes)
+    if times:
+        seconds = reaction_seconds(run, times, is_trial, notes)
         complete &= ~np.isnan(seconds)
         rival = responses(run, timing, durations=np.where(np.isnan(seconds) | ~is_trial, events.duration, seconds))
         lasting = np.where(is_trial, _common_duration(events.duration[order]), events.duration)
         each = responses(run, timing, durations=lasting)
     usable = (complete & seen)[order]
     used = order[usable]
+    if np.unique(outcome[used]).size == 1:
+        raise InputError(f"{events.source}: {behaviour} is the same in all trials. An outcome has to vary.")
     rows = Series.plain(run.name, values[used], np.empty((used.size, 0)), outcome[used], None)
     others = sorted(set(events.condition[~is_trial & in_scan]))
     other_events = {name: each @ (~is_trial & (events.condition == name)) for name in others}
     return _Trials(
         order,
         usable,
-        replace(rows, nuisance=covariates.rows(used), in_order=True),
+        replace(rows, nuisance=covariates.rows(used), in_order=True, row_names=np.array(event_names(run))[used]),
         each[:, order],
         None if rival is None else rival[:, order],
         Terms.of(other_events, run.frames, "the responses to other events"),
@@ -231,25 +227,9 @@ def _within_sides(contrast: Contrast, conditions: Array) -> Terms:
     return Terms.of(terms, len(conditions))
 
 
-def _reaction_seconds(run: Run, column: str, is_trial: Array, notes: list[Note]) -> Array:
-    """Reaction times, with NaN for trials with no response, which many programs write as 0 or -1."""
-    times = event_values(run, column, notes)
-    if re.search(r"(^|[\W_])(log|ln)", column, re.IGNORECASE):
-        times = np.exp(np.minimum(times, 30))
-    answered = is_trial & (times > 0)
-    if answered.sum() < 0.5 * np.sum(is_trial & ~np.isnan(times)) or not answered.any():
-        raise InputError(
-            f"{run.events.source}: {column} does not hold positive times, so time on task cannot be modelled. Name the "
-            "column of reaction times with --time-on-task, or pass --time-on-task none."
-        )
-    if np.median(times[answered]) >= _MILLISECONDS_FROM:
-        notes.append(Note("times-in-milliseconds", f"{column} is taken to be in milliseconds."))
-        times = times / 1000
-    return np.where(answered, times, np.nan)
-
-
 def _left_out_notes(runs: list[Run], trials: list[_Trials], behaviour: str) -> list[Note]:
-    counts = {run.name: int(np.sum(~each.usable)) for run, each in zip(runs, trials, strict=True)}
+    pairs = zip(runs, trials, strict=True)
+    counts = {run.name: int(np.sum(~each.usable & run.events.chosen[each.events])) for run, each in pairs}
     if not any(counts.values()):
         return []
     by_run = listed(f"{count} in {name}" for name, count in counts.items() if count)

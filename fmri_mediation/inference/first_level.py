@@ -12,6 +12,7 @@ import pandas as pd
 from fmri_mediation.arrays import Array
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.inference import tables
+from fmri_mediation.inference.influence import influence_notes, without_wild
 from fmri_mediation.inference.noise.censoring import OUTLIER, SPIKE, START_UP, outlying_frames, start_up_frames
 from fmri_mediation.inference.noise.filters import find_band
 from fmri_mediation.inference.noise.signal_band import with_signal_band
@@ -99,6 +100,7 @@ class FirstLevel:
             counts = {run.name: int(np.sum(run.censored_for == reason)) for run in self.runs}
             if by_run := listed(f"{count} in {name}" for name, count in counts.items() if count):
                 notes.append(Note(f"censored-{reason}", f"{what} were censored: {by_run}."))
+        notes += [note for run in self.runs for note in influence_notes(run, self.data.names)]
         names = np.array(self.data.names, dtype=object)
         causes = {"are constant": self.data.constant, "only repeat the treatment or the outcome,": self.data.copies}
         for cause, is_aside in causes.items():
@@ -112,7 +114,7 @@ def first_level(runs: list[Series], names: list[str], options: Options, excluded
     if len({*_RESERVED, *names}) < len(names) + len(_RESERVED):
         raise InputError("Mediators need different names, none of them run, treatment or outcome. Rename them.")
     with serial_blas():
-        runs, notes = screened(runs, options)
+        runs, notes = screened(runs, names, options)
         data = prepare(
             runs, names, np.zeros(len(names), dtype=bool) if excluded is None else excluded, options.least_df
         )
@@ -120,8 +122,9 @@ def first_level(runs: list[Series], names: list[str], options: Options, excluded
     return FirstLevel(runs, data, estimates, options, notes).censored_as(estimates.series)
 
 
-def screened(runs: list[Series], options: Options) -> tuple[list[Series], list[Note]]:
-    """The runs with any filter recognised, and start-up frames and outliers censored, and their signal band set."""
+def screened(runs: list[Series], names: list[str], options: Options) -> tuple[list[Series], list[Note]]:
+    """The runs with any filter recognised, and start-up frames, wild values and outliers censored, and their signal
+    band set."""
     check_size(len(runs), runs[0].mediators.shape[1])
     for run in runs:
         check_design(run, options.least_df)
@@ -138,7 +141,7 @@ def screened(runs: list[Series], options: Options) -> tuple[list[Series], list[N
                 "If you know the cut-offs, give them as --band, as effects may otherwise come out too small.",
             )
         )
-    runs, band_notes = _in_signal_band([_censored(run, options) for run in runs], options)
+    runs, band_notes = _in_signal_band([_censored(run, names, options, notes) for run in runs], options)
     return runs, notes + band_notes
 
 
@@ -159,10 +162,13 @@ def _middle_band(bands: list[Band]) -> Band:
     return Band(float(low), float(f"{high:.2g}"), int(order))
 
 
-def _censored(run: Series, options: Options) -> Series:
+def _censored(run: Series, names: list[str], options: Options, notes: list[Note]) -> Series:
     if run.tr and not (run.band and run.band.high):  # a low-pass filter's own ringing would look like a start-up
         fixed = np.column_stack([run.treatment, run.conditions, run.nuisance.values])
         run = run.censor(start_up_frames(run.columns[:, 1:], fixed, run.keep, run.tr), START_UP)
+    if options.screen:
+        run, wild_notes = without_wild(run, names)
+        notes += wild_notes
     if options.outlier_sd:
         run = run.censor(outlying_frames(run, options.outlier_sd), OUTLIER)
     return run

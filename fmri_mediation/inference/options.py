@@ -39,6 +39,7 @@ class Options:
     resamples: int = 100
     outlier_sd: float | None = None
     signal_hz: float = SIGNAL_HZ
+    screen: bool = True
     jobs: int | None = None
     fdr: float = FDR
     least_df: int = LEAST_DF

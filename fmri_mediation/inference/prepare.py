@@ -11,8 +11,11 @@ from fmri_mediation.series import Series
 
 MAX_RUNS = 500
 MAX_MEDIATORS = 20_000
-#: A mediator repeats the treatment or the outcome if they correlate more than this.
-_COPY = 1 - 1e-9
+#: A mediator repeats the treatment or the outcome if they correlate more than this, as a z-score does that was
+#: saved with one decimal. No measured signal comes as close.
+_COPY = 0.999
+#: A mediator that follows the outcome's order through this many values is a transform of it, such as its logarithm.
+_ORDERED_VALUES = 20
 #: Two runs are one recording if their noise correlates this much, in the mean over the outcome and some mediators.
 _SAME_NOISE = 0.7
 #: That is judged from this many mediators and frames, with one run up to this many frames ahead of the other.
@@ -92,6 +95,7 @@ def prepare(runs: list[Series], names: list[str], excluded: Array, least_df: int
         unit = cleaned / np.where(flat, np.inf, lengths)
         constant |= flat[1:-1]
         copies |= np.abs(unit[:, [0, -1]].T @ unit[:, 1:-1]).max(axis=0) > _COPY
+        copies |= _in_outcomes_order(run) & ~flat[1:-1]
         spreads.append(lengths / np.sqrt(run.keep.sum() - 1))
     active = ~(constant | copies | excluded)
     if not active.any():
@@ -103,6 +107,17 @@ def prepare(runs: list[Series], names: list[str], excluded: Array, least_df: int
     _refuse_repeated_runs(scaled)
     units = np.array([spread[-1] / spread[0] for spread in spreads])
     return Prepared(scaled, names, active, constant & ~excluded, copies & ~excluded, units)
+
+
+def _in_outcomes_order(run: Series) -> Array:
+    outcome = run.outcome[run.keep]
+    if np.unique(outcome).size < _ORDERED_VALUES:
+        return np.zeros(run.mediators.shape[1], dtype=bool)
+    steps = np.diff(run.mediators[np.flatnonzero(run.keep)[np.argsort(outcome)]], axis=0)
+    # A mediator with a few rare values could follow that order by chance.
+    return np.asarray(
+        ((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)) & (2 * np.sum(steps != 0, axis=0) >= _ORDERED_VALUES)
+    )
 
 
 def _standardised(run: Series, spreads: Array, active: Array) -> Series:

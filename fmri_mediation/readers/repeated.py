@@ -1,5 +1,6 @@
 """A table of repeated measures: at which level its rows can be analysed, and their Samples at that level."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -8,19 +9,19 @@ import numpy as np
 import pandas as pd
 
 from fmri_mediation.arrays import Array
+from fmri_mediation.datasets.copies import COPY
 from fmri_mediation.datasets.observations import Observations, rows_by_label
 from fmri_mediation.datasets.participants import Participants
 from fmri_mediation.errors import InputError, counted, listed
 from fmri_mediation.inference.group.cohort import LEAST_SUBJECTS
+from fmri_mediation.inference.influence import WILD, without_wild
 from fmri_mediation.inference.options import LEAST_DF_IN_COHORT
+from fmri_mediation.inference.within import within_rows
 from fmri_mediation.readers.sample import People, Sample
 from fmri_mediation.record.notes import Note
-from fmri_mediation.record.sentences import rows_step
+from fmri_mediation.record.sentences import censoring_steps, rows_step
 from fmri_mediation.record.steps import Stage, step
 from fmri_mediation.series import Series, Terms
-
-#: An intercept for each subject is fitted for up to this many.
-_MOST_POOLED = 1000
 
 
 def with_rows(sample: Sample, series: list[Series]) -> Sample:
@@ -52,7 +53,7 @@ class RepeatedMeasures:
         complete = {person: rows[self.found.complete[rows]] for person, rows in self.people.items()}
         return {person: rows for person, rows in complete.items() if rows.size}
 
-    def samples(self, has_traits: bool) -> Sample | People:
+    def samples(self, has_traits: bool, screen: bool) -> Sample | People:
         """One for each person, if most can be fitted on their own. ``has_traits`` says that people are compared."""
         path = self.found.table.path
         if len(self.people) < LEAST_SUBJECTS:
@@ -60,16 +61,47 @@ class RepeatedMeasures:
                 f"{path}: --subject names {counted(len(self.people), 'person', 'people')}, and the multilevel model "
                 f"needs {LEAST_SUBJECTS}. Analyse each on their own, without --subject."
             )
-        if all(np.unique(self.found.treatment[rows]).size < 2 for rows in self._usable.values()):
-            one_sample, cause = self._between, "the treatment varies only between people"
+        if not self._varies_within(self.found.treatment):
+            one_sample, cause = RepeatedMeasures._between, "the treatment varies only between people"
         else:
+            if not self._varies_within(self.found.outcome) and np.nanstd(self.found.outcome) > 0:
+                raise InputError(
+                    f"{path}: {self.whole.about.outcome} varies only between people, while the treatment varies "
+                    "within each, so it cannot carry a trial's effect. To ask whether a pathway goes with it, give it "
+                    "to --test; or give one row a person, without --subject."
+                )
             within = self._within()
             if len(within.samples) >= max(LEAST_SUBJECTS, len(self.people) / 2) or self.whole.about.unit == "frame":
                 return within
-            one_sample, cause = self._pooled, "most people have too few rows"
+            one_sample, cause = RepeatedMeasures._pooled, "most people have too few rows"
         if has_traits:
             raise InputError(f"{path}: --test and --family need each person's own pathway, but {cause}. Drop them.")
-        return one_sample()
+        return one_sample(self._without_wild() if screen else self)
+
+    def _varies_within(self, values: Array) -> Array:
+        """For each column: does it vary within anyone?"""
+        return np.any([np.ptp(values[rows], axis=0) > 0 for rows in self._usable.values()], axis=0)
+
+    def _between_notes(self) -> list[Note]:
+        terms = self.found.covariates + self.found.mediators
+        names = listed(np.array(terms.names)[~self._varies_within(terms.values)])
+        text = (
+            f"These do not vary within anyone, so they change nothing, as all effects are within subject: {names}. "
+            "--test and --adjust are for traits of people."
+        )
+        return [Note("between-people", text)] if names else []
+
+    def _without_wild(self) -> "RepeatedMeasures":
+        """For an analysis that mixes rows, which would hide a wild value from the first level."""
+        rows = np.flatnonzero(self.found.complete)
+        series, notes = without_wild(self.found.series(rows, "all", None), self.found.mediators.names)
+        is_wild = np.isin(np.arange(len(self.found.table)), rows[~series.keep])
+        whole = replace(
+            self.whole,
+            notes=self.whole.notes + notes,
+            steps=self.whole.steps + censoring_steps("row", Counter(series.censored_for[~series.keep])),
+        )
+        return replace(self, whole=whole, found=self.found.leaving_out(is_wild, WILD, []))
 
     def _within(self) -> People:
         about = self.whole.about.model_copy(update={"level": "within"})
@@ -81,7 +113,9 @@ class RepeatedMeasures:
         )
         for person, rows in self.people.items():
             runs = self._own_series(rows) if person in self._usable else []
-            if cause := _why_unusable(runs):
+            if not runs and COPY in self.found.left_out_for[rows]:
+                failed[person] = "Their rows are copies of someone else's."
+            elif cause := _why_unusable(runs):
                 failed[person] = cause
             else:
                 voxels = partial(self.voxels, self._in_order_of(runs, self._usable[person]), person)
@@ -90,7 +124,8 @@ class RepeatedMeasures:
         if self.found.runs is not None and about.unit == "trial":
             sentences.append("Each run had an intercept of its own.")
         steps = self.whole.steps + [step(Stage.ESTIMATION, sentence) for sentence in sentences]
-        return People(replace(self.whole, about=about, steps=steps), samples, failed, self.participants)
+        whole = replace(self.whole, about=about, steps=steps, notes=self.whole.notes + self._between_notes())
+        return People(whole, samples, failed, self.participants)
 
     def _own_series(self, rows: Array) -> list[Series]:
         """Runs of trials are too short to be fitted apart, so each only gets its own intercept."""
@@ -126,13 +161,17 @@ class RepeatedMeasures:
             notes=self.whole.notes + notes,
             tables={"subjects": pd.DataFrame(means)},
         )
-        return with_rows(sample, [series])
+        rows = int(self.found.complete.sum()) if level == "pooled" else len(series)
+        return replace(sample, series=[series], steps=[rows_step([rows], [], sample.about), *sample.steps])
 
     def _between(self) -> Sample:
         found = self.found
         means = self._means
         series = Series.plain("all", means(found.treatment), means(found.mediators.values), means(found.outcome), None)
-        series = replace(series, nuisance=replace(found.covariates, values=means(found.covariates.values)))
+        names = np.array([f"subject {person}" for person in self._usable])
+        series = replace(
+            series, nuisance=replace(found.covariates, values=means(found.covariates.values)), row_names=names
+        )
         notes = [
             Note("level", "The treatment varies only between subjects, so their means are analysed, one row each.")
         ]
@@ -144,13 +183,16 @@ class RepeatedMeasures:
 
     def _pooled(self) -> Sample:
         found = self.found
-        if len(self.people) > _MOST_POOLED:
-            raise InputError(
-                f"{found.table.path}: {len(self.people):,} subjects with so few rows each is over the limit of "
-                f"{_MOST_POOLED:,}. Analyse each subject's difference between conditions, as one row."
-            )
-        series = found.series(np.arange(len(found.table)), "all", None)
-        intercepts = _indicators(np.asarray(found.subjects)[found.complete], "subject")
+        people = {person: self._usable[person] for person in sorted(self._usable)}
+        in_order = [rows[np.argsort(found.treatment[rows], kind="stable")] for rows in people.values()]
+        within = partial(within_rows, groups=in_order)
+        series = Series.plain(
+            "all", within(found.treatment), within(found.mediators.values), within(found.outcome), None
+        )
+        names = np.array(["all subjects", *(f"subject {person}" for person, rows in people.items() for _ in rows[1:])])
+        series = replace(
+            series, nuisance=replace(found.covariates, values=within(found.covariates.values)), row_names=names
+        )
         note = Note(
             "level",
             "Most subjects have too few rows for a model of their own. One model with an intercept for each subject is "
@@ -159,8 +201,8 @@ class RepeatedMeasures:
         sentence = (
             f"Effects were within subject: each of the {len(self._usable)} subjects had an intercept of their own."
         )
-        sample = self._as_rows("pooled", replace(series, nuisance=series.nuisance + intercepts), sentence, [note])
-        return replace(sample, voxels=partial(self.voxels, np.flatnonzero(found.complete), None))
+        sample = self._as_rows("pooled", series, sentence, [note, *self._between_notes()])
+        return replace(sample, voxels=lambda: within(self.voxels(np.arange(len(found.table)), None)))
 
 
 def _why_unusable(runs: list[Series]) -> str | None:

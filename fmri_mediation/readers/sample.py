@@ -1,7 +1,7 @@
 """The waist of the pipeline: what a reader of any kind of input gives to the analyses."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import pandas as pd
@@ -65,6 +65,13 @@ class Signals:
     global_signals: list[Array]
     steps: list[Step]
     notes: list[Note]
+
+    def of_runs(self, places: list[int]) -> "Signals":
+        def chosen(each_run: list[Array]) -> list[Array]:
+            return [each_run[place] for place in places] if each_run else []
+
+        outcomes = chosen(self.outcomes) if self.outcomes else None
+        return replace(self, values=chosen(self.values), outcomes=outcomes, global_signals=chosen(self.global_signals))
 
 
 @dataclass(frozen=True)

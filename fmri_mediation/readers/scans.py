@@ -9,22 +9,24 @@ import pandas as pd
 
 from fmri_mediation.clock import Clock
 from fmri_mediation.datasets import hcp
+from fmri_mediation.datasets.events import chosen_events, without_doubles
 from fmri_mediation.datasets.scans import Run, Scans
 from fmri_mediation.datasets.tree import Tree
 from fmri_mediation.design.lag import LAGS, LagModel, fit_by_lag, lag_notes
 from fmri_mediation.design.motion import MOTION_LIKE, motion_share
 from fmri_mediation.design.regressors import Timing, confound_terms, drift_terms, frame_columns
 from fmri_mediation.design.treatments import TaskDesign, Treatment, design_for
-from fmri_mediation.errors import listed, naming
+from fmri_mediation.errors import joined, listed, naming
 from fmri_mediation.execution.cache import Cache
 from fmri_mediation.imaging.stacks import Stack
 from fmri_mediation.inference.noise.censoring import START_UP, start_up_frames
-from fmri_mediation.inference.prepare import check_design, prepare
+from fmri_mediation.inference.prepare import prepare
 from fmri_mediation.parallel import thread_map
 from fmri_mediation.readers.images import ImageSignals, MelodicSearch, Shared
 from fmri_mediation.readers.questions import Place, Question, questions
 from fmri_mediation.readers.regions import RegionSignals
 from fmri_mediation.readers.sample import Sample, Signals
+from fmri_mediation.readers.unused import unused_options
 from fmri_mediation.record import layout
 from fmri_mediation.record.facts import DataFacts, Description, OutcomeFacts, ScanFacts
 from fmri_mediation.record.identity import Identity
@@ -53,9 +55,10 @@ class ScanReader:
         self.clock = clock
         self.cache = cache
         self.questions = questions(settings)
-        self.scans = _with_band(tree.load(subject, settings), settings)
+        self.scans = _as_asked(tree.load(subject, settings), settings)
         self.timing = Timing(settings.hrf, settings.onset_shift, settings.high_pass or self.scans.high_pass)
         self._designs: dict[tuple[str | None, str | None], TaskDesign] = {}
+        self._lag_models: dict[str, LagModel] = {}
         for question in self.questions:
             self._design(question)
         outcomes = list(dict.fromkeys(filter(None, map(_in_brain, self.questions))))
@@ -97,11 +100,7 @@ class ScanReader:
         key = (question.contrast, question.behaviour)
         if key not in self._designs:
             treatment = Treatment(self._contrast(question), self.settings.treatment)
-            design = design_for(self.scans, treatment, question.behaviour, self.timing, self.settings)
-            with naming(self.scans.folder):
-                for series in design.series:
-                    check_design(series)
-            self._designs[key] = design
+            self._designs[key] = design_for(self.scans, treatment, question.behaviour, self.timing, self.settings)
         return self._designs[key]
 
     def destination(self, question: Question) -> Destination | None:
@@ -130,7 +129,8 @@ class ScanReader:
         return Identity("run", recorded(self.settings, "run") | resolved, self._run_checksums | others)
 
     def _notes(self, question: Question) -> list[Note]:
-        return self.scans.notes + self._design(question).notes + self.signals.notes(_in_brain(question))
+        unused = unused_options(self.scans, self.settings, self.timing, any(each.behaviour for each in self.questions))
+        return self.scans.notes + self._design(question).notes + self.signals.notes(_in_brain(question)) + unused
 
     def describe(self) -> list[str]:
         """What was found and would be done, for ``--dry-run``."""
@@ -160,11 +160,13 @@ class ScanReader:
         self.cache.keep_recalled()
         outcome = _in_brain(question)
         design = self._design(question)
-        signals = self.signals.extract(outcome)
+        signals = self.signals.extract(outcome).of_runs(self._places(design))
         runs = self._runs(signals, question, design)
         with self.clock.stage("design"):
-            series, design_steps = design.filled(runs, signals.values, signals.outcomes, self._global_signals(signals))
-            fit = self._fit_by_lag(signals)
+            series, design_steps = design.filled(
+                runs, signals.values, signals.outcomes, self._global_signals(signals, runs)
+            )
+            fit = self._fit_by_lag(signals, design)
             moved = self._motion_share(signals, design)
         table = signals.mediators.table.assign(motion_r2=moved, motion_like=moved > MOTION_LIKE)
         lags = pd.DataFrame({"onset_shift": LAGS + self.timing.shift, "explained": fit})
@@ -175,18 +177,24 @@ class ScanReader:
             about,
             replace(signals.mediators, table=table),
             series,
-            [*self._steps(), *design_steps, outcome_step(about), *signals.steps],
+            [*self._steps(runs), *design_steps, outcome_step(about), *signals.steps],
             lag_notes(fit, self.timing.shift) + self._notes(question) + signals.notes,
             {"lags": lags, **design.tables(runs)},
             [] if question.behaviour else [frame_columns(run) for run in runs],
         )
 
-    def _steps(self) -> list[Step]:
-        runs = self.scans.runs
+    def _places(self, design: TaskDesign) -> list[int]:
+        """Those of a design's runs among all."""
+        names = [run.name for run in self.scans.runs]
+        return [names.index(run.name) for run in design.runs]
+
+    def _steps(self, runs: list[Run]) -> list[Step]:
         steps = [runs_step([run.frames for run in runs], (run.tr for run in runs))]
         if any(run.start for run in runs):
             start = Span.of(*(round(run.start, 3) for run in runs))
             steps.append(step(Stage.DATA, "The first frame was taken to lie at ", start, " s on the events' clock."))
+        if self.settings.only:
+            steps.append(step(Stage.DATA, f"Only the events with {joined(self.settings.only)} were analysed."))
         if self.settings.scrub:
             steps.append(step(Stage.CLEANING, f"The limit on framewise displacement was {self.settings.scrub:g} mm."))
         return steps
@@ -198,10 +206,10 @@ class ScanReader:
         from the model altogether.
         """
         runs = []
-        for index, run in enumerate(self.scans.runs):
+        for index, (run, place) in enumerate(zip(design.runs, self._places(design), strict=True)):
             confounds = run.confounds
             if isinstance(self.signals, RegionSignals):
-                confounds = confounds.censor(self.signals.gaps(_in_brain(question))[index], "missing value")
+                confounds = confounds.censor(self.signals.gaps(_in_brain(question))[place], "missing value")
                 telling = signals.values[index] if question.behaviour else None
             else:
                 telling = signals.global_signals[index][:, None]
@@ -211,27 +219,26 @@ class ScanReader:
             runs.append(replace(run, confounds=confounds))
         return runs
 
-    def _global_signals(self, signals: Signals) -> list[np.ndarray] | None:
+    def _global_signals(self, signals: Signals, runs: list[Run]) -> list[np.ndarray] | None:
         if not self.settings.global_signal:
             return None
-        listed_first = (run.confounds.global_signal for run in self.scans.runs)
+        listed_first = (run.confounds.global_signal for run in runs)
         return [
             own if given is None else given for given, own in zip(listed_first, signals.global_signals, strict=True)
         ]
 
-    @cached_property
-    def _lag_models(self) -> list[LagModel]:
-        return [LagModel.of(run, self.timing) for run in self.scans.runs]
-
-    def _fit_by_lag(self, signals: Signals) -> np.ndarray:
+    def _fit_by_lag(self, signals: Signals, design: TaskDesign) -> np.ndarray:
+        for run in design.runs:
+            if run.name not in self._lag_models:  # all questions share their treatment's column and their covariates
+                self._lag_models[run.name] = LagModel.of(run, self.timing, design.variables.modulations(run))
         values = signals.values
         if signals.outcomes is not None:
             values = [np.column_stack(pair) for pair in zip(values, signals.outcomes, strict=True)]
-        return fit_by_lag(self._lag_models, values)
+        return fit_by_lag([self._lag_models[run.name] for run in design.runs], values)
 
     def _motion_share(self, signals: Signals, design: TaskDesign) -> np.ndarray:
         shares = []
-        for run, values, conditions in zip(self.scans.runs, signals.values, design.conditions, strict=True):
+        for run, values, conditions in zip(design.runs, signals.values, design.conditions, strict=True):
             keep = run.confounds.keep
             if run.confounds.motion is not None:
                 fixed = np.column_stack([drift_terms(run, self.timing.high_pass).values, conditions])
@@ -260,10 +267,13 @@ def _given_runs(settings: Settings) -> dict[str, dict[str, str]]:
     return {kind: by_run for kind, by_run in sources.items() if by_run}
 
 
-def _with_band(scans: Scans, settings: Settings) -> Scans:
-    if not settings.band:
-        return scans
-    return replace(scans, runs=[replace(run, band=Band(settings.band[0], settings.band[1])) for run in scans.runs])
+def _as_asked(scans: Scans, settings: Settings) -> Scans:
+    """With the events that count, and the filter that the user knows of."""
+    notes = list(scans.notes)
+    events = [without_doubles(run.events, notes) if settings.screen else run.events for run in scans.runs]
+    band = Band(settings.band[0], settings.band[1]) if settings.band else None
+    pairs = zip(scans.runs, chosen_events(events, settings.only), strict=True)
+    return replace(scans, runs=[replace(run, events=own, band=band or run.band) for run, own in pairs], notes=notes)
 
 
 def _scan_facts(run: Run) -> ScanFacts:

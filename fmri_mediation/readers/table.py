@@ -9,11 +9,12 @@ import pandas as pd
 
 from fmri_mediation.arrays import Array, covariate_basis, digest, ratio, remove
 from fmri_mediation.clock import Clock
-from fmri_mediation.datasets.observations import DEFAULT_TR, Observations, read_observations, rows_by_label
+from fmri_mediation.datasets.copies import COPY, without_copies
+from fmri_mediation.datasets.observations import DEFAULT_TR, MISSING, Observations, read_observations, rows_by_label
 from fmri_mediation.datasets.participants import Participants, participants_in, traits_of_rows
-from fmri_mediation.datasets.row_images import open_row_images
+from fmri_mediation.datasets.row_images import blank_volumes, open_row_images
 from fmri_mediation.errors import InputError, joined, listed, naming
-from fmri_mediation.execution.cache import Cache
+from fmri_mediation.execution.cache import Cache, file_stamp, stage_key
 from fmri_mediation.files import present
 from fmri_mediation.imaging.stacks import Bookmark, Stack
 from fmri_mediation.inference.prepare import check_design, check_size
@@ -58,8 +59,10 @@ class TableReader:
         self.found = read_observations(path, settings)
         self.questions = [Question(None, str(settings.outcome_column), None)]
         self.people = {} if self.found.subjects is None else rows_by_label(self.found.subjects)
-        self.images = open_row_images(self.found, settings.images)
+        self.images = open_row_images(self.found, settings.images, settings.subject_column)
         self.signals: ImageSignals | None = None
+        if self.images:
+            self.found = self._without_blank_images()
         with naming(path):
             if not self.people:
                 everyone = self.runs_of(self.found, np.arange(len(self.found.table)))
@@ -77,6 +80,14 @@ class TableReader:
         if self.settings.run and not self.people:
             return self.settings.tr or DEFAULT_TR
         return self.settings.tr
+
+    def _without_blank_images(self) -> Observations:
+        stamps = [(file_stamp(image.path), image.picks) for image in self.images]
+        blank = self.cache.recall(stage_key("blank", stamps), lambda: {"rows": blank_volumes(self.images)})["rows"]
+        if 2 * blank.sum() > blank.size:
+            raise InputError(f"{self.images[0].path}: most of the images are blank. Check the model that made them.")
+        text = f"These rows have a blank image, and are left out: {listed(self.found.row_names[blank], 8)}."
+        return self.found.leaving_out(blank, MISSING, [Note("blank-images", text)] if blank.any() else [])
 
     def _stacks(self) -> list[Stack]:
         complete = self.found.complete
@@ -121,7 +132,7 @@ class TableReader:
         files = list(dict.fromkeys(files))
         inputs = dict(zip(map(str, files), thread_map(self.cache.checksum, files, self.settings.jobs), strict=True))
         if self.signals:
-            settings["image_order"] = [inputs[str(image.path)][:12] for image in self.images]
+            settings["image_order"] = [inputs[str(image.path)][:12] + str(image.picks or "") for image in self.images]
         return Identity("fit", settings, inputs)
 
     def participants(self, people: list[str]) -> Participants:
@@ -177,7 +188,7 @@ class TableReader:
         stack = self.signals.stacks[list(self.people).index(person)]
         return stack.read(self.signals.space).data[np.searchsorted(self.people[person], rows)]
 
-    def _described(self, facts: MediatorFacts) -> Description:
+    def _described(self, found: Observations, facts: MediatorFacts) -> Description:
         settings = self.settings
         data = DataFacts(
             title=self.path.name,
@@ -186,13 +197,13 @@ class TableReader:
             image_inputs=[
                 str(Path(str(each)).absolute() if present(Path(str(each))) else each) for each in settings.images
             ],
-            rows_left_out=int(np.sum(~self.found.complete)),
+            rows_left_out=int(np.sum(~found.complete)),
         )
         unit: Unit = "frame" if self.tr else "trial" if self.people else "row"
-        treatment = TreatmentFacts(treatment=str(settings.treatment), unit=unit)
+        treatment = TreatmentFacts(treatment=str(settings.treatment), labels=found.labels, unit=unit)
         return Description.of(data, treatment, OutcomeFacts(outcome=str(settings.outcome_column)), facts)
 
-    def _steps(self, about: Description) -> list[Step]:
+    def _steps(self, about: Description, has_copies: bool) -> list[Step]:
         steps = []
         if about.rows_left_out and not self.tr:
             steps.append(
@@ -200,9 +211,11 @@ class TableReader:
                     Stage.CLEANING,
                     "We left out ",
                     Count(noun="row", total=about.rows_left_out),
-                    " that lacked a value.",
+                    " that lacked a value" + (" or repeated others." if has_copies else "."),
                 )
             )
+        if self.settings.only:
+            steps.append(step(Stage.DATA, f"Only the rows with {joined(self.settings.only)} were analysed."))
         adjusted = [*self.settings.covariates, *(["the global signal"] if self.settings.global_signal else [])]
         if adjusted:
             steps.append(
@@ -215,12 +228,14 @@ class TableReader:
         found = replace(self.found, mediators=Terms(signals.values[0], tuple(signals.mediators.names)))
         if self.settings.global_signal:
             found = replace(found, covariates=found.covariates + global_term(signals.global_signals[0]))
-        about = self._described(signals.facts)
-        steps = self._steps(about) + signals.steps
+        if self.settings.screen and not self.tr:
+            found = without_copies(found)
+        about = self._described(found, signals.facts)
+        steps = self._steps(about, COPY in found.left_out_for) + signals.steps
         whole = Sample(self.identity(question), about, signals.mediators, [], steps, found.notes + signals.notes)
         if self.people:
             measures = RepeatedMeasures(whole, found, self.people, self.runs_of, self.voxels, self.participants)
-            return measures.samples(has_traits=bool(self.settings.test or self.settings.family))
+            return measures.samples(bool(self.settings.test or self.settings.family), self.settings.screen)
         series = self.runs_of(found, np.arange(len(found.table)))
         return replace(
             with_rows(whole, series),

@@ -40,9 +40,13 @@ class DataFacts(Frozen):
 
 
 class TreatmentFacts(Frozen):
-    """``time_on_task`` is the column of reaction times, if responses were also modelled as lasting that long."""
+    """``time_on_task`` is the column of reaction times, if responses were also modelled as lasting that long.
+
+    ``labels`` are those that count as 0 and as 1, for a treatment or an outcome that holds labels.
+    """
 
     treatment: str
+    labels: dict[str, list[str]] = {}
     unit: Unit
     contrast_weights: dict[str, int] | None = None
     time_on_task: str | None = None

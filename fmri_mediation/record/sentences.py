@@ -16,6 +16,8 @@ _CENSORED_FOR = {
     "listed outlier": "as listed with the data",
     "listed": "as listed with the data",
     "missing value": "for missing values",
+    "wild value": "for wild values",
+    "not chosen": "as not among those chosen",
 }
 
 

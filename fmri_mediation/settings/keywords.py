@@ -35,6 +35,9 @@ class CheckKeywords(_Cores, total=False):
 class _Testing(_Cores, total=False):
     out: File
     fdr: float
+    missing: str | float | Sequence[str | float]
+    categorical: Names
+    screen: bool
 
 
 class _People(TypedDict, total=False):
@@ -52,6 +55,7 @@ class GroupKeywords(_Testing, _People, total=False):
 class _Analysing(_Testing, total=False):
     treatment: str
     covariates: Names
+    only: Names
     surfaces: File | Sequence[File]
     mask: Image
     mni: bool

@@ -147,6 +147,21 @@ class TableOptions(_Group):
     ] = 0.005
 
 
+class ValueOptions(_Group):
+    """Rows and values"""
+
+    only: Annotated[
+        Texts, Option("Analyse only the rows or trials with these values, each as COL=VALUE.", "run fit")
+    ] = ()
+    missing: Annotated[
+        Texts, Option("What else means a missing value: a code such as 999, or COL=CODE.", "run fit group")
+    ] = ()
+    categorical: Annotated[
+        Texts, Option("Columns whose numbers only name groups, such as sites.", "run fit group")
+    ] = ()
+    screen: Annotated[Switch, Option("Leave out wild values and repeated rows.", "run fit group")] = True
+
+
 class MediatorOptions(_Group):
     """The mediators"""
 
@@ -238,7 +253,7 @@ class DesignOptions(_Group):
         Text | None,
         Option(
             "The events' column of reaction times, or none. A pathway must then hold whether or not responses "
-            "last that long. The default is the outcome, if its name says that it is a reaction time."
+            "last that long. The default is the outcome, if it holds plain reaction times."
         ),
     ] = None
 
@@ -330,6 +345,7 @@ GROUPS = (
     QuestionOptions,
     DataOptions,
     TableOptions,
+    ValueOptions,
     MediatorOptions,
     DesignOptions,
     ModelOptions,
@@ -342,6 +358,7 @@ class Settings(
     QuestionOptions,
     DataOptions,
     TableOptions,
+    ValueOptions,
     MediatorOptions,
     DesignOptions,
     ModelOptions,

@@ -18,6 +18,7 @@ from fmri_mediation.inference.group.cohort import Cohort
 from fmri_mediation.inference.group.moderators import moderator_table
 from fmri_mediation.inference.group.multilevel import Multilevel
 from fmri_mediation.inference.group.share import SMALLEST_PATH, shares
+from fmri_mediation.inference.influence import tamed
 from fmri_mediation.inference.options import Options
 from fmri_mediation.inference.ranking import leading
 from fmri_mediation.inference.sentences import HIDDEN_CAUSE, TIME_ON_TASK
@@ -178,7 +179,11 @@ def _subject_notes(group: pd.DataFrame, subjects: pd.DataFrame, everyone: int) -
 
 
 def _test_moderators(cohort: Cohort, people: Participants, settings: Settings, output: _Output) -> None:
-    fdr = Options.of(settings).fdr
+    fdr = settings.fdr
+    if settings.screen:
+        subjects = [f"subject {subject}" for subject in cohort.subjects]
+        *tested, adjusted = (tamed(terms, subjects, output.notes) for terms in (*people.tested, people.adjusted))
+        people = replace(people, tested=tested, adjusted=adjusted)
     traits = [
         pd.DataFrame({"subject": cohort.subjects, "term": name, "value": values})
         for terms in people.tested

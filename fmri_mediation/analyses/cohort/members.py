@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from fmri_mediation.arrays import digest
 from fmri_mediation.datasets.participants import Participants, participants_in
-from fmri_mediation.errors import InputError, listed
+from fmri_mediation.errors import InputError, joined, listed
 from fmri_mediation.files import checksum
 from fmri_mediation.record.facts import Description
 from fmri_mediation.record.identity import Identity, comparable
@@ -24,7 +25,7 @@ from fmri_mediation.settings.catalogue import recorded, recorded_defaults
 _MAY_DIFFER = (
     *("data", "raw", "runs", "mask", "surfaces", "mni", "tr", "check_timing", "space", "resolution", "ignore"),
     *("fdr", "seed", "bootstrap", "resamples", "permutations", "cluster_p", "voxelwise"),
-    *("image_order", "confounds_removed", "dummy_scans"),
+    *("image_order", "confounds_removed", "dummy_scans", "missing", "screen"),
     # What these choose is compared by the mediators' and the outcome's own facts.
     *("melodic", "atlas", "components", "ica", "smoothing", "group_ica", "seg", "mediators", "outcome", "contrast"),
 )
@@ -140,6 +141,10 @@ def _differences(one: Record, two: Record) -> list[str]:
     same_text = one.settings.get("contrast") == two.settings.get("contrast")
     if not same_text and not (one.contrast_weights and one.contrast_weights == two.contrast_weights):
         differing.append("contrast")
+    if any(two.labels.get(column, labels) != labels for column, labels in one.labels.items()):
+        differing.append(
+            f"labels ({joined(chain(*two.labels.values()))}, against {joined(chain(*one.labels.values()))})"
+        )
     if one.parcellation and two.parcellation and one.parcellation != two.parcellation:
         differing.append("parcellation")
     if one.outcome_centre and two.outcome_centre:

@@ -200,7 +200,7 @@ def _run(name: str, file: BidsFile, bold: Recording, sidecars: list[Path], subje
         bold = with_censored_frames(bold, flagged, outliers)
     timing = read_timing(bold, sidecars, settings.tr, notes)
     events_file = subject.events_file(file)
-    events = read_events(events_file, settings.condition_column, notes, settings.treatment is None)
+    events = read_events(events_file, settings.condition_column, notes, settings.treatment is None, settings.missing)
     quality = subject.from_denoising(file, "qc")
     records = Records(merged_sidecars(sidecars), quality, subject.raw_image(file, events_file), bool(outliers))
     dummies = records.dummy_scans(file.path, bold.frames, settings, notes)

@@ -11,7 +11,7 @@ from fmri_mediation.datasets.text.cells import certain_marks, is_missing, is_num
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.names import composed, folded
 from fmri_mediation.record.notes import Note
-from fmri_mediation.sources import Source
+from fmri_mediation.sources import InMemory, Source
 
 #: The square of a larger number overflows. Some programs write the largest float for a missing value.
 _LARGEST = 1e153
@@ -114,8 +114,14 @@ class Table:
             )
         return values
 
+    @property
+    def row_names(self) -> Array:
+        """Such as "line 12", or for a DataFrame "row 12"."""
+        word = "row" if isinstance(self.path, InMemory) else "line"
+        return np.array([f"{word} {line}" for line in self.lines], dtype=object)
+
     def _place(self, row: int, column: int) -> str:
-        return f"{self.path}, line {self.lines[row]}, column {self.names[column]!r}"
+        return f"{self.path}, {self.row_names[row]}, column {self.names[column]!r}"
 
     @cached_property
     def _has_comma_numbers(self) -> bool:

@@ -37,7 +37,8 @@ def moderator_table(cohort: Cohort, tested: list[Terms], adjusted: Terms, fdr: f
             if table["p"].isna().all():
                 raise InputError(
                     f"{name} cannot be tested: {rows.sum()} subjects have every value, and among them it is constant, "
-                    "repeats an adjusted column, or leaves too few degrees of freedom. Adjust for less."
+                    "differs in only one subject or family, repeats an adjusted column, or leaves too few degrees of "
+                    "freedom. Drop it, or adjust for less."
                 )
             tables.append(table)
     table = pd.concat(tables, ignore_index=True)

@@ -48,6 +48,8 @@ def _fit(design: Array, values: Array, families: Array) -> Estimate | None:
     influence = basis[:, -1] / triangle[-1, -1]
     residuals = values - basis @ (basis.T @ values)
     adjusted = _adjusted_influence(influence, basis, family, sizes)
+    if adjusted is None:
+        return None
     order = np.argsort(family, kind="stable")
     starts = np.cumsum(sizes) - sizes
 
@@ -64,8 +66,11 @@ def _fit(design: Array, values: Array, families: Array) -> Estimate | None:
     return Estimate(influence @ values, np.sqrt(variance), np.full(values.shape[1], df))
 
 
-def _adjusted_influence(influence: Array, basis: Array, family: Array, sizes: Array) -> Array:
-    """The influence, raised within each family by as much as fitting has shrunk that family's residuals."""
+def _adjusted_influence(influence: Array, basis: Array, family: Array, sizes: Array) -> Array | None:
+    """The influence, raised within each family by as much as fitting has shrunk that family's residuals.
+
+    It is None if the coefficient rests on a family that is fitted exactly, whose share of the error is then unknown.
+    """
     adjusted = np.empty_like(influence)
     order = np.argsort(family, kind="stable")
     for size in np.unique(sizes):
@@ -73,5 +78,7 @@ def _adjusted_influence(influence: Array, basis: Array, family: Array, sizes: Ar
         left, axes = np.linalg.eigh(np.eye(size) - basis[members] @ basis[members].transpose(0, 2, 1))
         scales = np.where(left > _EXACT_FIT, 1 / np.sqrt(np.maximum(left, _EXACT_FIT)), 0)
         along_axes = np.einsum("fij,fi->fj", axes, influence[members])
+        if np.sum(along_axes[scales == 0] ** 2) > _EXACT_FIT * (influence @ influence):
+            return None
         adjusted[members] = np.einsum("fij,fj->fi", axes, scales * along_axes)
     return adjusted
