@@ -59,7 +59,7 @@ def analyse_subject(sample: Sample, settings: Settings) -> Result:
     if described.clusters:
         tables["clusters"] = described.clusters(leading(mediators).index.tolist())
     notes = sample.notes + _edge_notes(mediators, described.on_edge) + analysis.notes
-    record = Record.new(sample.identity, sample.about, analysis.facts, sample.steps + analysis.steps, notes)
+    record = Record.new(sample.identity, sample.about, analysis.model_facts, sample.steps + analysis.steps, notes)
     return Result(record.as_provenance(), tables, described.images, analysis.arrays)
 
 

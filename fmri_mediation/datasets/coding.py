@@ -6,6 +6,8 @@ from typing import Literal
 
 import numpy as np
 
+from fmri_mediation.arrays import Array
+from fmri_mediation.datasets.columns import are_plain_times, names_reaction_time
 from fmri_mediation.datasets.text import Table, is_missing
 from fmri_mediation.errors import InputError, joined, listed
 from fmri_mediation.names import folded
@@ -22,10 +24,14 @@ _FEW_VALUES = 10
 
 @dataclass(frozen=True)
 class Coding:
-    """Numbers stay as they are. Labels become indicators of all ``levels`` but the first."""
+    """Numbers stay as they are. Labels become indicators of all ``levels`` but the first.
+
+    If the numbers ``are_times`` of reactions, those at or below zero mean no response.
+    """
 
     name: str
     levels: list[str] | None
+    are_times: bool = False
 
     @classmethod
     def of(
@@ -35,9 +41,14 @@ class Coding:
         columns = [(table, table.column(name)) for table in tables]
         path, name = tables[0].path, tables[0].names[columns[0][1]]
         if folded(name) not in map(folded, categorical) and any(table.is_numeric(column) for table, column in columns):
-            if role == "covariate":
-                notes += _slope_notes(name, [table.numbers(column) for table, column in columns])
-            return cls(name, None)
+            values = np.concatenate([table.numbers(column) for table, column in columns])
+            are_times = (
+                names_reaction_time(name) and are_plain_times(name, values) and np.unique(values).size > _FEW_VALUES
+            )
+            if are_times and (values <= 0).any():
+                notes.append(Note("no-response", f"In {name}, a time of 0 or less is taken to mean no response."))
+            notes += _slope_notes(name, values) if role == "covariate" else []
+            return cls(name, None, are_times)
         written = {level_of(label): label for table, column in columns for label in table.labels(column)}
         levels = _levels(written, name, role, notes)
         if role != "covariate" and len(levels) > 2:
@@ -60,7 +71,8 @@ class Coding:
         """A gap, or a label that is none of the levels, is NaN."""
         column = table.column(self.name)
         if self.levels is None:
-            return Terms(table.numbers(column)[:, None], (self.name,))
+            values = table.numbers(column)[:, None]
+            return Terms(np.where(self.are_times & (values <= 0), np.nan, values), (self.name,))
         labels = np.array(list(map(level_of, table.labels(column))), dtype=object)
         is_level = labels[:, None] == np.array(self.levels, dtype=object)
         known = is_level.any(axis=1, keepdims=True)
@@ -96,8 +108,7 @@ def _levels(written: dict[str, str], name: str, role: Role, notes: list[Note]) -
     return sorted(levels)
 
 
-def _slope_notes(name: str, parts: list[np.ndarray]) -> list[Note]:
-    values = np.concatenate(parts)
+def _slope_notes(name: str, values: Array) -> list[Note]:
     distinct = np.unique(values[~np.isnan(values)])
     if not 2 < distinct.size <= min(_FEW_VALUES, values.size / 2) or (distinct % 1).any():
         return []

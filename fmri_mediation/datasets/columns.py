@@ -1,4 +1,4 @@
-"""Telling which of a table's columns hold IDs or counters."""
+"""Telling which of a table's columns hold IDs, counters or reaction times."""
 
 import re
 
@@ -17,6 +17,15 @@ _ID_NAME = re.compile(
 )
 #: Fewer whole numbers than this may run in order by chance.
 _SHORTEST_COUNTER = 8
+_REACTION_TIME = re.compile(
+    r"(^|[\W_]|log|ln|z)(rts?|(reaction|response|resp|decision)[\W_]?times?|latency)($|[\W_])", re.IGNORECASE
+)
+#: A name does not say how to undo a transform: log_rt may have any base, and any unit.
+_TRANSFORMED = re.compile(
+    r"(^|[\W_])(log|ln|z|cent|demean|norm|inv|sqrt|rank|resid|std|standard|scaled)", re.IGNORECASE
+)
+#: Programs write no response as 0 or -1. More values than that at or below zero belong to a centred variable.
+_MOST_CODES = 2
 
 
 def names_people(name: str) -> bool:
@@ -26,6 +35,18 @@ def names_people(name: str) -> bool:
 
 def names_an_id(name: str) -> bool:
     return bool(_ID_NAME.fullmatch(name) or re.fullmatch(r".*[a-z](ID|Id)", name))
+
+
+def names_reaction_time(name: str) -> bool:
+    return _REACTION_TIME.search(name) is not None
+
+
+def are_plain_times(name: str, times: Array) -> bool:
+    """Could these be times as they were measured, with codes for no response?"""
+    is_mostly_positive = np.sum(times > 0) > np.sum(times <= 0)
+    return bool(
+        is_mostly_positive and np.unique(times[times <= 0]).size <= _MOST_CODES and not _TRANSFORMED.search(name)
+    )
 
 
 def counts_rows(values: Array) -> bool:

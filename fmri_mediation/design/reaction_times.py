@@ -1,32 +1,22 @@
 """The reaction times for which responses may last. Only times as they were measured will do."""
 
-import re
-
 import numpy as np
 
 from fmri_mediation.arrays import Array
+from fmri_mediation.datasets.columns import are_plain_times, names_reaction_time
 from fmri_mediation.datasets.scans import Run
 from fmri_mediation.errors import InputError
 from fmri_mediation.inference.wild import wild_values
 from fmri_mediation.record.notes import Note
 
-_REACTION_TIME = re.compile(
-    r"(^|[\W_]|log|ln|z)(rts?|(reaction|response|resp|decision)[\W_]?times?|latency)($|[\W_])", re.IGNORECASE
-)
-#: A name does not say how to undo a transform: log_rt may have any base, and any unit.
-_TRANSFORMED = re.compile(
-    r"(^|[\W_])(log|ln|z|cent|demean|norm|inv|sqrt|rank|resid|std|standard|scaled)", re.IGNORECASE
-)
 #: No one's typical reaction takes this many seconds, so such times are in milliseconds.
 _MILLISECONDS_FROM = 50
-#: Programs write no response as 0 or -1. More values than that at or below zero belong to a centred variable.
-_MOST_CODES = 2
 
 
 def time_column(runs: list[Run], behaviour: str, asked: str | None, notes: list[Note]) -> str | None:
     """The column that was asked for; or else the outcome, if it holds plain reaction times."""
     if asked is None:
-        if not _REACTION_TIME.search(behaviour):
+        if not names_reaction_time(behaviour):
             return None
         if _holds_times(runs, behaviour):
             return behaviour
@@ -54,10 +44,9 @@ def _values(run: Run, column: str) -> Array:
 
 def _holds_times(runs: list[Run], column: str) -> bool:
     tables = [run.events.columns() for run in runs]
-    if not any(table.is_numeric(table.column(column)) for table in tables) or _TRANSFORMED.search(column):
+    if not any(table.is_numeric(table.column(column)) for table in tables):
         return False
-    times = np.concatenate([_values(run, column) for run in runs])
-    return bool(np.sum(times > 0) > np.sum(times <= 0) and np.unique(times[times <= 0]).size <= _MOST_CODES)
+    return are_plain_times(column, np.concatenate([_values(run, column) for run in runs]))
 
 
 def reaction_seconds(run: Run, column: str, is_trial: Array, notes: list[Note]) -> Array:

@@ -1,5 +1,6 @@
 """A question's design in each run: a contrast or a parametric regressor, frame by frame; or else trial by trial."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -105,6 +106,13 @@ def design_for(
             return contrast_design(run, contrast, timing)
         return _parametric_design(run, variables, timing, settings.screen, notes)
 
+    for run in (run for run in scans.runs if run.confounds.denoised_by):
+        weighted = contrast.weights if contrast else {}
+        needed = {name: values for name, values in condition_responses(run, timing).items() if name in weighted}
+        with suppress(InputError):  # such a run is left out below
+            needed[facts.treatment] = frame_series(run, []).treatment
+        refuse_removed_task(run, needed, timing)
+
     design: TaskDesign
     if behaviour:
         cause = contrast or variables.treatment
@@ -114,11 +122,6 @@ def design_for(
         runs, series = usable_runs(scans.runs, lambda run: frame_series(run, notes), lambda each: each, notes)
         design = FrameDesign(runs, variables, series, facts, steps, notes)
     notes += design_notes(design.runs, contrast, timing)
-    for run in design.runs:
-        if run.confounds.denoised_by:
-            weighted = contrast.weights if contrast else {}
-            needed = {name: values for name, values in condition_responses(run, timing).items() if name in weighted}
-            refuse_removed_task(run, needed | {facts.treatment: frame_series(run, []).treatment}, timing)
     return design
 
 

@@ -147,7 +147,7 @@ def open_pool(settings: Settings, subjects: int, bytes_each: int, clock: Clock) 
             raise InputError(
                 f"--scheduler {settings.scheduler}: no connection ({error}). Check the address."
             ) from error
-        with client:
+        with _quiet("distributed.client"), client:
             yield Pool(client, settings.jobs, clock)
         return
     workers = settings.workers or local_workers(subjects, bytes_each, MEMORY_LIMIT, settings.jobs)
@@ -156,6 +156,18 @@ def open_pool(settings: Settings, subjects: int, bytes_each: int, clock: Clock) 
         return
     with _local_client(workers) as client:
         yield Pool(client, max(count_jobs(settings.jobs) // workers, 1), clock)
+
+
+@contextmanager
+def _quiet(name: str) -> Iterator[None]:
+    """Dask logs a traceback when it loses its scheduler, which we report ourselves."""
+    logger = logging.getLogger(name)
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 @contextmanager

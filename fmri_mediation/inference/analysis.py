@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field, fields
+from typing import Any
 
 import pandas as pd
 
@@ -56,12 +57,17 @@ class Analysis:
     totals: pd.DataFrame
     series: list[Series] = field(compare=False)
     arrays: dict[str, Array] = field(compare=False)
-    facts: ModelFacts = field(compare=False)
+    model_facts: ModelFacts = field(compare=False)
     steps: list[Step] = field(compare=False)
 
     @property
     def model_rows(self) -> Array:
         return self.arrays[layout.MODEL_ROWS]
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """What was fitted, as ``provenance.json`` holds it."""
+        return self.model_facts.model_dump(mode="json") | {"model_steps": list(map(str, self.steps))}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         values = {each.name: getattr(self, each.name) for each in fields(self)}
@@ -102,7 +108,7 @@ def analyze(
             notes=_notes(level, fitted),
             series=level.runs,
             arrays=level.arrays(),
-            facts=level.facts.model_copy(update=limits),
+            model_facts=level.facts.model_copy(update=limits),
             steps=level.steps(unit) + fitted.steps + hidden_cause,
         )
 

@@ -15,8 +15,10 @@ WILD = "wild value"
 _REMEDY = "--missing marks such values outright, and --no-screen keeps them."
 #: The treatment or a covariate explains a value, unless its residual is this many times the others'.
 _UNEXPLAINED = 2.0
-#: Values that lie this many robust standard deviations out are weighed. Normal noise has one in two million.
-_FAR = 5.0
+#: Values that lie this many robust standard deviations out are weighed. Normal noise has one in 16,000.
+_FAR = 4.0
+#: More than this share of far rows are simply how a variable is spread.
+_MOST_DOUBTED = 0.4
 #: They are named if they change a pathway by this share of its size, and its a and b both have this t with or without.
 _WEIGHTY, _CLEAR_T = 1 / 3, 3.0
 _MOST_NAMED = 3
@@ -49,32 +51,43 @@ def without_wild(run: Series, mediators: Sequence[str]) -> tuple[Series, list[No
     if not absurd.any():
         return run, []
     tame = run.censor(np.asarray(absurd.any(axis=1)), WILD)
-    change = _change(_Plain.of(run), _Plain.of(tame), mediators)
+    within, without = (_Plain.of(each.clean(each.columns)[each.keep]) for each in (run, tame))
+    # The largest change, among the clear pathways if there are any.
+    place = np.lexsort([np.abs(within.ab - without.ab), without.is_clear])[-1]
+    change = _change(mediators[place], within.ab[place], without.ab[place])
     count = counted(absurd.any(axis=1).sum(), "frame" if run.tr else "row")
     text = f"A wild value leaves out {count}: {_named(run, variables, absurd)}. {change} {_REMEDY}"
     return tame, [Note("wild-value", text)]
 
 
 def influence_notes(run: Series, mediators: Sequence[str]) -> list[Note]:
-    """Rows that could be measurements stay in. They are named if they lie apart, or if a pathway hangs on them."""
+    """Rows that could be measurements stay in. They are named if they lie far out, and a pathway hangs on them."""
     variables = _variables(run, mediators)
-    kept = variables.values[run.keep]
-    far = np.zeros(variables.values.shape, dtype=bool)
-    far[run.keep] = np.abs(ratio(kept - median(kept), robust_spread(kept), otherwise=0)) > _FAR
-    far[:, len(mediators) + 1 :] = False  # the treatment and the covariates are often designed that way
-    apart = np.zeros_like(far)
-    apart[run.keep] = wild_values(kept).apart
-    far |= apart
-    rest = run.censor(np.asarray(far.any(axis=1)), WILD)
-    if not far.any() or 2 * rest.keep.sum() < run.keep.sum():
+    cleaned = run.clean(run.columns)[run.keep]
+    left = remove(unit_length(cleaned[:, :1]), cleaned[:, 1:])
+    far = wild_values(variables.values[run.keep]).apart
+    signals = len(mediators) + 1  # the treatment and the covariates often have long tails by design
+    far[:, :signals] |= np.abs(ratio(left - median(left), robust_spread(left), otherwise=0)) > _FAR
+    # A mediator's own far rows bear on its pathway alone, and the other variables' on all.
+    in_all = far[:, len(mediators) :].any(axis=1, keepdims=True)
+    doubted = far[:, : len(mediators)] | in_all
+    suspects = np.flatnonzero(doubted.any(axis=0) & (doubted.mean(axis=0) < _MOST_DOUBTED))
+    if not suspects.size:
         return []
-    within, without = _Plain.of(run), _Plain.of(rest)
+    columns = cleaned[:, [0, *(suspects + 1), -1]]
+    within, without = _Plain.of(columns), _Plain.of(columns, ~doubted[:, suspects])
     is_weighty = np.abs(within.ab - without.ab) > _WEIGHTY * np.maximum(np.abs(within.ab), np.abs(without.ab))
-    if not (is_weighty & (within.is_clear | without.is_clear)).any():
+    is_weighty &= within.is_clear | without.is_clear
+    if not is_weighty.any():
         return []
+    place = int(np.argmax(np.abs(within.ab - without.ab) * is_weighty))
+    marked = np.zeros(variables.values.shape, dtype=bool)
+    marked[run.keep] = far
+    marked[:, np.delete(np.arange(len(mediators)), suspects[place])] = False
     text = (
-        f"These values lie far out, and are kept in: {_named(run, variables, far)}. "
-        f"{_change(within, without, mediators)} If they are errors, mark them with --missing."
+        f"These values lie far out, and are kept in: {_named(run, variables, marked)}. "
+        f"{_change(mediators[suspects[place]], within.ab[place], without.ab[place])} If they are errors, mark them "
+        "with --missing."
     )
     return [Note("influential-rows", text)]
 
@@ -99,37 +112,39 @@ class _Plain:
     is_clear: Array
 
     @classmethod
-    def of(cls, run: Series) -> "_Plain":
-        columns = unit_length(run.clean(run.columns))
-        on_treatment = columns[:, 0] @ columns[:, 1:]
-        left = columns[:, 1:] - np.outer(columns[:, 0], on_treatment)
-        lengths = np.linalg.norm(left, axis=0)
-        partial = left[:, -1] @ unit_length(left[:, :-1])
-        a, b = on_treatment[:-1], ratio(partial, lengths[:-1], otherwise=0)
-        weaker = np.minimum(np.abs(a), np.abs(ratio(partial, lengths[-1], otherwise=0)))
-        return cls(a * b, weaker > _CLEAR_T / np.sqrt(_CLEAR_T**2 + run.keep.sum()))
+    def of(cls, columns: Array, used: Array | None = None) -> "_Plain":
+        """``columns`` are [treatment, mediators, outcome]. ``used`` may give each mediator rows of its own."""
+        used = np.ones(columns[:, 1:-1].shape, dtype=bool) if used is None else used
+        rows = used.sum(axis=0)
+
+        def standardised(values: Array) -> Array:
+            return unit_length(used * (values - np.sum(used * values, axis=0) / rows))
+
+        treatment, mediators, outcome = map(standardised, (columns[:, :1], columns[:, 1:-1], columns[:, -1:]))
+        a = np.sum(treatment * mediators, axis=0)
+        mediators_left = mediators - a * treatment
+        outcome_left = outcome - np.sum(treatment * outcome, axis=0) * treatment
+        b = ratio(np.sum(mediators_left * outcome_left, axis=0), np.sum(mediators_left**2, axis=0), otherwise=0)
+        partial = np.sum(unit_length(mediators_left) * unit_length(outcome_left), axis=0)
+        return cls(a * b, np.minimum(np.abs(a), np.abs(partial)) > _CLEAR_T / np.sqrt(_CLEAR_T**2 + rows))
 
 
-def _change(within: _Plain, without: _Plain, mediators: Sequence[str]) -> str:
-    """The largest change, among the clear pathways if there are any."""
-    index = np.lexsort([np.abs(within.ab - without.ab), within.is_clear | without.is_clear])[-1]
-    return (
-        f"Fitted on its own, ab through {mediators[index]} is {_shown(round(within.ab[index], 3))} with such values, "
-        f"and {_shown(round(without.ab[index], 3))} without."
-    )
+def _change(mediator: str, within: float, without: float) -> str:
+    return f"Fitted on its own, ab through {mediator} is {within:.3f} with such values, and {without:.3f} without."
 
 
 def _named(run: Series, variables: Terms, marked: Array) -> str:
-    """Each marked row with its farthest value, the farthest first."""
+    """Each marked row with its marked values, the farthest row first."""
     kept = variables.values[run.keep]
     distances = marked * np.abs(ratio(variables.values - median(kept), kept.std(axis=0), otherwise=0))
     rows = np.argsort(-distances.max(axis=1), kind="stable")[: marked.any(axis=1).sum()]
-    columns = distances[rows].argmax(axis=1)
-    names = (
-        f"{run.row_name(row)} ({variables.names[column]} is {_shown(variables.values[row, column])})"
-        for row, column in zip(rows, columns, strict=True)
-    )
-    return listed(names, _MOST_NAMED)
+
+    def with_values(row: int) -> str:
+        columns = np.flatnonzero(marked[row])
+        values = (f"{variables.names[column]} is {_shown(variables.values[row, column])}" for column in columns)
+        return f"{run.row_name(row)} ({listed(values, _MOST_NAMED)})"
+
+    return listed(map(with_values, rows), _MOST_NAMED)
 
 
 def _shown(value: float) -> str:

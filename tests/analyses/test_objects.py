@@ -111,7 +111,7 @@ def test_frames_are_put_in_the_order_of_their_index_and_gaps_in_it_are_noted():
     runs = {"events": [trees.events()] * 2, **QUESTION}
     shuffled = fm.run(data=[first.sort_values("idle"), second], **runs)
     pd.testing.assert_frame_equal(shuffled.mediators, fm.run(data=[first, second], **runs).mediators)
-    assert "uneven-index" in codes(fm.run(data=[first.drop(index=[70, 71]), second], **runs))
+    assert "frames-put-back" in codes(fm.run(data=[first.drop(index=[70, 71]), second], **runs))
 
 
 def test_dicts_of_runs_are_matched_by_their_keys():

@@ -86,7 +86,7 @@ def test_spikes_and_start_up_frames_reach_every_record(regions):
 
 
 @pytest.mark.parametrize(
-    ("rows", "outliers", "cause"), [(140, True, "140 rows, but .*150 frames"), (60, False, "events")]
+    ("rows", "outliers", "cause"), [(140, True, "140 frames, but .*150 frames"), (60, False, "events")]
 )
 def test_series_that_do_not_fit_their_side_files_are_refused(regions, rows, outliers, cause):
     change(regions, lambda table: table[:rows])

@@ -37,7 +37,9 @@ def test_real_events_files(shared_data):
 
 
 @pytest.mark.parametrize(("strategy", "least"), [("motion", 6), ("simple", 26), ("compcor", 25)])
-def test_real_confounds_tables(shared_data, strategy, least):
+def test_real_confounds_tables(shared_data, strategy, least, tmp_path, monkeypatch):
+    (tmp_path / "atsv").mkdir()  # nilearn would seek its sidecar under "ajson"
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "atsv"))
     for path in (shared_data / "formats" / "fmriprep").glob("*.tsv"):
         ours, theirs = (
             read_confounds(path, 30, load_settings("run", {"confounds": strategy}), []),
