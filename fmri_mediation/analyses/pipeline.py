@@ -1,6 +1,7 @@
 """The one pipeline: what a reader gives goes through the subject's step and, for several people, the cohort's."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -12,8 +13,11 @@ from fmri_mediation.clock import Clock
 from fmri_mediation.errors import InputError, listed, naming
 from fmri_mediation.imaging.maps import encode_all
 from fmri_mediation.inference.group.cohort import LEAST_SUBJECTS
+from fmri_mediation.inference.influence import WILD_NOTE
+from fmri_mediation.inference.ranking import leading
 from fmri_mediation.parallel import meanwhile
 from fmri_mediation.readers.sample import People, Reader, Sample
+from fmri_mediation.record.notes import Note
 from fmri_mediation.results.publishing import publish
 from fmri_mediation.results.result import Result
 from fmri_mediation.settings import Settings
@@ -41,7 +45,8 @@ def answer_questions(reader: Reader, settings: Settings, clock: Clock) -> Iterat
 def analyse(data: Sample | People, settings: Settings, clock: Clock) -> Result:
     if isinstance(data, People):
         with naming(data.whole.about.title):
-            result = combine(_members(data, settings, clock), settings, clock).result
+            members = _members(data, settings, clock)
+            result = _with_wild_change(combine(members, settings, clock).result, members, data, settings)
     else:
         with naming(data.about.title), clock.stage("model", "Pathway Lasso, tests and bootstrap"):
             result = analyse_subject(data, settings)
@@ -49,6 +54,32 @@ def analyse(data: Sample | People, settings: Settings, clock: Clock) -> Result:
         return result
     with clock.stage("voxelwise", "Voxelwise maps and permutations"):
         return with_voxelwise(result, data, settings)
+
+
+def _with_wild_change(result: Result, members: Members, people: People, settings: Settings) -> Result:
+    """One person's wild trial can move the whole cohort, so a note says what the answer would be with it."""
+    affected = [
+        person for person, each in members.results.items() if any(note.code == WILD_NOTE for note in each.notes)
+    ]
+    if not affected:
+        return result
+    unscreened = settings.changed(screen=False)
+    results = dict(members.results)
+    for person in affected:
+        with suppress(InputError):  # a value may be too wild to fit at all
+            results[person] = estimate_subject(
+                people.samples[person], first_level_of(people.samples[person], unscreened)
+            )
+    members = replace(members, results=results, people=replace(members.people, tested=[]))
+    kept_in = combine(members, unscreened, Clock(), with_lasso=False).result.group.set_index("mediator")
+    ours = leading(result.group).iloc[0]
+    theirs = kept_in.loc[ours["mediator"]]
+    text = (
+        f"With the wild values kept in, the cohort's ab through {ours['mediator']} would be {theirs['ab']:.3f} "
+        f"(q = {theirs['q']:.2g}), and not {ours['ab']:.3f} (q = {ours['q']:.2g})."
+    )
+    notes = [*result.record.coded_notes, Note(WILD_NOTE, text)]
+    return replace(result, provenance=result.record.model_copy(update={"coded_notes": notes}).as_provenance())
 
 
 def _members(people: People, settings: Settings, clock: Clock) -> Members:

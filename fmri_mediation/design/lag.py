@@ -63,17 +63,18 @@ def fit_by_lag(models: list[LagModel], signals: list[Array]) -> Array:
 
 
 def lag_notes(explained: Array, shift: float) -> list[Note]:
-    """A warning if another lag fits much better."""
+    """A warning if another lag fits much better. A best fit at the end of the range gives no shift to advise."""
     best = float(explained.max())
     best_lag = float(LAGS[explained.argmax()])
     as_given = float(explained[LAGS == 0][0])
     if abs(best_lag) < _FAR or best < max(_TIMES_MORE * as_given, as_given + _MUCH_MORE):
         return []
+    advice = f", and consider --onset-shift {shift + best_lag:g}" if abs(best_lag) < LAGS[-1] else ""
     return [
         Note(
             "better-lag",
             f"The data fit the events much better at another lag: {best:.0%} of the variance with onsets "
-            f"{abs(best_lag):g} s {'later' if best_lag > 0 else 'earlier'}, against {as_given:.0%}. Check the timing, "
-            f"and consider --onset-shift {shift + best_lag:g}.",
+            f"{abs(best_lag):g} s {'later' if best_lag > 0 else 'earlier'}, against {as_given:.0%}. Check the "
+            f"timing{advice}.",
         )
     ]

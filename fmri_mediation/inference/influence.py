@@ -11,7 +11,8 @@ from fmri_mediation.inference.wild import is_nines, wild_values
 from fmri_mediation.record.notes import Note
 from fmri_mediation.series import Series, Terms
 
-WILD = "wild value"
+#: The reason for censoring, and the code of its notes.
+WILD, WILD_NOTE = "wild value", "wild-value"
 _REMEDY = "--missing marks such values outright, and --no-screen keeps them."
 #: The treatment or a covariate explains a value, unless its residual is this many times the others'.
 _UNEXPLAINED = 2.0
@@ -32,7 +33,7 @@ def tamed(terms: Terms, rows: Sequence[str], notes: list[Note]) -> Terms:
         absurd = known[wild_values(column[known, None]).absurd[:, 0]]
         if absurd.size:
             named = listed((f"{rows[row]} ({name} is {_shown(column[row])})" for row in absurd), _MOST_NAMED)
-            notes.append(Note("wild-value", f"These values are wild, and count as missing: {named}. {_REMEDY}"))
+            notes.append(Note(WILD_NOTE, f"These values are wild, and count as missing: {named}. {_REMEDY}"))
             column[absurd] = np.nan
     return replace(terms, values=values)
 
@@ -57,11 +58,17 @@ def without_wild(run: Series, mediators: Sequence[str]) -> tuple[Series, list[No
     change = _change(mediators[place], within.ab[place], without.ab[place])
     count = counted(absurd.any(axis=1).sum(), "frame" if run.tr else "row")
     text = f"A wild value leaves out {count}: {_named(run, variables, absurd)}. {change} {_REMEDY}"
-    return tame, [Note("wild-value", text)]
+    return tame, [Note(WILD_NOTE, text)]
 
 
 def influence_notes(run: Series, mediators: Sequence[str]) -> list[Note]:
-    """Rows that could be measurements stay in. They are named if they lie far out, and a pathway hangs on them."""
+    """Rows that could be measurements stay in. They are named if they lie far out, and a pathway hangs on them.
+
+    Frames have long tails in most subjects, and plain least squares says little of their model. They have their own
+    check for spikes instead.
+    """
+    if run.tr:
+        return []
     variables = _variables(run, mediators)
     cleaned = run.clean(run.columns)[run.keep]
     left = remove(unit_length(cleaned[:, :1]), cleaned[:, 1:])
