@@ -10,11 +10,13 @@ if TYPE_CHECKING:
     from fmri_mediation.api import check, fit, group, power, run
     from fmri_mediation.errors import InputError
     from fmri_mediation.inference.arguments import analyze_runs
+    from fmri_mediation.inference.group.own_coupling import coupling
     from fmri_mediation.inference.marginal import baron_kenny
     from fmri_mediation.plots import (
         plot_checks,
         plot_design,
         plot_forest,
+        plot_hypotheses,
         plot_maps,
         plot_mask,
         plot_moderators,
@@ -45,6 +47,7 @@ _HOMES = {
     "load_results": "results.loading",
     "InputError": "errors",
     "analyze_runs": "inference.arguments",
+    "coupling": "inference.group.own_coupling",
     "baron_kenny": "inference.marginal",
     "PathwayLasso": "solver.estimators",
     "PathwayLassoCV": "solver.estimators",
@@ -61,6 +64,7 @@ _HOMES = {
     "plot_tuning": "plots",
     "plot_moderators": "plots",
     "plot_voxelwise": "plots",
+    "plot_hypotheses": "plots",
     "plot_checks": "plots",
     "plot_power": "plots",
     "plot_questions": "plots",

@@ -11,7 +11,17 @@ from fmri_mediation.report.figures.diagram import PATH_DIAGRAM
 from fmri_mediation.report.figures.pathways import BRAIN_PATHWAYS
 from fmri_mediation.report.figures.questions import draw_questions
 from fmri_mediation.report.figures.sheet import Chart, Look
-from fmri_mediation.report.sections import checks, differences, evidence, inputs, lasso, maps, power, voxelwise
+from fmri_mediation.report.sections import (
+    checks,
+    differences,
+    evidence,
+    hypotheses,
+    inputs,
+    lasso,
+    maps,
+    power,
+    voxelwise,
+)
 from fmri_mediation.report.view import View
 from fmri_mediation.results.result import Result, view_of
 
@@ -79,6 +89,7 @@ plot_tuning = _plot("plot_tuning", "Cross-validation and convergence along the p
 plot_moderators = _plot(
     "plot_moderators", "Each subject's ab against the columns that were tested.", differences.SLOPES
 )
+plot_hypotheses = _plot("plot_hypotheses", "The named hypotheses, with their intervals.", hypotheses.EFFECTS)
 plot_checks = _plot("plot_checks", "The leading pathways under each variant of ``check``.", checks.VARIANTS)
 plot_power = _plot("plot_power", "The curves of ``power``.", power.CURVES)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fmri_mediation.arrays import Array
+from fmri_mediation.design.hypotheses import parse_hypotheses
 from fmri_mediation.design.regressors import frames_table
 from fmri_mediation.inference.analysis import analyze
 from fmri_mediation.inference.first_level import FirstLevel, first_level
@@ -41,8 +42,9 @@ def estimate_subject(sample: Sample, level: FirstLevel) -> Result:
 def analyse_subject(sample: Sample, settings: Settings) -> Result:
     """The first level, and then the subject's own Pathway Lasso and tests."""
     described = sample.mediators
+    hypotheses = parse_hypotheses(settings.hypothesis, described.names + described.absent)
     analysis = analyze(
-        sample.series, described.names, _options(sample, settings), described.excluded, sample.about.unit
+        sample.series, described.names, _options(sample, settings), described.excluded, sample.about.unit, hypotheses
     )
     mediators = analysis.mediators.join(described.table)
     tables = analysis.tables() | {"mediators": mediators, "design": _design_table(analysis.series)}

@@ -12,7 +12,7 @@ from fmri_mediation.names import composed, matching
 Reading = tuple[tuple[str, int], ...]
 
 _SIGNS = {"+": 1, "-": -1, "−": -1}
-_LABEL = re.compile(r"\s*([^=*'\"]+?)\s*=(.+)", re.DOTALL)
+LABEL = re.compile(r"\s*([^=*'\"]+?)\s*=(.+)", re.DOTALL)
 #: A contrast that is written in more letters than this is shortened for titles and figures.
 _LONGEST_NAME = 32
 _MOST_TERMS = 400
@@ -35,10 +35,10 @@ def parse_contrast(text: str, conditions: list[str]) -> Contrast:
     if sum(map(text.count, _SIGNS)) > _MOST_TERMS:
         raise InputError(f"The contrast has over {_MOST_TERMS} terms. Use wildcards, such as 'face*-house*'.")
     label = None
-    readings = _readings(text, conditions)
-    if not readings and (labelled := _LABEL.fullmatch(text)):
+    readings = readings_of(text, conditions)
+    if not readings and (labelled := LABEL.fullmatch(text)):
         label = labelled[1]
-        readings = _readings(labelled[2], conditions)
+        readings = readings_of(labelled[2], conditions)
     if not readings:
         raise InputError(f"The contrast {text!r} names an unknown condition. {known} Write --contrast A-B, A or A+B-C.")
     if len(readings) > 1:
@@ -55,7 +55,7 @@ def _quoted(reading: Reading) -> str:
     return "".join(f"{'+' if sign > 0 else '-'}'{name}'" for name, sign in reading).lstrip("+")
 
 
-def _readings(text: str, conditions: list[str]) -> list[Reading]:
+def readings_of(text: str, conditions: list[str]) -> list[Reading]:
     """Up to two ways to read the text: in its own letter case if that works, and else in any."""
     return _read(composed(text), conditions, any_case=False) or _read(composed(text), conditions, any_case=True)
 

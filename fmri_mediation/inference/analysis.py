@@ -1,15 +1,21 @@
 """One sample's own analysis: its first level, and then a recipe's selections and tests."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
+from functools import partial
+from itertools import compress
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.errors import counted, listed
 from fmri_mediation.inference import tables
 from fmri_mediation.inference.first_level import SET_ASIDE, FirstLevel, first_level
+from fmri_mediation.inference.hypotheses.one_sample import sample_verdict
+from fmri_mediation.inference.hypotheses.statement import Hypothesis, hypothesis_sentences, hypothesis_table
 from fmri_mediation.inference.options import Options, Purpose
 from fmri_mediation.inference.prepare import Prepared
 from fmri_mediation.inference.recipe_fit import RecipeFit
@@ -59,6 +65,7 @@ class Analysis:
     arrays: dict[str, Array] = field(compare=False)
     model_facts: ModelFacts = field(compare=False)
     steps: list[Step] = field(compare=False)
+    hypotheses: pd.DataFrame | None = None
 
     @property
     def model_rows(self) -> Array:
@@ -81,7 +88,12 @@ class Analysis:
 
 
 def analyze(
-    runs: list[Series], names: list[str], options: Options, excluded: Array | None = None, unit: Unit = "row"
+    runs: list[Series],
+    names: list[str],
+    options: Options,
+    excluded: Array | None = None,
+    unit: Unit = "row",
+    hypotheses: Sequence[Hypothesis] = (),
 ) -> Analysis:
     """Analyse checked series. ``excluded`` mediators stay in the tables, but out of the model."""
     with serial_blas():
@@ -93,6 +105,11 @@ def analyze(
         at_chosen, along_path = compare_runs([run.name for run in runs], selections, options.stream(Purpose.SHUFFLES))
         mediators = tables.mediators(data, level.estimates, fitted)
         hidden_cause = [step(Stage.TESTS, HIDDEN_CAUSE)] if mediators["confounding_r2"].notna().any() else []
+        notes = _notes(level, fitted)
+        tested = _tested(hypotheses, level, notes) if hypotheses else None
+        named = (
+            [step(Stage.TESTS, each) for each in hypothesis_sentences(hypotheses, options.fdr)] if hypotheses else []
+        )
         limits = {"claim": fitted.claim, "detectable": fitted.detectable, "least_detected": fitted.least_detected}
         return Analysis(
             timeseries=tables.timeseries(level.runs, names),
@@ -105,12 +122,24 @@ def analyze(
             **level.tables(),
             claim=fitted.claim,
             detectable=fitted.detectable,
-            notes=_notes(level, fitted),
+            notes=notes,
             series=level.runs,
             arrays=level.arrays(),
             model_facts=level.facts.model_copy(update=limits),
-            steps=level.steps(unit) + fitted.steps + hidden_cause,
+            steps=level.steps(unit) + fitted.steps + hidden_cause + named,
+            hypotheses=tested,
         )
+
+
+def _tested(hypotheses: Sequence[Hypothesis], level: FirstLevel, notes: list[Note]) -> pd.DataFrame:
+    names = list(compress(level.data.names, level.data.active))
+    estimated = set(compress(names, np.isfinite(level.estimates.pooled.b.value)))
+    own: list[Note] = []
+    table = hypothesis_table(
+        hypotheses, estimated, partial(sample_verdict, level.estimates, names), level.options.fdr, own
+    )
+    notes += [Note(note.code, note, for_cohort=False) for note in own]
+    return table
 
 
 def _notes(level: FirstLevel, fitted: RecipeFit) -> list[Note]:

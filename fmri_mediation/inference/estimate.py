@@ -14,6 +14,7 @@ from fmri_mediation.parallel import chunks
 _MOST_DF = 200
 #: Neighbouring Fibonacci numbers, which make an even lattice of points in the unit square.
 _LATTICE_POINTS, _LATTICE_STEP = 2584, 1597
+_CHAIN_POINTS = 20_000
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,17 @@ def product_interval(first: Estimate, second: Estimate) -> tuple[Array, Array]:
         two = second.value[part, None] + second.se[part, None] * t_quantiles(second.df[part], _LATTICE_POINTS)
         ends[:, part] = np.sort(one * two[:, pairing], axis=1)[:, ranks].T
     return ends[0], ends[1]
+
+
+def chain_interval(links: list[Estimate]) -> tuple[Array, Array]:
+    """The same for a product of any number. Their quantiles are paired by fixed shuffles."""
+    rng = np.random.default_rng(0)
+    draws = [
+        link.value[:, None] + link.se[:, None] * rng.permutation(t_quantiles(link.df, _CHAIN_POINTS), axis=1)
+        for link in links
+    ]
+    low, high = np.quantile(np.prod(draws, axis=0), [0.025, 0.975], axis=1)
+    return low, high
 
 
 def benjamini_hochberg(p: Array) -> Array:

@@ -161,6 +161,15 @@ class MediationModel:
         return self._slopes[1:]
 
     @property
+    def b_terms(self) -> Array:
+        """Each b's error, split over the rows, shape (K, rows). Their products show how the errors correlate."""
+        if not self.holds_all:
+            return self.wide_fit.terms[1:]
+        terms = np.zeros((self.count, len(self.rows)))
+        terms[self.in_model] = self.outcome_model.coefficients.terms[1:]
+        return terms
+
+    @property
     def p_b(self) -> Array:
         """A b that was fitted on its own must also keep its sign, in a one-sided test, beside its neighbour."""
         beside = None if self.holds_all else self.wide_fit.beside_neighbour

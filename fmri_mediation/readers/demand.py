@@ -44,7 +44,11 @@ class Demand:
             except InputError:
                 continue
             return cls._of_reader(reader, settings)
-        may_need_ica = tree.layout != "region series" and not settings.atlas and settings.melodic in (None, "none")
+        may_need_ica = (
+            tree.layout != "region series"
+            and not (settings.atlas or settings.maps)
+            and settings.melodic in (None, "none")
+        )
         return cls(settings.task, may_need_ica, 2**62, 1, 0)  # so much memory that no cluster is started
 
     @classmethod

@@ -24,6 +24,7 @@ from fmri_mediation.imaging.survey import Survey, survey
 from fmri_mediation.inference.recipes import recipe_named
 from fmri_mediation.names import choose
 from fmri_mediation.parallel import thread_map
+from fmri_mediation.readers.earlier import EarlierMaps
 from fmri_mediation.readers.questions import Place
 from fmri_mediation.readers.sample import Mediators, Signals
 from fmri_mediation.readers.stages import Stages, ica_components
@@ -88,10 +89,11 @@ class ImageSignals:
         inside = self.seen.inside
         if self.shared.mask is not None:
             inside = np.unpackbits(self.shared.mask, count=inside.size).astype(bool)
-        self.space = whole.within(inside)
+        earlier = EarlierMaps.find(settings.maps, whole) if settings.maps else None
+        self.space = whole.within(earlier.mask(whole, inside) if earlier else inside)
         margin = margin_for(self.seen.smoothness) if settings.margin is None else settings.margin
         self.regions = {spec: find_region(spec, settings.radius, margin, self.space, self.seen) for spec in outcomes}
-        self.supplied = SuppliedMaps.find(settings, self.space, list(search.places), search.task)
+        self.supplied = earlier or SuppliedMaps.find(settings, self.space, list(search.places), search.task)
         self.stages = Stages(stacks, self.space, self._stack_checksums, settings, cache, clock)
         self._check_options(alone=shared is None)
 
@@ -281,7 +283,8 @@ class ImageSignals:
             uncovered = components.coverage < self.settings.least_coverage
             notes += _coverage_notes(names, components.coverage, uncovered, self.settings.least_coverage)
             excluded = excluded | uncovered
-        return Mediators(components.names, table, excluded, {}, on_edge, summary.clusters, self.space), notes
+        absent = sorted(set(self.supplied.names) - set(self._all_components.names)) if self.supplied else []
+        return Mediators(components.names, table, excluded, {}, on_edge, summary.clusters, self.space, absent), notes
 
     def _facts(self) -> MediatorFacts:
         return MediatorFacts(

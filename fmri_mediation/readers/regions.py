@@ -1,6 +1,7 @@
 """Signals from region series: one region is the outcome, and the others are the mediators."""
 
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -46,7 +47,7 @@ class RegionSignals:
         self.scans = scans
         self.settings = settings
         first = scans.runs[0].bold
-        for option in ("melodic", "components", "mask"):
+        for option in ("melodic", "maps", "components", "mask"):
             if getattr(settings, option) not in (None, "none"):
                 raise InputError(f"{first.path}: --{option} applies to images, and these are region series. Drop it.")
         self.names = list(dict.fromkeys(name for run in scans.runs for name in run.bold.names))
@@ -200,7 +201,9 @@ class RegionSignals:
             else run.confounds.global_signal
             for values, run in runs
         ]
-        mediators = Mediators(names, table, np.zeros(len(names), dtype=bool))
+        mediators = Mediators(
+            names, table, np.zeros(len(names), dtype=bool), absent=list(compress(self.names, ~self.covered))
+        )
         steps = [mediators_step(len(names), "region", ", chosen in advance" if self.settings.mediators else "")]
         values = [each[:, chosen] for each in filled]
         return Signals(mediators, facts, values, outcome_facts, outcomes, global_signals, steps, [])

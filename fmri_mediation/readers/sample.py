@@ -34,6 +34,8 @@ class Mediators:
         Those whose map has the outcome region on its edge.
     clusters : function or None
         Gives the table of clusters for the mediators at some indices.
+    absent : list of str
+        Those that the data name, but that this subject has no values for.
     """
 
     names: list[str]
@@ -43,6 +45,7 @@ class Mediators:
     on_edge: Array | None = None
     clusters: Callable[[list[int]], pd.DataFrame] | None = None
     space: Space | None = None
+    absent: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

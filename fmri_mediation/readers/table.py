@@ -36,7 +36,7 @@ from fmri_mediation.settings.catalogue import recorded
 from fmri_mediation.sources import Source
 
 #: These need --images, and are refused without them.
-_NEED_IMAGES = ("atlas", "melodic", "components", "mask", "voxelwise")
+_NEED_IMAGES = ("atlas", "melodic", "maps", "components", "mask", "voxelwise")
 #: These mean nothing without --images, and are then not recorded.
 _ABOUT_IMAGES = (*_NEED_IMAGES, "mni", "surfaces", "smoothing", "least_coverage", "permutations", "cluster_p")
 #: These mean nothing without --subject, and are then not recorded.

@@ -203,6 +203,14 @@ _BY_TABLE = {
     "totals": _test_of("the effect"),
     "comparison": _test_of("the difference"),
     "moderators": _slopes(),
+    "hypotheses": _test_of("the hypothesis's effect")
+    | {
+        "hypothesis": Meaning("The hypothesis's label."),
+        "expression": Meaning("The hypothesis as it was given."),
+        "chain": Meaning("Whether it is a chain, whose order is assumed."),
+        "estimate": Meaning("The pathway's ab, a sum or difference of them, or the product of a chain's links.", _SD),
+        "q": Meaning("The least false discovery rate at which it is confirmed, among the named hypotheses alone."),
+    },
     "timeseries": {
         name: Meaning(f"The {name}, less the nuisance terms; n/a at censored frames.", _AS_INPUT)
         for name in ("treatment", "outcome")

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Literal, TypeAlias, TypedDict
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias, TypedDict
 
 from fmri_mediation.settings.options import Recipe
 
@@ -16,6 +17,11 @@ Table: TypeAlias = "File | DataFrame"
 Image: TypeAlias = "File | SpatialImage"
 Outcome: TypeAlias = "Image | tuple[float, float, float]"
 ByRun: TypeAlias = "Table | Image | Sequence[Table | Image] | Mapping[str, Table | Image]"
+
+
+class StoredResult(Protocol):
+    @property
+    def folder(self) -> Path | None: ...
 
 
 class PowerKeywords(TypedDict, total=False):
@@ -35,6 +41,7 @@ class CheckKeywords(_Cores, total=False):
 class _Testing(_Cores, total=False):
     out: File
     fdr: float
+    hypothesis: Names
     missing: str | float | Sequence[str | float]
     categorical: Names
     screen: bool
@@ -63,6 +70,7 @@ class _Analysing(_Testing, total=False):
     mediators: Names
     atlas: Image
     melodic: Image
+    maps: "File | StoredResult"
     components: int | Literal["auto"]
     least_coverage: float
     smoothing: float

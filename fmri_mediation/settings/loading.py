@@ -80,6 +80,8 @@ def _from_file(path: Path) -> dict[str, Any]:
 def _check_together(settings: Settings) -> None:
     if settings.atlas and settings.melodic not in (None, "none"):
         raise InputError("--atlas and --melodic both name the mediators. Give one of them.")
+    if settings.maps and (settings.atlas or settings.components or settings.melodic not in (None, "none")):
+        raise InputError("--maps names the mediators. Drop --atlas, --melodic and --components.")
     if settings.band:
         low, high = (*settings.band, -1.0)[:2]
         is_band = 0 <= low < high < float("inf") or (high == 0 and 0 < low < float("inf"))

@@ -23,9 +23,13 @@ class GivenRun:
 
 
 def as_source(name: str, value: Any) -> Any:
-    """An object becomes an ``InMemory``, also within a list. Any other value stays as it is."""
+    """An object becomes an ``InMemory``, also within a list, and a result its folder. Other values stay."""
     if is_frame(value) or is_image(value):
         return InMemory(name, value)
+    if hasattr(value, "provenance"):
+        if value.folder is None:
+            raise InputError(f"{name}: this result is not stored, so later results could not name it. Save it first.")
+        return value.folder
     if isinstance(value, list | tuple):
         return [as_source(f"{name}{number}", each) for number, each in enumerate(value, 1)]
     return value

@@ -75,6 +75,14 @@ class QuestionOptions(_Group):
         Texts,
         Option("A name for the question, which then gets a folder of its own.", recorded=False, repeats=True),
     ] = ()
+    hypothesis: Annotated[
+        Texts,
+        Option(
+            "Named hypotheses, each as 'label=EXPRESSION'. A is one pathway, A+B or a wildcard a sum, A-B a "
+            "difference, and A>B the chain from the treatment through A and then B to the outcome.",
+            "run fit group",
+        ),
+    ] = ()
     radius: Annotated[Number, between(0.1, 100), Option("The radius of an outcome sphere, in mm.")] = 5.0
     covariates: Annotated[
         Texts, Option("Columns to adjust for. For run, they are columns of the events, trial by trial.", "run fit")
@@ -179,6 +187,9 @@ class MediatorOptions(_Group):
     melodic: Annotated[
         FolderOrNone | InMemory | None,
         Option("A MELODIC folder, or none. One beside the runs is found; without one, CanICA runs.", "run fit"),
+    ] = None
+    maps: Annotated[
+        File | None, Option("An earlier result's folder, whose components are used unchanged.", "run fit")
     ] = None
     components: Annotated[
         Whole | None,

@@ -32,8 +32,8 @@ from fmri_mediation.settings import Settings, load_settings
 from fmri_mediation.settings.catalogue import options_of
 from fmri_mediation.sources import InMemory, is_in_memory
 
-#: A variant needs no selection frequencies and no voxelwise maps.
-_LEAN = {"resamples": 0, "voxelwise": False}
+#: A variant needs no selection frequencies, voxelwise maps or hypotheses.
+_LEAN = {"resamples": 0, "voxelwise": False, "hypothesis": ()}
 #: In a cohort, only this many subjects return the maps that all share.
 _WITH_MAPS = 3
 
@@ -134,6 +134,10 @@ class Repeater:
                 f"{listed(changed, 3)}: changed since these results were made. Run the analysis again first."
             )
         self.each_settings = {name: _settings_of(each, is_group) for name, each in sources.items()}
+        if maps := next(filter(None, (each.maps for each in self.each_settings.values())), None):
+            # Newcomers have joined a finished cohort, whose ICA is then no longer that of all its subjects.
+            kept = {"maps": maps, "components": None, "melodic": None}
+            self.each_settings = {name: each.changed(**kept) for name, each in self.each_settings.items()}
 
     @property
     def settings(self) -> Settings:
@@ -155,7 +159,7 @@ class Repeater:
     def _repeat_cohort(self, changes: dict[str, Any], mediators: list[str]) -> Repeated:
         settings = self.settings.changed(**changes)
         subjects = list(self.each_settings)
-        if self.record.subject_settings.get("group_ica"):
+        if self.record.subject_settings.get("group_ica") and not settings.maps:
             task = partial(_member_of_ica, mediators, subjects[:_WITH_MAPS])
             done, failures = for_each_subject(
                 task, settings, Tree.detect(settings), subjects, self.cache, self.clock, Roster(None)
@@ -173,7 +177,7 @@ class Repeater:
             raise InputError(failure_messages(failures)[0])
         own = {name: value for name, value in self.record.settings.items() if name in options_of("group")}
         group_settings = load_settings(
-            "group", own | {"participants": None, "test": (), "adjust": (), "jobs": settings.jobs}
+            "group", own | {"participants": None, "test": (), "adjust": (), "hypothesis": (), "jobs": settings.jobs}
         )
         results = {subject: result for subject, (result, _) in done.items()}
         members = Members.of_results(results, group_settings.changed(family=None))

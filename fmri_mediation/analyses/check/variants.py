@@ -22,7 +22,7 @@ _OTHER_HRF = {"spm": ("glover", "Glover's HRF"), "glover": ("spm", "SPM's HRF")}
 def variants_of(view: View, settings: Settings) -> dict[str, dict[str, Any]]:
     """The settings that each variant changes, by its name. A choice that could change nothing is not tried."""
     recipe = recipe_named(settings.recipe)
-    source = view.record.mediator_source
+    source = "stored" if settings.maps else view.record.mediator_source
     count = len(view.mediators)
     variants: dict[str, dict[str, Any]] = {}
     own_ica = {"melodic": "none", "mediators": ()} if source == "CanICA" else {}

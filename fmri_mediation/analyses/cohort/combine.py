@@ -1,5 +1,6 @@
 """The cohort's result: the multilevel model, who has each pathway, moderators, and the cohort's Pathway Lasso."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from fmri_mediation.analyses.cohort.members import Members, fullest, uses_signal
 from fmri_mediation.analyses.cohort.recording import cohort_record
 from fmri_mediation.clock import Clock
 from fmri_mediation.datasets.participants import Participants
+from fmri_mediation.design.hypotheses import parse_hypotheses
 from fmri_mediation.design.motion import MOTION_LIKE
 from fmri_mediation.errors import InputError, counted, joined, listed, percent
 from fmri_mediation.inference.confirmation import confounding_strength
@@ -18,6 +20,8 @@ from fmri_mediation.inference.group.cohort import Cohort
 from fmri_mediation.inference.group.moderators import moderator_table
 from fmri_mediation.inference.group.multilevel import Multilevel
 from fmri_mediation.inference.group.share import SMALLEST_PATH, shares
+from fmri_mediation.inference.hypotheses.cohort import CohortTests
+from fmri_mediation.inference.hypotheses.statement import hypothesis_sentences, hypothesis_table
 from fmri_mediation.inference.influence import tamed
 from fmri_mediation.inference.options import Options
 from fmri_mediation.inference.ranking import leading
@@ -62,6 +66,8 @@ def combine(members: Members, settings: Settings, clock: Clock, with_lasso: bool
             if in_band or gathered.too_wide.any():
                 gathered = _share_b(gathered, sums, output)
             _test_pathways(gathered, sums, members.people, options, output)
+            if stated := settings.hypothesis or first.record.settings.get("hypothesis"):
+                _test_hypotheses(gathered, stated, options, output)
             if members.people.tested:
                 _test_moderators(gathered.cohort, members.people, settings, output)
         if with_lasso:
@@ -176,6 +182,15 @@ def _subject_notes(group: pd.DataFrame, subjects: pd.DataFrame, everyone: int) -
             text = f"These subjects are outliers for the pathway through {mediator}, and are kept in: {outliers}."
             notes.append(Note("outlying-subjects", text))
     return notes
+
+
+def _test_hypotheses(gathered: Gathered, stated: Sequence[str], options: Options, output: _Output) -> None:
+    cohort = gathered.cohort
+    hypotheses = parse_hypotheses(stated, cohort.mediators)
+    tests = CohortTests(cohort, Multilevel.of(cohort), gathered.rows)
+    estimated = set(output.tables["group"].dropna(subset="p")["mediator"])
+    output.tables["hypotheses"] = hypothesis_table(hypotheses, estimated, tests.verdict, options.fdr, output.notes)
+    output.sentences += hypothesis_sentences(hypotheses, options.fdr)
 
 
 def _test_moderators(cohort: Cohort, people: Participants, settings: Settings, output: _Output) -> None:

@@ -48,6 +48,11 @@ class SubjectRows:
         model, noise = (rows[rows[:, 0] == index] for rows in (self.model, self.noise))
         return SubjectRows(model, noise, self.df * len(model) / len(self.model))
 
+    def with_outcome(self, mediator: int) -> "SubjectRows":
+        """With one of the mediators in the outcome's place."""
+        order = [*np.delete(np.arange(self.model.shape[1] - 1), 2 + mediator), 2 + mediator]
+        return SubjectRows(self.model[:, order], self.noise[:, order], self.df)
+
     @cached_property
     def columns(self) -> tuple[Array, Array]:
         """[mediators, outcome] beyond the treatment, and of the noise. They are scaled so that subjects count alike."""

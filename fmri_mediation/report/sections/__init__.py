@@ -7,6 +7,7 @@ from fmri_mediation.report.sections import (
     differences,
     effects,
     evidence,
+    hypotheses,
     inputs,
     lasso,
     maps,
@@ -18,6 +19,7 @@ from fmri_mediation.report.sections import (
 from fmri_mediation.report.view import View
 
 _IN_ORDER = (
+    hypotheses,
     evidence,
     differences,
     maps,
