@@ -7,7 +7,9 @@ from matplotlib.figure import Figure
 
 from fmri_mediation.errors import InputError
 from fmri_mediation.report import drawing
+from fmri_mediation.report.figures.connectome import CONNECTOME
 from fmri_mediation.report.figures.diagram import PATH_DIAGRAM
+from fmri_mediation.report.figures.network import FLOW, MATRIX, REGION_EFFECTS
 from fmri_mediation.report.figures.pathways import BRAIN_PATHWAYS
 from fmri_mediation.report.figures.questions import draw_questions
 from fmri_mediation.report.figures.sheet import Chart, Look
@@ -90,6 +92,10 @@ plot_moderators = _plot(
     "plot_moderators", "Each subject's ab against the columns that were tested.", differences.SLOPES
 )
 plot_hypotheses = _plot("plot_hypotheses", "The named hypotheses, with their intervals.", hypotheses.EFFECTS)
+plot_network = _plot("plot_network", "A whole network's confirmed pathways, as a connectome.", CONNECTOME)
+plot_regions = _plot("plot_regions", "Each region's direct effect, against its total effect.", REGION_EFFECTS)
+plot_network_matrix = _plot("plot_network_matrix", "The confirmed pathways, as a matrix by network.", MATRIX)
+plot_network_flow = _plot("plot_network_flow", "The sums of the pathways between networks.", FLOW)
 plot_checks = _plot("plot_checks", "The leading pathways under each variant of ``check``.", checks.VARIANTS)
 plot_power = _plot("plot_power", "The curves of ``power``.", power.CURVES)
 

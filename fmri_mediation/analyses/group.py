@@ -8,6 +8,7 @@ from fmri_mediation.analyses.cohort.combine import combine
 from fmri_mediation.analyses.cohort.comparison import with_comparison
 from fmri_mediation.analyses.cohort.members import Members, check_alike
 from fmri_mediation.analyses.freshness import standing
+from fmri_mediation.analyses.network.cohort import combine_networks
 from fmri_mediation.clock import Clock
 from fmri_mediation.datasets.scans import choose_task
 from fmri_mediation.errors import InputError
@@ -38,15 +39,13 @@ def group_subjects(
     places = {name: Destination(out, layout.group_folder(out, task, name), overwrite=True) for name in questions if out}
     for destination in places.values():
         destination.check_place()
-    groups = {}
-    for question, results in questions.items():
-        groups[question] = combine(_members(results, failed, settings), settings, clock)
+    members = {question: _members(results, failed, settings) for question, results in questions.items()}
+    made = {name: combine_networks(each, settings, clock) for name, each in members.items() if each.about.is_network}
+    groups = {name: combine(each, settings, clock) for name, each in members.items() if name not in made}
     if settings.compare:
         groups = with_comparison(groups, settings.compare)
-    cohorts = {
-        question: replace(each.result, members={name: questions[question][name] for name in each.cohort.subjects})
-        for question, each in groups.items()
-    }
+    made |= {name: each.result for name, each in groups.items()}
+    cohorts = {name: replace(made[name], members=each.results) for name, each in members.items()}
     if out is None:
         return list(cohorts.values())
     saved = [publish(cohorts[name], places[name], settings.report, clock) for name in questions]

@@ -7,6 +7,7 @@ from functools import partial
 
 from fmri_mediation.analyses.cohort.combine import combine
 from fmri_mediation.analyses.cohort.members import Members
+from fmri_mediation.analyses.network.subject import analyse_network
 from fmri_mediation.analyses.subject import analyse_subject, estimate_subject, first_level_of
 from fmri_mediation.analyses.voxelwise import with_voxelwise
 from fmri_mediation.clock import Clock
@@ -47,6 +48,9 @@ def analyse(data: Sample | People, settings: Settings, clock: Clock) -> Result:
         with naming(data.whole.about.title):
             members = _members(data, settings, clock)
             result = _with_wild_change(combine(members, settings, clock).result, members, data, settings)
+    elif data.about.is_network:
+        with naming(data.about.title), clock.stage("model", "Every region as the outcome"):
+            result = analyse_network(data, settings)
     else:
         with naming(data.about.title), clock.stage("model", "Pathway Lasso, tests and bootstrap"):
             result = analyse_subject(data, settings)

@@ -32,7 +32,10 @@ def power_tables(result: Result) -> Added:
     view = view_of(result)
     if view.leading.empty:
         raise InputError(f"{view.record.title}: no pathway was selected, so there is no effect to plan for.")
-    table = _for_cohort(view) if view.is_group else _for_one_sample(view, with_pooled_estimates(result).pooled)
+    if view.is_group:
+        table = _for_cohort(view)
+    else:
+        table = _for_one_sample(view, None if view.is_network else with_pooled_estimates(result).pooled)
     return {"power": table}, Addition(steps=[step(Stage.TESTS, _STEP)])
 
 
@@ -71,17 +74,21 @@ def _for_cohort(view: View) -> pd.DataFrame:
     return pd.concat(blocks, ignore_index=True)
 
 
-def _chances(view: View, pooled: pd.DataFrame, path: str) -> Array:
+def _chances(view: View, pooled: pd.DataFrame | None, path: str) -> Array:
     """Each mediator's p-value of a or of b. The paper's recipe gives none, so the calibrated estimates then serve."""
+    if pooled is None:
+        return view.mediators[f"p_{path}"].to_numpy()
     own = 2 * special.stdtr(pooled[f"{path}_df"], -np.abs(pooled[path] / pooled[f"{path}_se"]))
     return view.mediators.get(f"p_{path}", own).fillna(own).fillna(1).to_numpy()
 
 
-def _for_one_sample(view: View, pooled: pd.DataFrame) -> pd.DataFrame:
+def _for_one_sample(view: View, pooled: pd.DataFrame | None) -> pd.DataFrame:
     """One subject says nothing of how subjects differ, so only their runs, or a table's rows, are varied."""
     leading = view.leading
     p_a, p_b = (_chances(view, pooled, path) for path in ("a", "b"))
-    bar = np.full(len(leading), -special.ndtri(likely_level(p_a, p_b, view.record.fdr) / 2))
+    fdr = view.record.fdr
+    level = fdr * max(len(view.findings), 1) / view.tested if view.is_network else likely_level(p_a, p_b, fdr)
+    bar = np.full(len(leading), -special.ndtri(level / 2))
     scores = [np.maximum(-special.ndtri(np.maximum(p[leading.index], TINY) / 2), 1e-9) for p in (p_a, p_b)]
     shrunk = [uncursed(each, bar) for each in scores]
     ab = leading["ab"].to_numpy() * np.minimum(shrunk[0] * shrunk[1] / (scores[0] * scores[1]), 1)

@@ -7,12 +7,14 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.bids.names import BidsFile
 from fmri_mediation.datasets.images import ImageFile, cifti_labels
 from fmri_mediation.datasets.text import Table, is_missing, read_table
 from fmri_mediation.errors import InputError, counted, listed
+from fmri_mediation.names import folded
 from fmri_mediation.record.notes import Note
 from fmri_mediation.sources import InMemory, Source
 
@@ -84,6 +86,17 @@ def read_places(path: Path) -> dict[str, Array]:
         return {}
     places = np.column_stack([table.numbers(column) for column in axes if column is not None])
     return dict(zip(table.labels(table.column(*_NAME_COLUMNS)), places, strict=True))
+
+
+def with_networks(regions: pd.DataFrame, names: list[str], path: Path | None) -> pd.DataFrame:
+    """A table of these regions, with each one's network if the label table has such a column."""
+    table = _open_labels(path) if path else None
+    column = table.find("network", "network_label") if table else None
+    if table is None or column is None:
+        return regions
+    networks = dict(zip(map(folded, table.labels(table.column(*_NAME_COLUMNS))), table.labels(column), strict=True))
+    own = (networks.get(folded(name), "") for name in names)
+    return regions.assign(network=pd.array([None if is_missing(label) else label for label in own], dtype="str"))
 
 
 def whole_labels(values: Array, atlas: ImageFile) -> Array:

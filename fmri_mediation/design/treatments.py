@@ -64,13 +64,14 @@ class FrameDesign:
         self, runs: list[Run], mediators: list[Array], outcomes: list[Array] | None, global_signals: list[Array] | None
     ) -> tuple[list[Series], list[Step]]:
         """The series with their signals, and the steps that made them."""
-        assert outcomes is not None
         filled = []
         for index, series in enumerate(self.series):
             nuisance = series.nuisance
             if global_signals:
                 nuisance += global_term(global_signals[index])
-            series = replace(series, mediators=mediators[index], outcome=outcomes[index])
+            series = replace(
+                series, mediators=mediators[index], outcome=outcomes[index] if outcomes else series.outcome
+            )
             filled.append(replace(series, nuisance=nuisance, censored_for=runs[index].confounds.censored_for))
         removed = nuisance_steps(
             [series.nuisance for series in filled], "removed alike from treatment, mediators and outcome"

@@ -78,12 +78,11 @@ class FirstLevel:
 
     @property
     def facts(self) -> ModelFacts:
-        runs = list(map(_run_facts, self.runs))
+        runs = list(map(run_facts, self.runs))
         return ModelFacts(mediators=len(self.data.names), runs=runs, binary_outcome=self._is_binary)
 
     def steps(self, unit: Unit) -> list[Step]:
-        censored = Counter(reason for run in self.runs for reason in run.censored_for[~run.keep])
-        steps = filter_steps(run.band for run in self.runs) + censoring_steps(unit, censored)
+        steps = screening_steps(self.runs, unit)
         estimation = estimation_steps(self.runs, self.estimates.pooled.paths.one_at_a_time)
         is_unused = not recipe_named(self.options.recipe).rests_on_estimates
         steps += [each.model_copy(update={"only_for_cohort": is_unused}) for each in estimation]
@@ -95,11 +94,7 @@ class FirstLevel:
 
     @property
     def notes(self) -> list[Note]:
-        notes = list(self.screening_notes)
-        for reason, what in _CENSORED.items():
-            counts = {run.name: int(np.sum(run.censored_for == reason)) for run in self.runs}
-            if by_run := listed(f"{count} in {name}" for name, count in counts.items() if count):
-                notes.append(Note(f"censored-{reason}", f"{what} were censored: {by_run}."))
+        notes = self.screening_notes + censoring_notes(self.runs)
         notes += [note for run in self.runs for note in influence_notes(run, self.data.names)]
         names = np.array(self.data.names, dtype=object)
         causes = {"are constant": self.data.constant, "only repeat the treatment or the outcome,": self.data.copies}
@@ -174,7 +169,21 @@ def _censored(run: Series, names: list[str], options: Options, notes: list[Note]
     return run
 
 
-def _run_facts(run: Series) -> RunFacts:
+def screening_steps(runs: list[Series], unit: Unit) -> list[Step]:
+    censored = Counter(reason for run in runs for reason in run.censored_for[~run.keep])
+    return filter_steps(run.band for run in runs) + censoring_steps(unit, censored)
+
+
+def censoring_notes(runs: list[Series]) -> list[Note]:
+    notes = []
+    for reason, what in _CENSORED.items():
+        counts = {run.name: int(np.sum(run.censored_for == reason)) for run in runs}
+        if by_run := listed(f"{count} in {name}" for name, count in counts.items() if count):
+            notes.append(Note(f"censored-{reason}", f"{what} were censored: {by_run}."))
+    return notes
+
+
+def run_facts(run: Series) -> RunFacts:
     return RunFacts(
         name=run.name,
         rows=len(run),

@@ -7,6 +7,8 @@ from fmri_mediation.arrays import Array, ratio
 
 #: Studies are simulated this many times for each size.
 _STUDIES = 2000
+#: Among more tests than this, the null ones are counted but not simulated. The few that pass hardly lower the bar.
+_MOST_NULLS = 1000
 
 
 def _passes(mean: Array, bar: Array) -> Array:
@@ -41,15 +43,22 @@ def cohort_power(effects: Array, subjects: int, fdr: float, rng: np.random.Gener
 
     ``effects`` are the means of ab over its standard deviation between subjects, errors included; shape (K,).
     """
+    tests = effects.size
+    is_simulated = (effects != 0) | (tests <= _MOST_NULLS)
+    chances = np.zeros(tests)
+    if not is_simulated.any():
+        return chances
+    effects = effects[is_simulated]
     count = effects.size
     studies = max(min(_STUDIES, 4_000_000 // count), 200)
     df = subjects - 1
     spread = np.sqrt(rng.chisquare(df, (studies, count)) / df)
     scores = np.abs(effects * np.sqrt(subjects) + rng.standard_normal((studies, count))) / spread
-    bars = -special.stdtrit(df, fdr * np.arange(1, count + 1) / count / 2)
+    bars = -special.stdtrit(df, fdr * np.arange(1, count + 1) / tests / 2)
     passing = -np.sort(-scores, axis=1) >= bars
     last = count - 1 - passing[:, ::-1].argmax(axis=1)
-    return np.mean(passing.any(axis=1, keepdims=True) & (scores >= bars[last, None]), axis=0)
+    chances[is_simulated] = np.mean(passing.any(axis=1, keepdims=True) & (scores >= bars[last, None]), axis=0)
+    return chances
 
 
 def subject_power(a_scores: Array, b_scores: Array, times: float, bar: Array) -> Array:

@@ -104,7 +104,7 @@ def prepare(runs: list[Series], names: list[str], excluded: Array, least_df: int
             "outcome. Give more mediators."
         )
     scaled = [_standardised(run, spread, active) for run, spread in zip(runs, spreads, strict=True)]
-    _refuse_repeated_runs(scaled)
+    refuse_repeated_runs(scaled)
     units = np.array([spread[-1] / spread[0] for spread in spreads])
     return Prepared(scaled, names, active, constant & ~excluded, copies & ~excluded, units)
 
@@ -139,7 +139,7 @@ def _noise_pattern(run: Series) -> Array:
     return np.diff(noise, axis=0) if run.tr else noise
 
 
-def _refuse_repeated_runs(runs: list[Series]) -> None:
+def refuse_repeated_runs(runs: list[Series]) -> None:
     """Two versions of one recording share their noise, so anything in it would seem to replicate."""
     if len(runs) < 2:
         return

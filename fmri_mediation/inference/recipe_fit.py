@@ -24,7 +24,7 @@ class Fit:
     frequency: Array
 
 
-def _without_spikes(runs: list[Series]) -> list[Series]:
+def without_spikes(runs: list[Series]) -> list[Series]:
     """A low-pass filter has smeared any spike out, so none is sought after one."""
     return [run if run.band and run.band.high else run.censor(spike_frames(run), SPIKE) for run in runs]
 
@@ -39,7 +39,7 @@ class Estimates:
 
     @classmethod
     def of(cls, runs: list[Series], options: Options) -> "Estimates":
-        fitted = [FittedRun(run) for run in _without_spikes(runs)]
+        fitted = [FittedRun(run) for run in without_spikes(runs)]
         thread_map(lambda run: run.effects, fitted, options.jobs)
         least_left = min(LEAST_LEFT, options.least_df)
         each_run = [MediationModel(run.series.name, [run], least_left) for run in fitted]

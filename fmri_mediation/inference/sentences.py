@@ -12,6 +12,10 @@ TIME_ON_TASK = (
     "To rule out time on task, a pathway had to hold both when all responses had one duration and when each lasted as "
     "long as its trial's reaction."
 )
+NOISE_CORRECTION = (
+    "The covariance of scanner noise, measured at frequencies without signal or breathing, was subtracted first; a "
+    "pathway had to pass its test both with and without that correction."
+)
 HIDDEN_CAUSE = "Sensitivity to hidden confounding is given as a robustness value (Cinelli & Hazlett, 2020)."
 
 

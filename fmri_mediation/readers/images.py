@@ -9,6 +9,7 @@ import numpy as np
 
 from fmri_mediation.arrays import Array, digest
 from fmri_mediation.clock import Clock
+from fmri_mediation.datasets.atlases import label_table, with_networks
 from fmri_mediation.datasets.images import open_image
 from fmri_mediation.errors import InputError, counted, listed
 from fmri_mediation.execution.cache import Cache, Entry, file_stamp, stage_key
@@ -279,12 +280,16 @@ class ImageSignals:
                     )
                 )
         table = table.assign(overlaps_outcome=overlaps if region else False)
+        if self.supplied and self.supplied.parcels:
+            table = with_networks(table, components.names, label_table(self.supplied.image.path))
         if components.coverage is not None:
             uncovered = components.coverage < self.settings.least_coverage
             notes += _coverage_notes(names, components.coverage, uncovered, self.settings.least_coverage)
             excluded = excluded | uncovered
         absent = sorted(set(self.supplied.names) - set(self._all_components.names)) if self.supplied else []
-        return Mediators(components.names, table, excluded, {}, on_edge, summary.clusters, self.space, absent), notes
+        return Mediators(
+            components.names, table, excluded, {}, on_edge, summary.clusters, self.space, absent, summary.neighbours
+        ), notes
 
     def _facts(self) -> MediatorFacts:
         return MediatorFacts(

@@ -1,17 +1,25 @@
 """Signals from region series: one region is the outcome, and the others are the mediators."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from fmri_mediation.arrays import Array, digest, ratio, robust_spread
-from fmri_mediation.datasets.atlases import atlas_path, label_table, name_parcels, read_places, whole_labels
+from fmri_mediation.datasets.atlases import (
+    atlas_path,
+    label_table,
+    name_parcels,
+    read_places,
+    whole_labels,
+    with_networks,
+)
 from fmri_mediation.datasets.images import open_image
 from fmri_mediation.datasets.regions import RegionSeries
 from fmri_mediation.datasets.scans import Run, Scans
 from fmri_mediation.errors import InputError, listed, naming
+from fmri_mediation.imaging.neighbours import near_centres
 from fmri_mediation.imaging.space import whole_space
 from fmri_mediation.imaging.space.volume import names_mni
 from fmri_mediation.imaging.summary import peak_among, placed
@@ -179,6 +187,8 @@ class RegionSignals:
         table = pd.DataFrame(index=range(len(names)))
         if np.isfinite(places).any():
             table = pd.DataFrame(placed(places[chosen], is_mni))
+        atlas = self.settings.atlas
+        table = with_networks(table, names, label_table(atlas_path(atlas)) if atlas else self.scans.label_table)
         facts = MediatorFacts(
             mediator_source="region series",
             components_fingerprint=digest(sorted(self.scans.runs[0].bold.names), self.settings.mediators),
@@ -202,7 +212,11 @@ class RegionSignals:
             for values, run in runs
         ]
         mediators = Mediators(
-            names, table, np.zeros(len(names), dtype=bool), absent=list(compress(self.names, ~self.covered))
+            names,
+            table,
+            np.zeros(len(names), dtype=bool),
+            absent=list(compress(self.names, ~self.covered)),
+            neighbours=partial(near_centres, places[chosen]),
         )
         steps = [mediators_step(len(names), "region", ", chosen in advance" if self.settings.mediators else "")]
         values = [each[:, chosen] for each in filled]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
+import numpy as np
 import pandas as pd
 
 from fmri_mediation.arrays import Array
@@ -36,6 +37,8 @@ class Mediators:
         Gives the table of clusters for the mediators at some indices.
     absent : list of str
         Those that the data name, but that this subject has no values for.
+    neighbours : function
+        Gives a bool array of shape (K, K): the pairs that lie so close that smoothing may mix their signals.
     """
 
     names: list[str]
@@ -46,6 +49,7 @@ class Mediators:
     clusters: Callable[[list[int]], pd.DataFrame] | None = None
     space: Space | None = None
     absent: list[str] = field(default_factory=list)
+    neighbours: Callable[[], Array] = lambda: np.zeros((0, 0), dtype=bool)
 
 
 @dataclass(frozen=True)

@@ -40,8 +40,8 @@ from fmri_mediation.settings.catalogue import recorded
 
 
 def _in_brain(question: Question) -> Place | None:
-    """The outcome, unless it is behaviour."""
-    return None if question.behaviour else question.outcome
+    """The outcome, unless it is behaviour or every region."""
+    return None if question.behaviour or question.is_network else question.outcome
 
 
 class ScanReader:
@@ -142,13 +142,17 @@ class ScanReader:
                 f"censored), TR {run.tr:g} s, conditions {listed(run.events.conditions)}"
             )
         for question in self.questions:
-            if isinstance(self.signals, RegionSignals):  # their values are at hand, so they are checked too
+            if (
+                isinstance(self.signals, RegionSignals) and not question.is_network
+            ):  # their values are at hand, so they are checked too
                 found = self.read(question)
                 with naming(scans.folder):
                     prepare(found.series, found.mediators.names, found.mediators.excluded)
             lines.append(f"  treatment: {self._contrast(question) or self.settings.treatment}")
             if question.behaviour:
                 lines.append(f"  outcome: {question.behaviour}, trial by trial")
+            if question.is_network:
+                lines.append("  outcome: every region in turn")
             lines += [f"  {line}" for line in self.signals.describe(_in_brain(question))]
             if place := self.destination(question):
                 folder = place.folder
@@ -170,7 +174,9 @@ class ScanReader:
             moved = self._motion_share(signals, design)
         table = signals.mediators.table.assign(motion_r2=moved, motion_like=moved > MOTION_LIKE)
         lags = pd.DataFrame({"onset_shift": LAGS + self.timing.shift, "explained": fit})
-        outcome_facts = signals.outcome_facts or OutcomeFacts(outcome=str(question.behaviour))
+        outcome_facts = signals.outcome_facts or OutcomeFacts(
+            outcome=question.behaviour or "every region", is_network=question.is_network
+        )
         about = Description.of(self._data_facts(question), design.facts, outcome_facts, signals.facts)
         return Sample(
             self.identity(question),

@@ -24,6 +24,7 @@ _COLUMNS = {
     "mediator": Meaning("The mediator's name. Volume k of the maps is row k of mediators.tsv or group.tsv."),
     "subject": Meaning("The subject's label."),
     "task": Meaning("The task."),
+    "network": Meaning("The network that the label table gives the region."),
     # Effects
     "a": Meaning("The treatment's effect on the mediator.", _SD),
     "b": Meaning("The mediator's effect on the outcome, with the treatment and other mediators held fixed.", _SD),
@@ -197,12 +198,35 @@ def _slopes() -> dict[str, Meaning]:
     return meanings
 
 
+def _region_effects() -> dict[str, Meaning]:
+    effects = {
+        "total": "The treatment's whole effect on the region, which is its a.",
+        "direct": "The part of the total effect that the other regions do not explain.",
+        "indirect": "The sum of the region's pathways through all other regions.",
+    }
+    meanings = {"region": Meaning("The region's name. Volume k of the maps is row k."), "anatomy": _COLUMNS["region"]}
+    for name, text in effects.items():
+        test = _test_of(f"the {name} effect")
+        meanings |= {name: Meaning(text, _SD), f"q_{name}": test["q"]}
+        meanings |= {f"{name}_{end}": test[end] for end in ("ci_low", "ci_high")}
+    return meanings
+
+
 #: Columns that mean something else in one table.
 _BY_TABLE = {
     "group": _test_of("the mean ab") | {"motion_like": Meaning("Whether the mean motion_r2 exceeds one half.")},
     "totals": _test_of("the effect"),
     "comparison": _test_of("the difference"),
     "moderators": _slopes(),
+    "regions": _region_effects(),
+    "network": _test_of("the pathway")
+    | {
+        "mediator": Meaning("The region that the pathway passes through."),
+        "outcome": Meaning("The region that it leads to."),
+        "p": Meaning("The pathway's uncorrected p-value; for one subject, the larger of those of a and b."),
+        "both_ways": Meaning("Whether the reverse pathway is confirmed too. The two are then one coupled pair."),
+        "neighbours": Meaning("Whether the two regions lie so close that smoothing may mix their signals."),
+    },
     "hypotheses": _test_of("the hypothesis's effect")
     | {
         "hypothesis": Meaning("The hypothesis's label."),

@@ -54,9 +54,13 @@ class TreatmentFacts(Frozen):
 
 
 class OutcomeFacts(Frozen):
-    """All but the name are for a region of the brain. Lengths are in mm, and the checksum is that of its mask."""
+    """All but the name are for a region of the brain. Lengths are in mm, and the checksum is that of its mask.
+
+    In a network, every mediator is the outcome in turn.
+    """
 
     outcome: str
+    is_network: bool = False
     outcome_centre: list[float] | None = None
     outcome_margin: float | None = None
     outcome_radius: float | None = None
@@ -114,8 +118,8 @@ class ModelFacts(Frozen):
     Attributes
     ----------
     claim : str
-        What ``confirmed`` means here: "two runs", "many runs", "one run", "rows", "paper" or "group". It is empty if
-        the sample was only estimated, for a cohort.
+        What ``confirmed`` means here: "two runs", "many runs", "one run", "rows", "paper", "network" or "group". It
+        is empty if the sample was only estimated, for a cohort.
     detectable, least_detected : dict
         The a, b and ab that had about an 80% chance of being confirmed, and of being detected; empty if unknown.
     """

@@ -24,6 +24,8 @@ MASKS = "masks"
 COORDINATES = "coordinates"
 MODEL_ROWS = "model_rows"
 NOISE_ROWS = "noise_rows"
+DEGREES_OF_FREEDOM = "degrees_of_freedom"
+NEIGHBOURS = "neighbours"
 
 
 def subject_folder(root: Path, subject: str, task: str, question: str | None = None) -> Path:

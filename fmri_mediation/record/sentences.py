@@ -63,6 +63,8 @@ def censoring_steps(unit: Unit, reasons: Counter[str]) -> list[Step]:
 
 def outcome_step(about: Description) -> Step:
     """For task runs."""
+    if about.is_network:
+        return step(Stage.VARIABLES, "Each mediator was the outcome in turn, with all the others as its mediators.")
     if about.unit == "trial":
         return step(Stage.VARIABLES, f"The outcome was each trial's {about.outcome}.")
     parts: list[Part] = ["The outcome was the mean of " if about.has_maps else "The outcome was the series of "]

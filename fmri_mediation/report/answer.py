@@ -8,7 +8,7 @@ import pandas as pd
 
 from fmri_mediation.errors import counted, joined, listed
 from fmri_mediation.inference.options import ALPHA
-from fmri_mediation.report.sections import sections_of
+from fmri_mediation.report.sections import network, sections_of
 from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import in_words, named, names_of, number, verb, with_interval
 
@@ -43,13 +43,15 @@ class Answer:
 
 
 def answer(view: View) -> Answer:
+    of_sections = [remark for section in sections_of(view) for remark in section.remarks(view)]
+    if view.is_network:
+        return Answer(verdict(view), network.entries(view), of_sections)
     pathways = [_pathway(view, row) for row in view.leading.itertuples()]
     remarks = _hidden_cause(view) + _meaning(view)
     if view.findings.empty:
         remarks += _what_was_missed(view)
     remarks += _standard(view) + _alone(view) + _doubts(view.findings)
-    remarks += [remark for section in sections_of(view) for remark in section.remarks(view)]
-    return Answer(verdict(view), pathways, remarks)
+    return Answer(verdict(view), pathways, remarks + of_sections)
 
 
 def one_line(view: View) -> str:
@@ -59,6 +61,8 @@ def one_line(view: View) -> str:
 
 
 def verdict(view: View) -> str:
+    if view.is_network:
+        return network.verdict(view)
     route = f"from {view.treatment} to {view.outcome}"
     among = f"among {counted(view.tested, 'mediator')}"
     count = len(view.findings)

@@ -32,8 +32,16 @@ class SliceViewer:
     data: dict[str, Any]
 
 
+@dataclass(frozen=True)
+class RegionChooser:
+    """It leaves only those rows of a table that name the chosen region in their first two cells."""
+
+    table: str
+    regions: Sequence[str]
+
+
 #: ``templates/parts.html`` has a macro with the name of each.
-Block = Chart | PageTable | Prose | Items | Definitions | SliceViewer
+Block = Chart | PageTable | Prose | Items | Definitions | SliceViewer | RegionChooser
 
 
 @dataclass(frozen=True)

@@ -87,6 +87,8 @@ def for_user(draw: Callable[[Look], Drawn], look: Look) -> "Figure":
 def plot(view: View, function_name: str, charts: Sequence[Chart], **look: Any) -> "Figure":
     """The first of these charts that a result can have."""
     for chart in charts:
-        if chart.can_draw(view):
+        if (chart.for_network or not view.is_network) and chart.can_draw(view):
             return for_user(partial(chart.draw, view), Look(**look))
-    raise InputError(f"{function_name} cannot draw this result: {charts[0].lack}.")
+    is_unsuited = view.is_network and not any(chart.for_network for chart in charts)
+    lack = "it is of the whole network, which plot_network draws" if is_unsuited else charts[0].lack
+    raise InputError(f"{function_name} cannot draw this result: {lack}.")

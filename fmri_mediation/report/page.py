@@ -12,6 +12,7 @@ from fmri_mediation.report.answer import answer, verdict
 from fmri_mediation.report.blocks import Block, Items
 from fmri_mediation.report.drawing import Shown, draw_charts, for_page
 from fmri_mediation.report.figures.diagram import PATH_DIAGRAM
+from fmri_mediation.report.figures.network import REGION_EFFECTS
 from fmri_mediation.report.figures.pathways import BRAIN_PATHWAYS
 from fmri_mediation.report.figures.questions import draw_questions
 from fmri_mediation.report.figures.sheet import Chart
@@ -50,7 +51,7 @@ def navigation(links: dict[str, str]) -> str:
 
 def result_page(view: View, figures_folder: Path, links: dict[str, str]) -> str:
     """Its figures are also written into their folder."""
-    lead = BRAIN_PATHWAYS if BRAIN_PATHWAYS.can_draw(view) else PATH_DIAGRAM
+    lead = next(chart for chart in (REGION_EFFECTS, BRAIN_PATHWAYS, PATH_DIAGRAM) if chart.can_draw(view))
     sections = {section: section.blocks(view) for section in sections_of(view)}
     charts = [block for blocks in sections.values() for block in blocks if isinstance(block, Chart)]
     figures = draw_charts(view, [lead, *charts], figures_folder)

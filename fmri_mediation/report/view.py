@@ -16,6 +16,7 @@ from fmri_mediation.record import layout
 from fmri_mediation.record.record import Record
 from fmri_mediation.report.scene import Layer, Scene
 
+ARROW = " → "
 PEAK = ["peak_x", "peak_y", "peak_z"]
 
 
@@ -30,6 +31,7 @@ class View:
         self.outcome = record.outcome
         self.claim = record.claim
         self.is_group = record.is_group
+        self.is_network = record.is_network
         #: Such as "a false discovery rate of 5%".
         self.rate = f"a false discovery rate of {percent(record.fdr)}"
         self.scene = Scene(images, record.mni)
@@ -48,12 +50,14 @@ class View:
 
     @property
     def main_table(self) -> str:
+        if self.is_network:
+            return "network"
         return "group" if self.is_group else "mediators"
 
     @property
     def is_graded(self) -> bool:
         """Whether there are two grades of evidence, and not just ``confirmed``."""
-        return not self.is_group and self.claim != "paper" and self.record.format_version > 1
+        return not self.is_group and self.claim not in ("paper", "network") and self.record.format_version > 1
 
     @property
     def found(self) -> str:
@@ -62,8 +66,15 @@ class View:
 
     @cached_property
     def mediators(self) -> pd.DataFrame:
-        """The main table, with each mediator's ``grade`` in words. A row's index is the number of its map."""
+        """The main table, with each mediator's ``grade`` in words. A row's index is the number of its map.
+
+        In a network a row is a pathway, which is named after both of its regions.
+        """
         table = self.table(self.main_table)
+        if self.is_network:
+            table = table.assign(
+                source=table["mediator"], mediator=table["mediator"] + ARROW + table["outcome"], trace=False
+            )
         is_found = ranking.is_finding(table)
         grade = np.where(is_found, self.found, f"not {self.found}")
         if self.is_graded:
@@ -84,6 +95,12 @@ class View:
     def leading(self) -> pd.DataFrame:
         return ranking.leading(self.mediators)
 
+    @cached_property
+    def regions(self) -> pd.DataFrame:
+        """A network's regions that have estimates, by name: from the largest direct effect, or else total effect."""
+        table = self.table("regions").dropna(subset="total").set_index("region", drop=False)
+        return table.iloc[np.lexsort([-table["total"].abs(), -table["direct"].abs().fillna(0)])]
+
     def leading_maps(self) -> list[Layer]:
         return self.scene.maps(layout.THRESHOLDED, self.leading.index.tolist())
 
@@ -91,7 +108,7 @@ class View:
     def tested(self) -> int:
         """How many mediators were in the model."""
         table = self.mediators
-        return int(table["q"].notna().sum() if self.is_group else table["modelled"].sum())
+        return int(table["q"].notna().sum() if self.is_group or self.is_network else table["modelled"].sum())
 
     @cached_property
     def runs(self) -> list[str]:

@@ -28,7 +28,8 @@ def page_or_table(result_folder: Path, table: str = "mediators") -> Path:
 def to_subjects(record: Record, place: Destination) -> dict[str, str]:
     """For a group of stored results: the address of each subject's."""
     folders = layout.member_folders(record, place.root) if record.command == "group" else {}
-    return {subject: address(page_or_table(folder), place.folder) for subject, folder in folders.items()}
+    table = "regions" if record.is_network else "mediators"
+    return {subject: address(page_or_table(folder, table), place.folder) for subject, folder in folders.items()}
 
 
 def task_folder(record: Record, folder: Path) -> Path:

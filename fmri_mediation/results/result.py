@@ -18,6 +18,7 @@ from fmri_mediation.record.notes import Note
 from fmri_mediation.record.record import Record
 from fmri_mediation.report.answer import one_line
 from fmri_mediation.report.drawing import plot
+from fmri_mediation.report.figures.connectome import CONNECTOME
 from fmri_mediation.report.figures.diagram import PATH_DIAGRAM
 from fmri_mediation.report.figures.pathways import BRAIN_PATHWAYS
 from fmri_mediation.report.page import notebook_view
@@ -120,8 +121,8 @@ class Result:
         return save_as(self, folder, report, overwrite)
 
     def plot(self, **options: Any) -> Any:
-        """The pathways, as :func:`fmri_mediation.plot_pathways` draws them."""
-        return plot(self._view(), "plot_pathways", (BRAIN_PATHWAYS, PATH_DIAGRAM), **options)
+        """The pathways, as :func:`fmri_mediation.plot_pathways` draws them; or the whole network."""
+        return plot(self._view(), "plot_pathways", (CONNECTOME, BRAIN_PATHWAYS, PATH_DIAGRAM), **options)
 
     def __repr__(self) -> str:
         return f"<Result: {one_line(self._view())}>"

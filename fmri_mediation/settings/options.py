@@ -60,8 +60,8 @@ class QuestionOptions(_Group):
     outcome: Annotated[
         Places,
         Option(
-            "BA44, x,y,z in mm, a mask, ATLAS:PARCEL, a region's name in region series, or events:COL for "
-            "behaviour. Repeat it for several questions.",
+            "BA44, x,y,z in mm, a mask, ATLAS:PARCEL, a region's name in region series, events:COL for "
+            "behaviour, or all for the whole network. Repeat it for several questions.",
             common=True,
             repeats=True,
         ),

@@ -10,6 +10,8 @@ import numpy as np
 from fmri_mediation.analyses.cohort.combine import combine
 from fmri_mediation.analyses.cohort.members import Members
 from fmri_mediation.analyses.freshness import changed_inputs
+from fmri_mediation.analyses.network.cohort import combine_networks
+from fmri_mediation.analyses.network.subject import analyse_network
 from fmri_mediation.analyses.pipeline import analyse
 from fmri_mediation.analyses.subject import estimate_subject, first_level_of
 from fmri_mediation.arrays import Array
@@ -97,9 +99,11 @@ def _read(settings: Settings, cache_folder: Path) -> Sample | People:
 
 def _member(sample: Sample | People, settings: Settings, mediators: list[str], with_maps: bool) -> _Member:
     assert isinstance(sample, Sample)
-    level = first_level_of(sample, settings)
-    result = estimate_subject(sample, level)
-    return result if with_maps else replace(result, images={}), examine(level, mediators) if mediators else None
+    level = None if sample.about.is_network else first_level_of(sample, settings)
+    result = estimate_subject(sample, level) if level else analyse_network(sample, settings)
+    return result if with_maps else replace(result, images={}), examine(
+        level, mediators
+    ) if level and mediators else None
 
 
 def _member_of_ica(mediators: list[str], with_maps: list[str], job: Job) -> _Member:
@@ -182,7 +186,10 @@ class Repeater:
         results = {subject: result for subject, (result, _) in done.items()}
         members = Members.of_results(results, group_settings.changed(family=None))
         members = replace(members, identity=self.record.identity, people=self._relatives(list(done), group_settings))
-        result = combine(members, group_settings, Clock(), with_lasso=False).result
+        if self.record.is_network:
+            result = combine_networks(members, group_settings, Clock())
+        else:
+            result = combine(members, group_settings, Clock(), with_lasso=False).result
         examined = [each for _, each in done.values() if each]
         return Repeated(result, examined, members.people.families, failure_messages(failures))
 

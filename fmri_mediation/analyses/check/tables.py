@@ -20,7 +20,7 @@ from fmri_mediation.record import layout
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.record import Addition
 from fmri_mediation.record.steps import Stage, Step, step
-from fmri_mediation.report.view import View
+from fmri_mediation.report.view import ARROW, View
 from fmri_mediation.report.wording import number
 from fmri_mediation.results.destination import Destination
 from fmri_mediation.results.result import Result, view_of
@@ -43,7 +43,8 @@ def check_tables(result: Result, sources: dict[str, Result], settings: Settings,
 
 def _check(view: View, repeater: Repeater) -> Added:
     repeater.clock.tell("The reversed model and the interaction")
-    again = repeater.repeat({}, view.leading["mediator"].tolist())
+    again = repeater.repeat({}, [] if view.is_network else view.leading["mediator"].tolist())
+    leaders = {}
     rows = [_rows(ORIGINAL, view, view)]
     notes = [f"In the check, {failure}" for failure in again.failures]
     repeated_ab = _rows(ORIGINAL, view, view_of(again.result))["ab"]
@@ -63,7 +64,9 @@ def _check(view: View, repeater: Repeater) -> Added:
             continue
         notes += [f"In the check with {name}, {failure}" for failure in repeated.failures]
         rows.append(_rows(name, view, view_of(repeated.result)))
-        if changes.get("components", np.inf) < len(view.mediators):
+        if view.is_network and repeated.result.record.components_fingerprint == view.record.components_fingerprint:
+            leaders[name] = view_of(repeated.result).regions.index[0]
+        if changes.get("components", np.inf) < view.record.mediators:
             rows[-1]["merged"] = rows[-1]["map_match"] < UNMERGED
     if len(rows) == 1:
         raise InputError(f"{view.record.title}: no variant could be run. {notes[-1]}")
@@ -71,8 +74,20 @@ def _check(view: View, repeater: Repeater) -> Added:
     original_ab = table["mediator"].map(rows[0].set_index("mediator")["ab"])
     table["keeps_size"] = keeps_size(original_ab.to_numpy(), table["ab"].to_numpy(), table["map_match"].to_numpy())
     steps = _steps(table["variant"].unique()[1:].tolist(), view)
-    addition = Addition(steps=steps, notes=[Note("check", text) for text in notes])
-    return {"checks": table, "direction": _direction(again, view)}, addition
+    addition = Addition(steps=steps, notes=[Note("check", text) for text in notes + _leader_notes(view, leaders)])
+    return {"checks": table} | ({} if view.is_network else {"direction": _direction(again, view)}), addition
+
+
+def _leader_notes(view: View, leaders: dict[str, str]) -> list[str]:
+    """``leaders`` gives the region with the largest direct effect in each variant of a network."""
+    if not leaders:
+        return []
+    own = view.regions.index[0]
+    others = joined(f"with {name} it is {leader}" for name, leader in leaders.items() if leader != own)
+    count = list(leaders.values()).count(own)
+    return [
+        f"{own} has the largest direct effect in {count} of {len(leaders)} variants{'; ' if others else ''}{others}."
+    ]
 
 
 def _matches(original: View, variant: View) -> tuple[list[str], Array]:
@@ -81,9 +96,17 @@ def _matches(original: View, variant: View) -> tuple[list[str], Array]:
     is_same = original.record.components_fingerprint == variant.record.components_fingerprint
     if is_same or original.record.mediator_source != "CanICA" or not isinstance(maps, MemoryImage):
         return original.leading["mediator"].tolist(), np.ones(len(original.leading))
-    originals = original.images[layout.COMPONENTS].maps(original.leading.index.tolist())
-    places, match = best_matches(originals[:, maps.space.chosen], maps.values)
-    return [maps.names[place] for place in places], match
+    ends = [original.leading.index.tolist()]
+    if original.is_network:
+        regions = pd.Index(original.table("regions")["region"])
+        ends = [regions.get_indexer(original.leading[end]).tolist() for end in ("source", "outcome")]
+    stored = original.images[layout.COMPONENTS]
+    places, matches = zip(
+        *(best_matches(stored.maps(end)[:, maps.space.chosen], maps.values) for end in ends), strict=True
+    )
+    return [ARROW.join(maps.names[place] for place in each) for each in zip(*places, strict=True)], np.min(
+        matches, axis=0
+    )
 
 
 def _rows(name: str, original: View, variant: View) -> pd.DataFrame:
@@ -126,4 +149,4 @@ def _steps(variants: list[str], view: View) -> list[Step]:
         f"To check the leading pathways, we repeated the analysis with {joined(variants)}{matching}.",
         "We also fitted each with outcome and mediator exchanged, and with a treatment × mediator interaction.",
     )
-    return [step(Stage.TESTS, sentence) for sentence in sentences]
+    return [step(Stage.TESTS, sentence) for sentence in (sentences[:1] if view.is_network else sentences)]

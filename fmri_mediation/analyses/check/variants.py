@@ -23,7 +23,7 @@ def variants_of(view: View, settings: Settings) -> dict[str, dict[str, Any]]:
     """The settings that each variant changes, by its name. A choice that could change nothing is not tried."""
     recipe = recipe_named(settings.recipe)
     source = "stored" if settings.maps else view.record.mediator_source
-    count = len(view.mediators)
+    count = view.record.mediators
     variants: dict[str, dict[str, Any]] = {}
     own_ica = {"melodic": "none", "mediators": ()} if source == "CanICA" else {}
     if source == "CanICA" or not recipe.rests_on_estimates:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fmri_mediation.analyses.cohort.estimates import Gathered, gather
 from fmri_mediation.analyses.cohort.members import Members, fullest, uses_signal_band
-from fmri_mediation.analyses.cohort.recording import cohort_record
+from fmri_mediation.analyses.cohort.recording import cohort_record, shared_images
 from fmri_mediation.clock import Clock
 from fmri_mediation.datasets.participants import Participants
 from fmri_mediation.design.hypotheses import parse_hypotheses
@@ -25,15 +25,12 @@ from fmri_mediation.inference.hypotheses.statement import hypothesis_sentences, 
 from fmri_mediation.inference.influence import tamed
 from fmri_mediation.inference.options import Options
 from fmri_mediation.inference.ranking import leading
-from fmri_mediation.inference.sentences import HIDDEN_CAUSE, TIME_ON_TASK
+from fmri_mediation.inference.sentences import HIDDEN_CAUSE, NOISE_CORRECTION, TIME_ON_TASK
 from fmri_mediation.parallel import serial_blas
-from fmri_mediation.record import layout
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.steps import Stage, step
 from fmri_mediation.results.result import Result
 from fmri_mediation.settings import Settings
-
-_SHARED_IMAGES = (layout.COMPONENTS, layout.THRESHOLDED, layout.MEAN, layout.COORDINATES)
 
 
 @dataclass(frozen=True)
@@ -75,10 +72,7 @@ def combine(members: Members, settings: Settings, clock: Clock, with_lasso: bool
                 _fit_lasso(gathered, members.people, options, output)
     steps = [step(Stage.TESTS, sentence) for sentence in output.sentences]
     record = cohort_record(members, first.record, len(gathered.cohort.mediators), steps, output.notes)
-    # The subjects of `group` each have a mask and an outcome region of their own.
-    shared = _SHARED_IMAGES if members.identity.command == "group" else first.images
-    images = {name: image for name, image in first.images.items() if name in shared}
-    return Combined(Result(record.as_provenance(), output.tables, images), gathered.cohort)
+    return Combined(Result(record.as_provenance(), output.tables, shared_images(members, first)), gathered.cohort)
 
 
 def _share_b(gathered: Gathered, sums: list[coupling.Covariances], output: _Output) -> Gathered:
@@ -97,10 +91,7 @@ def _share_b(gathered: Gathered, sums: list[coupling.Covariances], output: _Outp
         "each subject's b was their pseudo-value in that fit."
     )
     if cohort.uncorrected_b is not None:
-        output.sentences.append(
-            "The covariance of scanner noise, measured at frequencies without signal or breathing, was subtracted "
-            "first; a pathway had to pass its test both with and without that correction."
-        )
+        output.sentences.append(NOISE_CORRECTION)
     return replace(gathered, cohort=cohort)
 
 

@@ -129,7 +129,7 @@ def _question(record: Record) -> dict[str, Any]:
     return question | {
         "components": record.components_fingerprint if record.has_maps else record.mediator_source,
         "mediators": comparable(settings["mediators"]) if record.mediator_source == "region series" else None,
-        "outcome": record.outcome,
+        "outcome": (record.outcome, record.is_network),
         # A file of the same name may hold another region.
         "outcome mask": record.inputs.get(mask) or record.inputs.get(mask.rpartition(":")[0]),
     }

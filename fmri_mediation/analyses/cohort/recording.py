@@ -2,10 +2,21 @@
 
 from fmri_mediation.analyses.cohort.members import Members
 from fmri_mediation.errors import counted, listed
+from fmri_mediation.imaging.maps import Image
+from fmri_mediation.record import layout
 from fmri_mediation.record.facts import CohortFacts, ModelFacts
 from fmri_mediation.record.notes import Note, merged_notes
 from fmri_mediation.record.record import Record
 from fmri_mediation.record.steps import Stage, Step, merged_steps, step
+from fmri_mediation.results.result import Result
+
+_SHARED_IMAGES = (layout.COMPONENTS, layout.THRESHOLDED, layout.MEAN, layout.COORDINATES)
+
+
+def shared_images(members: Members, first: Result) -> dict[str, Image]:
+    """The subjects of ``group`` each have a mask and an outcome region of their own, so those are left behind."""
+    shared = _SHARED_IMAGES if members.identity.command == "group" else first.images
+    return {name: image for name, image in first.images.items() if name in shared}
 
 
 def cohort_record(members: Members, first: Record, mediators: int, steps: list[Step], notes: list[Note]) -> Record:

@@ -81,6 +81,15 @@ class Covariances:
         return self.df >= _ROWS_A_MEDIATOR * max(int(np.count_nonzero(self.subjects)), 1)
 
 
+def noise_taken(shares: Array, overall: float) -> Array:
+    """How much of the variance to take out along each direction, given the noise's ``shares`` of it and ``overall``.
+
+    Where noise is most of the variance, to take it all out would divide by nearly nothing. So there is a limit, which
+    falls to zero as the series as a whole become white.
+    """
+    return np.clip(shares, 0, np.clip(1 - overall, 0, _MOST_TAKEN))
+
+
 class CohortFit:
     """The cohort's b, with or without the correction for scanner noise. ``known`` marks the b that are identified."""
 
@@ -94,10 +103,8 @@ class CohortFit:
         if corrects and sums.noise.any():
             shares, rotation = np.linalg.eigh(directions.T @ sums.noise[:-1, :-1] @ directions)
             directions = directions @ rotation
-            # Where noise is most of the variance, to take it all out would divide by nearly nothing. So there is a
-            # limit, which falls to zero as the series as a whole become white.
             overall = np.trace(sums.noise[:-1, :-1]) / np.trace(sums.model[:-1, :-1])
-            taken = np.clip(shares, 0, np.clip(1 - overall, 0, _MOST_TAKEN))
+            taken = noise_taken(shares, overall)
             fraction = np.divide(taken, shares, out=np.zeros_like(shares), where=shares > 0)
             self.inverse = directions / (1 - taken) @ directions.T
             self.noise_inverse = directions * (fraction / (1 - taken)) @ directions.T

@@ -61,8 +61,8 @@ def _key_line(place: int, row: Any, look: Look) -> str:
     return f"{name}\na = {number(row.a)}, b = {number(row.b)}, ab = {ab}, {row.grade}"
 
 
-def _draw_brain(ax: Any, axis: int, view: View, look: Look) -> None:
-    """Each map's shadow, in the outline of the glass brain or on the shadow of the data's own."""
+def draw_outline(ax: Any, axis: int, view: View) -> None:
+    """The glass brain, or the shadow of the data's own."""
     scene = view.scene
     if scene.is_mni:
         from nilearn.plotting.glass_brain import plot_brain_schematics
@@ -72,7 +72,12 @@ def _draw_brain(ax: Any, axis: int, view: View, look: Look) -> None:
             stroke.set_in_layout(False)
     else:
         show(ax, scene.ground.values.max(axis=axis), scene.ground.grid, axis, "bilinear", cmap="gray_r", vmin=0, vmax=3)
-    if scene.has_maps and layout.THRESHOLDED in view.images:
+
+
+def _draw_brain(ax: Any, axis: int, view: View, look: Look) -> None:
+    """Each map's shadow in the brain's outline."""
+    draw_outline(ax, axis, view)
+    if view.scene.has_maps and layout.THRESHOLDED in view.images:
         for index, layer in enumerate(view.leading_maps()):
             shadow = np.abs(layer.values).max(axis=axis)
             opacity = 0.7 * ratio(shadow, shadow.max(), otherwise=0)

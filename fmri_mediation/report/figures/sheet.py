@@ -119,12 +119,16 @@ class Look:
 
 @dataclass(frozen=True)
 class Chart:
-    """A figure that a result may have. ``name`` is its file's, and ``lack`` says why a result has none."""
+    """A figure that a result may have. ``name`` is its file's, and ``lack`` says why a result has none.
+
+    The result of a whole network has only those that are ``for_network``.
+    """
 
     name: str
     draw: Callable[[View, Look], Drawn]
     can_draw: Callable[[View], bool] = lambda view: True
     lack: str = ""
+    for_network: bool = False
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from fmri_mediation.report.sections import (
     lasso,
     maps,
     methods,
+    network,
     power,
     subjects,
     voxelwise,
@@ -33,7 +34,9 @@ _IN_ORDER = (
     inputs,
     assumptions,
 )
+_FOR_NETWORK = [network.REGIONS, network.PATHWAYS, checks.SECTION, power.SECTION, methods.SECTION, assumptions.SECTION]
 
 
 def sections_of(view: View) -> list[Section]:
-    return [module.SECTION for module in _IN_ORDER if module.SECTION.applies(view)]
+    sections = _FOR_NETWORK if view.is_network else [module.SECTION for module in _IN_ORDER]
+    return [section for section in sections if section.applies(view)]

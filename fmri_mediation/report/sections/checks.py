@@ -59,6 +59,8 @@ def _losses(variants: pd.DataFrame) -> str:
 
 def direction(view: View) -> list[str]:
     """What the reversed model and the interaction show."""
+    if view.is_network:  # it holds each pathway's reverse itself
+        return []
     table = view.table("direction")
     reversed_too = table[table["reversed_p"] <= ALPHA]
     if len(reversed_too):
@@ -118,5 +120,7 @@ def _blocks(view: View) -> list[Block]:
     ]
 
 
-VARIANTS = Chart("checks", _variants, lambda view: view.has("checks"), "it has not been through `check`")
+VARIANTS = Chart(
+    "checks", _variants, lambda view: view.has("checks"), "it has not been through `check`", for_network=True
+)
 SECTION = Section("Robustness and direction", _blocks, VARIANTS.can_draw, robustness)

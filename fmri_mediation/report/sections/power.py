@@ -89,5 +89,5 @@ def _curves(view: View, look: Look) -> Drawn:
     return look.drawn(axes[0], caption, f"Curves of power against the number of {axis}.")
 
 
-CURVES = Chart("power", _curves, lambda view: view.has("power"), "it has not been through `power`")
+CURVES = Chart("power", _curves, lambda view: view.has("power"), "it has not been through `power`", for_network=True)
 SECTION = Section("Power for a new study", lambda view: [CURVES], CURVES.can_draw, study_sizes)

@@ -96,6 +96,13 @@ for (const button of document.querySelectorAll("th button")) {
 const viewer = document.getElementById("viewer");
 if (viewer) startViewer(viewer);
 
+const chooser = document.getElementById("chooser");
+chooser?.addEventListener("change", ({ target: { value: region } }) => {
+  const rows = [...document.getElementById(chooser.dataset.table).tBodies[0].rows];
+  for (const row of rows) row.hidden = region !== "" && ![0, 1].some((end) => row.cells[end].textContent === region);
+  chooser.querySelector("output").textContent = `${rows.filter((row) => !row.hidden).length} of ${rows.length} shown`;
+});
+
 // What is folded away is printed too.
 let folded = [];
 addEventListener("beforeprint", () => {

@@ -1,0 +1,1 @@
+"""``--outcome all``: one result for the whole network, of a subject or of a cohort."""

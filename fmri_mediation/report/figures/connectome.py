@@ -1,0 +1,113 @@
+"""A network's confirmed pathways, in the brain or around a circle."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fmri_mediation.arrays import ratio
+from fmri_mediation.report.figures.lettering import wrapped
+from fmri_mediation.report.figures.pathways import draw_outline
+from fmri_mediation.report.figures.sheet import GREY, INK, SMALL, Chart, Drawn, Look
+from fmri_mediation.report.figures.slices import mark_sides, view_panels
+from fmri_mediation.report.scene import PLANES, views_of
+from fmri_mediation.report.view import PEAK, View
+
+#: More lines than this hide each other.
+_MOST_LINES = 60
+_MOST_NAMES, _NAME_LETTERS = 60, 22
+#: The areas of the smallest and the largest dot, in square points.
+_DOT, _LARGEST_DOT = 5, 90
+
+
+def _lines(view: View) -> pd.DataFrame:
+    """The confirmed pathways from the largest, with only the larger of a coupled pair."""
+    found = view.findings
+    pairs = [frozenset(pair) for pair in zip(found["source"], found["outcome"], strict=True)]
+    return found[~pd.Series(pairs, found.index, dtype=object).duplicated()]
+
+
+def _draw_graph(ax: Any, places: pd.DataFrame, view: View, look: Look, bend: float) -> None:
+    """``places`` has two columns, by region."""
+    from matplotlib.patches import FancyArrowPatch
+
+    lines = _lines(view).head(_MOST_LINES)
+    largest = lines["ab"].abs().max()
+    for row in lines[::-1].itertuples():
+        start, end = (tuple(places.loc[name]) for name in (row.source, row.outcome))
+        turn = bend * np.sign(start[0] * end[1] - start[1] * end[0])  # on a circle, towards its middle
+        line = FancyArrowPatch(
+            start,
+            end,
+            arrowstyle="-" if row.both_ways else "-|>",
+            connectionstyle=f"arc3,rad={-turn}",
+            mutation_scale=7,
+        )
+        line.set(color=look.colour(1 if row.ab > 0 else 0), linewidth=0.4 + 2.4 * abs(row.ab) / largest, alpha=0.8)
+        line.set(linestyle=(0, (1, 1)) if row.neighbours else "-", in_layout=False, zorder=3)
+        ax.add_artist(line)
+    direct = view.regions["direct"].abs().fillna(0)
+    sizes = _DOT + (_LARGEST_DOT - _DOT) * ratio(direct, direct.max(), otherwise=0)
+    colours = np.where(view.regions["q_direct"] <= view.record.fdr, INK, "white")
+    ax.scatter(*places.loc[direct.index].to_numpy().T, sizes, colours, edgecolors=INK, linewidths=0.4, zorder=4)
+
+
+def _in_brain(view: View, look: Look) -> Any:
+    grid = view.scene.ground.grid
+    (axes,) = view_panels(look, grid, 1, beside=0.2, above=0.1, below=0.5)
+    for ax, axis in zip(axes, views_of(grid), strict=True):
+        draw_outline(ax, axis, view)
+        mark_sides(ax, axis, GREY)
+        _draw_graph(ax, view.regions[[PEAK[each] for each in PLANES[axis]]], view, look, bend=0)
+    return axes[0]
+
+
+def _on_circle(view: View, look: Look) -> Any:
+    names = by_network(view).index
+    angles = np.pi / 2 - 2 * np.pi * np.arange(len(names)) / len(names)
+    places = pd.DataFrame({"x": np.cos(angles), "y": np.sin(angles)}, names)
+    (ax,) = look.panels(6.0)
+    ax.set(xlim=(-1.6, 1.6), ylim=(-1.6, 1.6), aspect="equal")
+    ax.set_axis_off()
+    _draw_graph(ax, places, view, look, bend=0.2)
+    named = names if len(names) <= _MOST_NAMES else view.regions.index[: _MOST_NAMES // 4]
+    for name in named:
+        x, y = places.loc[name]
+        text = wrapped(look.name(name, "region"), _NAME_LETTERS, 1)
+        turned = {"rotation": np.degrees(np.arctan(y / x)), "rotation_mode": "anchor"}
+        ax.text(1.07 * x, 1.07 * y, text, ha="left" if x > 0 else "right", va="center", fontsize=SMALL, **turned)
+    return ax
+
+
+def by_network(view: View) -> pd.DataFrame:
+    """The regions in their own order, but with those of each network together."""
+    regions = view.table("regions").dropna(subset="total").set_index("region", drop=False)
+    if "network" not in regions:
+        return regions
+    regions = regions.fillna({"network": "other"})
+    return regions.iloc[np.argsort(pd.factorize(regions["network"])[0], kind="stable")]
+
+
+def _draw(view: View, look: Look) -> Drawn:
+    has_places = PEAK[0] in view.regions and view.regions[PEAK].notna().all(axis=None)
+    ax = _in_brain(view, look) if has_places and (view.scene.is_mni or view.scene.has_maps) else _on_circle(view, look)
+    key = [
+        (ax.plot([], [], color=look.colour(1))[0], "ab above zero"),
+        (ax.plot([], [], color=look.colour(0))[0], "ab below zero"),
+        (ax.plot([], [], ":", color=GREY)[0], "neighbours"),
+        (ax.plot([], [], "o", color=INK)[0], "direct effect"),
+    ]
+    look.legend(ax, key, columns=4, below=True)
+    count = len(_lines(view))
+    which = f"The {_MOST_LINES} largest of the confirmed pathways" if count > _MOST_LINES else "The confirmed pathways"
+    caption = (
+        f"{which if count else 'No pathway is confirmed'}. An arrow runs from mediator to outcome, and a line without "
+        "one is a coupled pair, which is confirmed both ways. Dotted lines join neighbours, which may share signal "
+        f"through smoothing. A dot's size is the region's direct effect; it is black if that passes {view.rate}."
+    )
+    return look.drawn(ax, caption, "A connectome of the pathways between regions.")
+
+
+CONNECTOME = Chart(
+    "connectome", _draw, lambda view: view.is_network, "it has one outcome, and not all", for_network=True
+)
