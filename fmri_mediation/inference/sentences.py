@@ -19,7 +19,7 @@ NOISE_CORRECTION = (
 HIDDEN_CAUSE = "Sensitivity to hidden confounding is given as a robustness value (Cinelli & Hazlett, 2020)."
 
 
-def estimation_steps(runs: list[Series], one_at_a_time: bool) -> list[Step]:
+def estimation_steps(runs: list[Series], one_at_a_time: bool, is_network: bool = False) -> list[Step]:
     """How the unpenalised effects were estimated."""
     first = runs[0]
     steps: list[str | tuple[Part, ...]] = []
@@ -28,7 +28,12 @@ def estimation_steps(runs: list[Series], one_at_a_time: bool) -> list[Step]:
             "As the series had been filtered, only the frequencies that the filter left were modelled, with its gain "
             "undone and its ringing at both ends held fixed."
         )
-    if first.is_serial:
+    if is_network:
+        steps.append(
+            "Regions were standardised by their spread in the signal band. Effects were estimated by ordinary least "
+            "squares, and the errors of the treatment's allowed for each region's noise spectrum."
+        )
+    elif first.is_serial:
         steps.append(
             "Effects were estimated without penalty by generalised least squares, under a smooth noise spectrum that "
             "was fitted by restricted maximum likelihood and whose shape the mediators partly shared; standard errors "

@@ -75,12 +75,21 @@ def treatment_effects(series: Series) -> TreatmentEffects:
     """Each series is fitted under its own noise spectrum."""
     run, lean = spectra_for_a(series)
     guarded = _TreatmentRegression(run)
-    basis = spline_basis([len(run.treatment)], run.serial)
-    noise = fit_noise(lambda weights: guarded.regressions.fit(weights)[:2], basis, run.signals.shape[1])
+    noise = guarded.noise()
     coefficients = guarded.coefficients(noise)
     if lean is run:
         return TreatmentEffects(coefficients, coefficients.estimate)
     return TreatmentEffects(coefficients, _TreatmentRegression(lean).coefficients(noise).estimate)
+
+
+def unweighted_effects(series: Series) -> tuple[Coefficients, float]:
+    """By ordinary least squares, with errors under each series' own spectrum; and the treatment's sum of squares.
+
+    Every series then has the same weights. So the effect on a mixture of series is that mixture of their effects, and
+    noise that they share cancels in it.
+    """
+    regression = _TreatmentRegression(spectra_for_a(series)[0])
+    return regression.coefficients(regression.noise(), is_weighted=False), regression.length**2
 
 
 class _TreatmentRegression:
@@ -93,10 +102,14 @@ class _TreatmentRegression:
         design = np.column_stack([run.held, treatment / self.length])
         self.regressions = WeightedRegressions(design, remove(run.held, run.signals).T)
 
-    def coefficients(self, noise: Noise) -> Coefficients:
+    def noise(self) -> Noise:
+        basis = spline_basis([len(self.regressions.design)], self.serial)
+        return fit_noise(lambda weights: self.regressions.fit(weights)[:2], basis, len(self.regressions.targets))
+
+    def coefficients(self, noise: Noise, is_weighted: bool = True) -> Coefficients:
         design = self.regressions.design
         residual, leverage, influence = self.regressions.fit(noise.weights)
-        influence /= self.length
+        influence = (influence if is_weighted else design[:, -1] / noise.weights) / self.length
         value = np.sum(influence * noise.weights * self.regressions.targets, axis=1)
         # Whitening spreads a censored frame's regressor over its neighbours, so leverage is taken after it.
         typical = np.exp(np.log(noise.weights).mean(axis=0))

@@ -106,11 +106,26 @@ def test_an_install_from_git_runs_the_main_job(hcp, tmp_path):
         uv, "export", "--frozen", "--no-dev", "--no-hashes", "--no-emit-project", "-o", tmp_path / "pins.txt", cwd=ROOT
     )
     call(uv, "venv", "--python", sys.executable, tmp_path / "venv")
-    call(uv, "pip", "install", "--no-compile-bytecode", "--python", python, "--constraint", tmp_path / "pins.txt", package)
+    call(
+        uv,
+        "pip",
+        "install",
+        "--no-compile-bytecode",
+        "--python",
+        python,
+        "--constraint",
+        tmp_path / "pins.txt",
+        package,
+    )
     shutil.rmtree(copy)
     # Other tests compile the solver, which takes most of a minute. numba uses their code only for the same source.
     (solver,) = tmp_path.glob("venv/lib/*/site-packages/fmri_mediation/solver")
-    shutil.copytree(ROOT / "fmri_mediation/solver/__pycache__", solver / "__pycache__", ignore=shutil.ignore_patterns("*.pyc"), dirs_exist_ok=True)
+    shutil.copytree(
+        ROOT / "fmri_mediation/solver/__pycache__",
+        solver / "__pycache__",
+        ignore=shutil.ignore_patterns("*.pyc"),
+        dirs_exist_ok=True,
+    )
     call(
         python.with_name("fmri-mediation"),
         "run",

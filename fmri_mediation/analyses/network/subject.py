@@ -66,7 +66,9 @@ def analyse_network(sample: Sample, settings: Settings) -> Result:
         "& Hochberg, 1995).",
         DIRECT_EFFECTS,
     ]
-    steps = screening_steps(network.runs, "frame") + estimation_steps(network.runs, one_at_a_time=False)
+    steps = screening_steps(network.runs, "frame") + estimation_steps(
+        network.runs, one_at_a_time=False, is_network=True
+    )
     steps += [step(Stage.TESTS, sentence) for sentence in tests if fit]
     notes = sample.notes + network.notes + censoring_notes(network.runs)
     notes += ([] if fit else [_TOO_MANY]) + ([] if network.converged else [_UNCONVERGED])

@@ -10,14 +10,14 @@ from fmri_mediation.arrays import Array, is_flat, orthonormal, ratio, remove
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.inference.estimate import Estimate, weighted_mean
 from fmri_mediation.inference.first_level import screened
-from fmri_mediation.inference.model import FittedRun, MediationModel
 from fmri_mediation.inference.network.tables import RegionEffects, slopes_of
-from fmri_mediation.inference.noise.domain import to_time
+from fmri_mediation.inference.noise.domain import Spectra, spectra_for_b, to_frequency, to_time
+from fmri_mediation.inference.noise.filters import frequencies
 from fmri_mediation.inference.noise.signal_band import scanner_noise
 from fmri_mediation.inference.options import Options
 from fmri_mediation.inference.prepare import refuse_repeated_runs
 from fmri_mediation.inference.recipe_fit import without_spikes
-from fmri_mediation.inference.treatment_model import treatment_effects
+from fmri_mediation.inference.treatment_model import unweighted_effects
 from fmri_mediation.record import layout
 from fmri_mediation.record.notes import Note
 from fmri_mediation.series import Series
@@ -60,30 +60,34 @@ class SubjectNetwork:
         return cls(runs, modelled, notes)
 
     @cached_property
-    def _model(self) -> MediationModel:
-        return MediationModel("all runs", [FittedRun(run) for run in self.runs])
+    def _spectra(self) -> list[Spectra]:
+        return list(map(spectra_for_b, self.runs))
+
+    @cached_property
+    def _totals(self) -> tuple[Estimate, bool]:
+        return _effects(self.runs)
+
+    @property
+    def total(self) -> Estimate:
+        return self._totals[0]
 
     @property
     def converged(self) -> bool:
-        return all(run.effects.guarded.converged for run in self._model.runs)
-
-    @cached_property
-    def total(self) -> Estimate:
-        return weighted_mean([run.effects.guarded.estimate for run in self._model.runs], self._model.run_weights)
+        return self._totals[1]
 
     @property
     def df(self) -> int:
         """The degrees of freedom of the rows, beyond the treatment."""
-        return self._model.df
+        return sum(spectra.df + 1 for spectra in self._spectra) - 1
 
     @property
     def arrays(self) -> dict[str, Array]:
         """The rows in the signal band, and those of scanner noise alone, as [half, treatment, regions]."""
         model, noise = [], []
-        for index, run in enumerate(self._model.runs):
-            rows = to_time(np.column_stack([run.spectra.treatment, run.spectra.signals]), serial=True)
-            own_noise = scanner_noise(run.series)
-            own_noise = own_noise * np.sqrt((run.spectra.df + 1) / max(len(own_noise), 1))
+        for index, (run, spectra) in enumerate(zip(self.runs, self._spectra, strict=True)):
+            rows = to_time(np.column_stack([spectra.treatment, spectra.signals]), serial=True)
+            own_noise = scanner_noise(run)
+            own_noise = own_noise * np.sqrt((spectra.df + 1) / max(len(own_noise), 1))
             model.append(np.insert(rows, 0, index % 2, axis=1))
             noise.append(np.insert(own_noise, 0, index % 2, axis=1))
         return {
@@ -94,7 +98,7 @@ class SubjectNetwork:
     @cached_property
     def own_fit(self) -> "_OwnFit | None":
         """None if the regions are too many for one subject's rows, or if some repeat others."""
-        spectra = [run.spectra for run in self._model.runs]
+        spectra = self._spectra
         treatment = orthonormal(np.concatenate([each.treatment for each in spectra])[:, None])
         rows = remove(treatment, np.vstack([each.signals for each in spectra]))
         if rows.shape[1] > _MOST_SHARE * self.df:
@@ -115,8 +119,8 @@ class SubjectNetwork:
         for run in self.runs:
             explained = run.columns[:, 1:] @ fit.b
             both = np.column_stack([run.columns[:, 1:] - explained, explained])
-            each_run.append(treatment_effects(_with_regions(run, both)).guarded.estimate)
-        on_parts = weighted_mean(each_run, self._model.run_weights)
+            each_run.append(_with_regions(run, both))
+        on_parts, _ = _effects(each_run)
         from_b = fit.variance_of_sum(total.value)
         indirect = total.value @ fit.b
         # The residual has been fitted to these very rows, so it looks smaller than it is.
@@ -127,9 +131,20 @@ class SubjectNetwork:
         )
 
 
+def _effects(runs: list[Series]) -> tuple[Estimate, bool]:
+    """The treatment's effect on each series, over all runs; and whether the noise's fits converged."""
+    fits, squares = zip(*map(unweighted_effects, runs), strict=True)
+    return weighted_mean([fit.estimate for fit in fits], np.array(squares) / sum(squares)), all(
+        fit.converged for fit in fits
+    )
+
+
 def _standardised(run: Series) -> Series:
+    """By the spread in the signal band. Otherwise a small, noisy region would rank lower for its noise alone."""
+    assert run.tr is not None
     columns = run.columns - run.columns[run.keep].mean(axis=0)
-    return run.with_columns(columns * np.sqrt(run.keep.sum() - 1) / np.linalg.norm(run.clean(columns), axis=0))
+    in_band = to_frequency(run.clean(columns), serial=True)[frequencies(len(run), run.tr) <= (run.signal_hz or np.inf)]
+    return run.with_columns(columns * np.sqrt(run.keep.sum() - 1) / np.linalg.norm(in_band, axis=0))
 
 
 @dataclass(frozen=True)

@@ -29,9 +29,11 @@ def verdict(view: View) -> str:
     if not view.has("network"):
         return f"{changed}. Their pathways need a cohort."
     direct = _passing(view, "direct")
-    entry = f"{len(direct)} of them directly, and {direct.index[0]} most" if len(direct) else "none of them directly"
+    entry = (
+        f"Its direct effect is largest in {view.regions.index[0]}, and is confirmed in {counted(len(direct), 'region')}"
+    )
     count = len(view.findings)
-    return f"{changed}: {entry}. Of {view.tested:,} pathways, {count:,} {verb(count, 'is', 'are')} confirmed."
+    return f"{changed}. {entry}. Of {view.tested:,} pathways, {count:,} {verb(count, 'is', 'are')} confirmed."
 
 
 def entries(view: View) -> list[str]:
