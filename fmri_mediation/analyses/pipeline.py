@@ -75,7 +75,7 @@ def _with_wild_change(result: Result, members: Members, people: People, settings
                 people.samples[person], first_level_of(people.samples[person], unscreened)
             )
     members = replace(members, results=results, people=replace(members.people, tested=[]))
-    kept_in = combine(members, unscreened, Clock(), with_lasso=False).result.group.set_index("mediator")
+    kept_in = combine(members, unscreened, Clock(), in_full=False).result.group.set_index("mediator")
     ours = leading(result.group).iloc[0]
     theirs = kept_in.loc[ours["mediator"]]
     text = (

@@ -38,6 +38,8 @@ _COLUMNS = {
     "ci_high": Meaning("The upper end of the 95% interval of the unpenalised ab.", _SD),
     "ab_original": Meaning("ab on the data's own scale.", _ORIGINAL),
     "ab_alone": Meaning("ab with no other mediator in the model, as most papers report it.", _SD),
+    "b_own": Meaning("The best estimate of this subject's b, with the cohort as its prior. No test uses it.", _SD),
+    "ab_own": Meaning("The subject's a times b_own.", _SD),
     "b_alone": Meaning("b with no other mediator in the model.", _SD),
     "ab_lasting": Meaning("ab when each trial's response lasts as long as its reaction time.", _SD),
     "ab_uncorrected": Meaning("ab without the correction for scanner noise. It too must pass the test.", _SD),

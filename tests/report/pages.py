@@ -70,7 +70,14 @@ def rows(folder):
 
 
 def trials(folder):
-    return fm.fit(trees.trials(), treatment="dose", outcome="score", subject="subject", out=folder / "out")
+    return fm.fit(
+        trees.trials(),
+        treatment="dose",
+        outcome="score",
+        subject="subject",
+        hypothesis=["<i>=m1-m2", "m2>m1"],
+        out=folder / "out",
+    )
 
 
 def group(folder):

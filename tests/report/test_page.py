@@ -7,6 +7,7 @@ import subprocess
 from functools import cache
 from urllib.parse import unquote
 
+import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -86,7 +87,7 @@ def check_phone(page):
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     smallest_text = 8 / 72 * page.locator("img").first.bounding_box()["width"] / 7.2
     assert smallest_text >= 10
-    box = page.locator("#table-mediators, #table-group").locator("..")
+    box = page.locator("#table-mediators, #table-group, #table-regions").locator("..")
     before = box.locator("td").first.bounding_box()["x"]
     box.evaluate("box => box.scrollLeft = 300")
     assert box.locator("td").first.bounding_box()["x"] == pytest.approx(before, abs=1)
@@ -115,6 +116,26 @@ def test_a_page_redrawn_from_the_disk_equals_the_fresh_one(made, kind):
     fresh = trees.contents(folder)
     fm.draw_reports(folder)
     assert [name for name, content in trees.contents(folder).items() if content != fresh[name]] == []
+
+
+def test_a_networks_page_leads_with_the_direct_effects_and_shows_one_regions_pathways(visit, tmp_path):
+    data = trees.region_tree(tmp_path / "data", list("12345678"))
+    labels = pd.read_csv(data / "seg-toy_dseg.tsv", sep="\t")[["index", "name"]]
+    labels.assign(network=["<b>", "task"] * 3).to_csv(data / "seg-toy_dseg.tsv", sep="\t", index=False)
+    cohort = fm.group(fm.run(data=data, subject="all", contrast="go-stop", outcome="all"), out=tmp_path / "out")
+    page = visit(cohort)
+    expect(page.locator("#answer li").first).to_contain_text(re.compile("(gate|echo): direct effect"))
+    assert page.locator("figure").evaluate_all("all => all.map(each => each.id.slice(7))") == [
+        "regions",
+        "connectome",
+        "network_matrix",
+        "network_flow",
+    ]
+    pathways = cohort.network.query("confirmed and (mediator == 'driver' or outcome == 'driver')")
+    page.select_option("#chooser select", "driver")
+    expect(page.locator("#table-network tbody tr:visible")).to_have_count(len(pathways))
+    assert 0 < len(pathways) < cohort.network["confirmed"].sum()
+    check_phone(page)
 
 
 def test_the_demo_shows_both_grades_and_its_methods_are_complete(visit, demo):

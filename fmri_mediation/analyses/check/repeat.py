@@ -189,7 +189,7 @@ class Repeater:
         if self.record.is_network:
             result = combine_networks(members, group_settings, Clock())
         else:
-            result = combine(members, group_settings, Clock(), with_lasso=False).result
+            result = combine(members, group_settings, Clock(), in_full=False).result
         examined = [each for _, each in done.values() if each]
         return Repeated(result, examined, members.people.families, failure_messages(failures))
 

@@ -19,6 +19,7 @@ from fmri_mediation.inference.group import coupling, lasso, multilevel
 from fmri_mediation.inference.group.cohort import Cohort
 from fmri_mediation.inference.group.moderators import moderator_table
 from fmri_mediation.inference.group.multilevel import Multilevel
+from fmri_mediation.inference.group.prior import Frequencies, own_slopes
 from fmri_mediation.inference.group.share import SMALLEST_PATH, shares
 from fmri_mediation.inference.hypotheses.cohort import CohortTests
 from fmri_mediation.inference.hypotheses.statement import hypothesis_sentences, hypothesis_table
@@ -50,7 +51,8 @@ class _Output:
     notes: list[Note] = field(default_factory=list)
 
 
-def combine(members: Members, settings: Settings, clock: Clock, with_lasso: bool = True) -> Combined:
+def combine(members: Members, settings: Settings, clock: Clock, in_full: bool = True) -> Combined:
+    """What no test rests on is made only ``in_full``: each person's best estimates, and Pathway Lasso."""
     first = fullest(members.results)
     options = Options.of(settings)
     output = _Output()
@@ -67,7 +69,9 @@ def combine(members: Members, settings: Settings, clock: Clock, with_lasso: bool
                 _test_hypotheses(gathered, stated, options, output)
             if members.people.tested:
                 _test_moderators(gathered.cohort, members.people, settings, output)
-        if with_lasso:
+        if in_full:
+            if sums:
+                _add_own_estimates(gathered, output)
             with clock.stage("lasso", "Pathway Lasso for the cohort"):
                 _fit_lasso(gathered, members.people, options, output)
     steps = [step(Stage.TESTS, sentence) for sentence in output.sentences]
@@ -151,6 +155,23 @@ def _subjects_table(cohort: Cohort, model: Multilevel, probability: np.ndarray) 
         "mediator": np.tile(np.array(cohort.mediators, dtype=object), len(cohort.subjects)),
     }
     return pd.DataFrame(labels | {name: values.ravel() for name, values in each.items()})
+
+
+def _add_own_estimates(gathered: Gathered, output: _Output) -> None:
+    """The b that is tested is unbiased, and far too noisy to say much of one person. This one has the cohort as prior.
+
+    It is centred on the cohort's b, which may be corrected for scanner noise.
+    """
+    cohort = gathered.cohort
+    independent = Frequencies(None, 0)
+    own = own_slopes(
+        lambda subject: gathered.rows(subject).columns[0], len(cohort.subjects), independent, slice(-1, None)
+    )
+    own = np.where(np.isfinite(cohort.ab), own[:, :-1, 0], np.nan)
+    own += output.tables["group"]["b"].to_numpy() - multilevel.quietly(np.nanmean, own, 0)
+    output.tables["subjects"] = output.tables["subjects"].assign(
+        b_own=own.ravel(), ab_own=(cohort.a.value * own).ravel()
+    )
 
 
 def _time_on_task_notes(group: pd.DataFrame, fdr: float) -> list[Note]:

@@ -1,35 +1,15 @@
-"""Each person's b between all regions, with the cohort as a prior.
-
-People share most of their coupling, and one person's frames are too few to measure hundreds of regions. So a person's
-correlations C are mixed with the mean C' of everyone else's:
-
-    S = w C + (1 - w) C' + ridge I.
-
-With P as the inverse of S, b from region j to region k is -P[j, k] / P[k, k]. The weight and the ridge are those under
-which each region is predicted best from the others, in frames that were held out.
-"""
+"""``coupling``: every person's b between all regions, from their series."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize, special
 
-from fmri_mediation.arrays import Array, as_floats, require_finite, unit_length
+from fmri_mediation.arrays import Array, as_floats, require_finite
 from fmri_mediation.errors import InputError
-from fmri_mediation.inference.noise.domain import to_frequency
-from fmri_mediation.inference.noise.filters import frequencies
+from fmri_mediation.inference.group.prior import LEAST_ROWS, Frequencies, own_slopes
+from fmri_mediation.parallel import serial_blas
 from fmri_mediation.settings.options import SIGNAL_HZ
-
-#: One part in this many of a person's frames is held out.
-_PARTS = 5
-#: The two weights are chosen from this many pairs of a person and a part. More would move them little, and cost time.
-_TRIALS = 8
-_LEAST_ROWS = 2 * _PARTS
-#: The search is over the logit of the weight and the logarithm of the ridge.
-_START, _BOUNDS = [(-1.0, -3.0), (0.0, -3.0), (-1.0, -2.0)], [(-7.0, 7.0), (-12.0, 3.0)]
-_CLOSE_ENOUGH = 0.3
 
 
 def coupling(series: Sequence[ArrayLike], tr: float | None, *, signal_hz: float = SIGNAL_HZ) -> Array:
@@ -52,40 +32,13 @@ def coupling(series: Sequence[ArrayLike], tr: float | None, *, signal_hz: float 
     """
     if tr is not None and not (isinstance(tr, int | float | np.number) and tr > 0):
         raise InputError(f"tr is {tr!r}. Give the seconds between frames, or None for independent rows.")
-    band = _Band(tr, signal_hz)
+    band = Frequencies(tr, signal_hz)
     people = _checked(series, band)
-    spreads = np.array([np.linalg.norm(band.rows(person), axis=0) for person in people])
-    correlations = np.array([band.correlations(person) for person in people])
-    # Alone, a person has only the ridge for a prior.
-    priors = (
-        (correlations.sum(axis=0) - correlations) / (len(people) - 1)
-        if len(people) > 1
-        else np.eye(spreads.shape[1])[None]
-    )
-    weight, ridge = _best_weights(people, priors, band)
-    for own, prior, spread in zip(correlations, priors, spreads, strict=True):
-        own[:] = _slopes(own, prior, weight, ridge) * spread / spread[:, None]
-    return correlations
+    with serial_blas():
+        return own_slopes(people.__getitem__, len(people), band)
 
 
-@dataclass(frozen=True)
-class _Band:
-    tr: float | None
-    top_hz: float
-
-    def rows(self, frames: Array) -> Array:
-        """Centred; and for frames in time, by frequency."""
-        rows = frames - frames.mean(axis=0)
-        if self.tr is None or not self.top_hz:
-            return rows
-        return to_frequency(rows, True)[frequencies(len(rows), self.tr) <= self.top_hz]
-
-    def correlations(self, *stretches: Array) -> Array:
-        rows = unit_length(np.vstack([self.rows(each) for each in stretches if len(each)]))
-        return rows.T @ rows
-
-
-def _checked(series: Sequence[ArrayLike], band: _Band) -> list[Array]:
+def _checked(series: Sequence[ArrayLike], band: Frequencies) -> list[Array]:
     people: list[Array] = []
     names = getattr(series[0], "columns", None) if isinstance(series, list | tuple) and series else None
     for number, person in enumerate(series):
@@ -100,7 +53,7 @@ def _checked(series: Sequence[ArrayLike], band: _Band) -> list[Array]:
                 f"{name} has shape {values.shape}. Give each person as (frames, regions), with the same regions."
             )
         require_finite(values, name)
-        if len(values) < _LEAST_ROWS or len(band.rows(values)) < _LEAST_ROWS:
+        if len(values) < LEAST_ROWS or len(band.rows(values)) < LEAST_ROWS:
             raise InputError(f"{name} has too few frames to hold some out. Give a longer run, or check tr.")
         if (flat := np.flatnonzero(np.ptp(values, axis=0) == 0)).size:
             raise InputError(f"{name} is constant in region {flat[0]}. Leave that region out for everyone.")
@@ -108,29 +61,3 @@ def _checked(series: Sequence[ArrayLike], band: _Band) -> list[Array]:
     if not people:
         raise InputError("series is empty. Give one array of shape (frames, regions) for each person.")
     return people
-
-
-def _slopes(own: Array, prior: Array, weight: float, ridge: float) -> Array:
-    """Standardised, shape (mediator, outcome)."""
-    precision = np.linalg.inv(weight * own + (1 - weight) * prior + ridge * np.eye(len(own)))
-    return np.eye(len(own)) - precision / np.diag(precision)
-
-
-def _best_weights(people: list[Array], priors: Array, band: _Band) -> tuple[float, float]:
-    trials = []
-    # The people are taken in an order of their data's own, so that the order in which they were given has no say.
-    order = np.argsort([np.abs(prior).sum() for prior in priors])
-    for number, place in enumerate(np.linspace(0, len(people) - 1, _TRIALS).round().astype(int)):
-        frames = people[order[place]]
-        start, end = (len(frames) * (number % _PARTS + step) // _PARTS for step in (0, 1))
-        held_out = band.rows(frames[start:end]) / np.linalg.norm(band.rows(frames), axis=0)
-        trials.append((band.correlations(frames[:start], frames[end:]), priors[order[place]], held_out))
-
-    def weights(point: Array) -> tuple[float, float]:
-        return float(special.expit(point[0])), float(np.exp(point[1]))
-
-    def error(point: Array) -> float:
-        return sum(np.sum((rows - rows @ _slopes(own, prior, *weights(point))) ** 2) for own, prior, rows in trials)
-
-    search = {"initial_simplex": _START, "xatol": _CLOSE_ENOUGH, "fatol": np.inf}
-    return weights(optimize.minimize(error, _START[0], method="Nelder-Mead", bounds=_BOUNDS, options=search).x)

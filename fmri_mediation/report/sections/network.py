@@ -29,9 +29,8 @@ def verdict(view: View) -> str:
     if not view.has("network"):
         return f"{changed}. Their pathways need a cohort."
     direct = _passing(view, "direct")
-    entry = (
-        f"Its direct effect is largest in {view.regions.index[0]}, and is confirmed in {counted(len(direct), 'region')}"
-    )
+    confirmed = f"and is confirmed in {counted(len(direct), 'region')}" if len(direct) else "but is confirmed nowhere"
+    entry = f"Its direct effect is largest in {view.regions.index[0]}, {confirmed}"
     count = len(view.findings)
     return f"{changed}. {entry}. Of {view.tested:,} pathways, {count:,} {verb(count, 'is', 'are')} confirmed."
 

@@ -11,7 +11,8 @@ _MOST_SUBJECTS = 5000
 def _blocks(view: View) -> list[Block]:
     lead = view.leading["mediator"].iloc[0]
     table = view.table("subjects")
-    columns = ["subject", "a", "b", "ab", "probability", "outlier"]
+    effects = ["b_own", "ab_own"] if "b_own" in table else ["b", "ab"]
+    columns = ["subject", "a", *effects, "probability", "outlier"]
     listing = shown(
         "subjects", table[table["mediator"] == lead], f"Each subject's pathway through {lead}.", columns, _MOST_SUBJECTS
     )

@@ -1,0 +1,165 @@
+"""--outcome all, against statsmodels, the analysis of one outcome, a known truth and real data."""
+
+from dataclasses import replace
+
+import nibabel as nib
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+
+import fmri_mediation as fm
+from fmri_mediation import InputError
+from fmri_mediation.imaging.neighbours import near_centres
+from fmri_mediation.inference.group.coupling import CohortFit, Covariances, SubjectRows
+from fmri_mediation.inference.group.regression import regress
+from fmri_mediation.inference.network.cohort import cohort_network
+from fmri_mediation.inference.network.subject import _OwnFit
+from tests import trees
+
+ALL = {"contrast": "go-stop", "outcome": "all"}
+
+
+def subject(seed, change=lambda series: series):
+    runs = [change(trees.region_series(np.random.default_rng([seed, run]))) for run in (1, 2)]
+    return fm.run(data=runs, events=[trees.events()] * 2, tr=2, subject=str(seed), **ALL)
+
+
+@pytest.fixture(scope="module")
+def subjects():
+    return [subject(seed) for seed in range(10)]
+
+
+def pairs(table):
+    return set(zip(table["mediator"], table["outcome"], strict=True))
+
+
+def test_the_task_enters_where_it_was_planted_and_the_effects_add_up(subjects):
+    cohort = fm.group(subjects)
+    regions = cohort.regions.set_index("region")
+    assert set(regions.query("q_total <= 0.001").index) == {"gate", "echo", "target"}
+    assert set(regions.query("q_direct <= 0.001").index) == {
+        "gate",
+        "echo",
+        "driver",
+    }  # driver shares an effect with gate
+    assert pairs(cohort.network.query("both_ways")) == {("gate", "target"), ("target", "gate")}
+    for result in (cohort, subjects[0]):
+        regions = result.regions.set_index("region")
+        sums = result.network.groupby("outcome")["ab"].sum()[regions.index]
+        np.testing.assert_allclose(regions["direct"] + sums, regions["total"], atol=1e-9)
+    np.testing.assert_allclose(cohort.network["q"], sm.stats.multipletests(cohort.network["p"], method="fdr_bh")[1])
+
+
+def test_the_regions_order_and_units_change_nothing(subjects):
+    changed = subject(0, lambda series: series.iloc[:, ::-1] * [1, 10, 1e3, 1e-3, 5, 7] + 100)
+    for name, keys in (("network", ["mediator", "outcome"]), ("regions", ["region"])):
+        ours, theirs = (each.tables[name].set_index(keys).sort_index() for each in (changed, subjects[0]))
+        pd.testing.assert_frame_equal(ours, theirs, rtol=1e-5)
+
+
+def test_one_subjects_b_and_its_error_are_those_of_statsmodels():
+    rows = np.random.default_rng(0).standard_t(5, (60, 4)) @ np.triu(np.ones((4, 4)))
+    fit = _OwnFit(rows, np.linalg.inv(rows.T @ rows), np.zeros(60), 57)
+    a = np.array([0.3, -0.2, 0.5, 0.1])
+    for outcome in range(4):
+        others = np.arange(4) != outcome
+        theirs = sm.OLS(rows[:, outcome], rows[:, others]).fit(cov_type="HC3")
+        np.testing.assert_allclose(fit.b[others, outcome], theirs.params)
+        np.testing.assert_allclose(fit.slopes.se[others, outcome], theirs.bse)
+        assert fit.variance_of_sum(a)[outcome] == pytest.approx(a[others] @ theirs.cov_params() @ a[others])
+
+
+def test_a_cohorts_pathways_are_those_of_each_outcome_in_turn_also_among_relatives():
+    rng = np.random.default_rng(0)
+    mixing = rng.standard_normal((7, 7))
+    rows = [SubjectRows(rng.standard_normal((200, 7)) @ mixing, np.empty((0, 7)), 198) for _ in range(12)]
+    a, families = rng.normal(0.3, 0.2, (12, 5)), np.array([0, 0, 0, 1, 1, 2, 3, 4, 5, 5, 6, 7])
+    whole = cohort_network(a, rows.__getitem__, families).pathways
+    sums = Covariances(4)
+    for each in rows:
+        sums.add(each)
+    fit = CohortFit(sums, corrects=False)
+    alone = regress(np.ones((12, 1)), a[:, :4] * [fit.own_b(each) for each in rows], families)
+    np.testing.assert_allclose(whole["ab"][:4, 4], alone.value, rtol=1e-3)
+    np.testing.assert_allclose(whole["p"][:4, 4], alone.p, rtol=0.02, atol=1e-6)
+
+
+def test_the_correction_for_scanner_noise_brings_b_back():
+    rng = np.random.default_rng(0)
+
+    def rows(_):
+        signal = rng.standard_normal((300, 5))
+        signal[:, 4] += signal[:, 2]
+        return SubjectRows(signal + rng.normal(0, 0.5, (300, 5)), rng.normal(0, 0.5, (300, 5)), 298)
+
+    people = list(map(rows, range(30)))
+    blind = [replace(each, noise=each.noise[:0]) for each in people]
+    b = [
+        cohort_network(np.ones((30, 3)), each.__getitem__, np.arange(30)).pathways["b"][0, 2]
+        for each in (people, blind)
+    ]
+    assert b == pytest.approx([1.0, 0.8], abs=0.04)
+
+
+def test_a_region_that_someone_lacks_leaves_the_network_with_a_note(subjects):
+    cohort = fm.group([*subjects[:4], subject(11, lambda series: series.assign(spare=np.nan))])
+    assert len(cohort.network) == 5 * 4 and any("spare" in note for note in cohort.notes)
+
+
+def test_too_many_regions_for_one_subject_wait_for_the_cohort():
+    def widened(series):
+        noise = np.random.default_rng(abs(hash(series["gate"][0]))).standard_normal((150, 80))
+        return series.join(pd.DataFrame(noise).add_prefix("r"))
+
+    each = [subject(seed, widened) for seed in range(12)]
+    assert each[0].network.empty and each[0].regions["total"].notna().all() and "need a cohort" in each[0]._repr_html_()
+    assert ("gate", "target") in pairs(fm.group(each).network.query("confirmed"))
+
+
+def test_parcels_that_touch_are_flagged_from_the_command_line(bids, tmp_path):
+    labels = trees.labels()
+    labels[9:13, 5:8, 2:5] = 6  # between the first two
+    nib.save(nib.Nifti1Image(labels, trees.AFFINE), atlas := tmp_path / "atlas.nii.gz")
+    question = ("--subject", "01", "--contrast", "go-stop", "--outcome", "all", "--atlas", atlas)
+    found = trees.results("run", "--data", bids, *question, out=tmp_path / "out").network
+    assert {frozenset(pair) for pair in pairs(found.query("neighbours"))} == {
+        frozenset({"parcel006", other}) for other in ("parcel001", "parcel002")
+    }
+    assert ("parcel001", "parcel005") in pairs(found.query("confirmed"))
+    assert near_centres(np.array([[0, 0, 0], [20, 0, 0], [40, 0, 0], [np.nan] * 3])).sum(axis=1).tolist() == [
+        1,
+        2,
+        1,
+        0,
+    ]
+
+
+def test_check_and_power_work_on_a_network_of_components(tmp_path):
+    subjects = fm.run(data=trees.bids(tmp_path, list("1234")), subject="all", components=5, **ALL)
+    for result in (fm.group(subjects), fm.run(data=tmp_path, subject="1", components=5, **ALL)):
+        checks = fm.check(result).checks
+        first = checks[checks["mediator"] == checks["mediator"][0]].set_index("variant")
+        assert first.loc["seed 1", "ab"] == pytest.approx(first.loc["as analysed", "ab"], rel=0.1)
+        power = fm.power(result).power.query("mediator == @checks.mediator[0]")["power"]
+        assert power.iloc[-1] > 0.8
+
+
+def test_what_needs_one_outcome_says_so(subjects):
+    with pytest.raises(InputError, match="needs one outcome"):
+        fm.group(subjects, hypothesis="gate")
+    with pytest.raises(InputError, match="plot_network"):
+        fm.plot_forest(subjects[0])
+    assert fm.plot_network(subjects[0]).axes
+
+
+def test_light_enters_at_the_raphe_and_yellow_light_nowhere(shared_data):
+    mice = [path.name for path in (shared_data / "optogenetics").glob("sub-tph*")]
+    blue, yellow = (
+        fm.group(
+            fm.run(data=shared_data / "optogenetics", subject=mice, task=light, outcome="all", onset_shift=-3)
+        ).regions
+        for light in ("blue", "yellow")
+    )
+    assert blue["region"][blue["direct"].abs().idxmax()] == "DRN" != blue["region"][blue["total"].idxmax()]
+    assert (yellow["q_direct"] > 0.05).all()
