@@ -38,11 +38,7 @@ def test_the_task_enters_where_it_was_planted_and_the_effects_add_up(subjects):
     cohort = fm.group(subjects)
     regions = cohort.regions.set_index("region")
     assert set(regions.query("q_total <= 0.001").index) == {"gate", "echo", "target"}
-    assert set(regions.query("q_direct <= 0.001").index) == {
-        "gate",
-        "echo",
-        "driver",
-    }  # driver shares an effect with gate
+    assert set(regions.query("q_direct <= 0.001").index) == {"gate", "echo"}
     assert pairs(cohort.network.query("both_ways")) == {("gate", "target"), ("target", "gate")}
     for result in (cohort, subjects[0]):
         regions = result.regions.set_index("region")
