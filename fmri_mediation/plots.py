@@ -20,6 +20,7 @@ from fmri_mediation.report.sections import (
     hypotheses,
     inputs,
     lasso,
+    levels,
     maps,
     power,
     voxelwise,
@@ -90,6 +91,9 @@ plot_replicability = _plot("plot_replicability", "The agreement between runs, be
 plot_tuning = _plot("plot_tuning", "Cross-validation and convergence along the penalty path.", lasso.TUNING)
 plot_moderators = _plot(
     "plot_moderators", "Each subject's ab against the columns that were tested.", differences.SLOPES
+)
+plot_levels = _plot(
+    "plot_levels", "a, b and ab at each level of the moderator, or for each label.", levels.MODERATION, levels.LABELS
 )
 plot_hypotheses = _plot("plot_hypotheses", "The named hypotheses, with their intervals.", hypotheses.EFFECTS)
 plot_network = _plot("plot_network", "A whole network's confirmed pathways, as a connectome.", CONNECTOME)

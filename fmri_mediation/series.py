@@ -1,11 +1,15 @@
 """The waist of the pipeline: one run's treatment, mediators and outcome."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from fmri_mediation.arrays import Array, covariate_basis, remove
+
+Regression = Literal["least squares", "robust", "logistic"]
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,15 @@ class Terms:
     def rows(self, index: Array | slice) -> "Terms":
         return replace(self, values=self.values[index])
 
+    def without(self, names: Sequence[str]) -> "Terms":
+        kept = [place for place, name in enumerate(self.names) if name not in names]
+        return Terms(self.values[:, kept], tuple(self.names[place] for place in kept))
+
+
+def label_term(column: str, label: str) -> str:
+    """The name of a label's indicator."""
+    return f"{column}: {label}"
+
 
 def global_term(signal: Array) -> Terms:
     return Terms(signal[:, None], ("global signal",), ("the global signal",))
@@ -48,6 +61,37 @@ class Band:
     low: float
     high: float
     order: int = 2
+
+
+@dataclass(frozen=True)
+class Moderator:
+    """The context of each row of a run.
+
+    Attributes
+    ----------
+    labels : tuple of str
+        Empty if the moderator is a number.
+    terms : array of shape (n, L)
+        How far each row is at each label. For a number: how far it has one, and that times the number.
+    numbers : array
+        The values that a number takes, which give its mean and spread.
+    treatments, held : arrays of shapes (n, L), (n, any); or None
+        For frames that were built from events: the response to the treatment times each term, and the other responses
+        to hold fixed beside these. For other rows they follow from ``terms``.
+    replaces : tuple of str
+        The nuisance terms that would take the difference between the levels for themselves.
+    """
+
+    labels: tuple[str, ...]
+    terms: Array
+    numbers: Array
+    treatments: Array | None = None
+    held: Array | None = None
+    replaces: tuple[str, ...] = ()
+
+    @classmethod
+    def of_rows(cls, labels: Sequence[str], terms: Array) -> "Moderator":
+        return cls(tuple(labels), terms, terms[:, -1])
 
 
 @dataclass(frozen=True)
@@ -77,6 +121,10 @@ class Series:
         b is estimated from the frequencies up to this one. None uses them all.
     row_names : array of str, shape (n,), or None
         What a note calls each row, such as "line 12".
+    moderator : Moderator or None
+        A part of a run has none.
+    regression : str
+        How it is fitted. Logistic regression is for the outcome alone.
     """
 
     name: str
@@ -93,6 +141,8 @@ class Series:
     rival_mediators: Array | None = None
     signal_hz: float | None = None
     row_names: Array | None = None
+    moderator: Moderator | None = None
+    regression: Regression = "least squares"
 
     @classmethod
     def plain(cls, name: str, treatment: Array, mediators: Array, outcome: Array, tr: float | None) -> "Series":
@@ -142,6 +192,7 @@ class Series:
             conditions=self.conditions[index],
             rival_mediators=None if self.rival_mediators is None else self.rival_mediators[index],
             row_names=None if self.row_names is None else self.row_names[index],
+            moderator=None,
         )
 
     @cached_property

@@ -8,6 +8,7 @@ from functools import partial
 from fmri_mediation.analyses.cohort.combine import combine
 from fmri_mediation.analyses.cohort.members import Members
 from fmri_mediation.analyses.network.subject import analyse_network
+from fmri_mediation.analyses.patterns import with_learnt_pattern, with_second_test
 from fmri_mediation.analyses.subject import analyse_subject, estimate_subject, first_level_of
 from fmri_mediation.analyses.voxelwise import with_voxelwise
 from fmri_mediation.clock import Clock
@@ -17,10 +18,11 @@ from fmri_mediation.inference.group.cohort import LEAST_SUBJECTS
 from fmri_mediation.inference.influence import WILD_NOTE
 from fmri_mediation.inference.ranking import leading
 from fmri_mediation.parallel import meanwhile
-from fmri_mediation.readers.sample import People, Reader, Sample
+from fmri_mediation.readers.questions import Question
+from fmri_mediation.readers.sample import People, Reader, Sample, whole_of
 from fmri_mediation.record.notes import Note
 from fmri_mediation.results.publishing import publish
-from fmri_mediation.results.result import Result
+from fmri_mediation.results.result import Result, extended
 from fmri_mediation.settings import Settings
 
 
@@ -31,9 +33,9 @@ def answer_questions(reader: Reader, settings: Settings, clock: Clock) -> Iterat
             if place := reader.destination(question):
                 place.check(reader.identity(question), settings.report)
     for question in reader.questions:
-        data = reader.read(question)
+        data = read_question(reader, question, settings, clock)
         place = reader.destination(question)
-        images = (data.whole if isinstance(data, People) else data).mediators.images
+        images = whole_of(data).mediators.images
         with meanwhile(partial(encode_all, images.values() if place else ()), settings.jobs):
             result = replace(analyse(data, settings, clock), given=settings.objects)
         if place:
@@ -41,6 +43,14 @@ def answer_questions(reader: Reader, settings: Settings, clock: Clock) -> Iterat
         else:
             result.provenance["seconds"] = clock.lap()
             yield result
+
+
+def read_question(reader: Reader, question: Question, settings: Settings, clock: Clock) -> Sample | People:
+    data = reader.read(question)
+    if not settings.learns_pattern:
+        return data
+    with naming(whole_of(data).about.title), clock.stage("pattern", "Learning the pattern"):
+        return with_learnt_pattern(data, settings)
 
 
 def analyse(data: Sample | People, settings: Settings, clock: Clock) -> Result:
@@ -54,6 +64,8 @@ def analyse(data: Sample | People, settings: Settings, clock: Clock) -> Result:
     else:
         with naming(data.about.title), clock.stage("model", "Pathway Lasso, tests and bootstrap"):
             result = analyse_subject(data, settings)
+    if settings.learns_pattern:
+        result = with_second_test(result, whole_of(data).mediators.table, settings.fdr)
     if not settings.voxelwise:
         return result
     with clock.stage("voxelwise", "Voxelwise maps and permutations"):
@@ -82,8 +94,7 @@ def _with_wild_change(result: Result, members: Members, people: People, settings
         f"With the wild values kept in, the cohort's ab through {ours['mediator']} would be {theirs['ab']:.3f} "
         f"(q = {theirs['q']:.2g}), and not {ours['ab']:.3f} (q = {ours['q']:.2g})."
     )
-    notes = [*result.record.coded_notes, Note(WILD_NOTE, text)]
-    return replace(result, provenance=result.record.model_copy(update={"coded_notes": notes}).as_provenance())
+    return extended(result, notes=[Note(WILD_NOTE, text)])
 
 
 def _members(people: People, settings: Settings, clock: Clock) -> Members:

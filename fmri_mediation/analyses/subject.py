@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from fmri_mediation.analyses.levels import sample_levels
 from fmri_mediation.arrays import Array
 from fmri_mediation.design.hypotheses import parse_hypotheses
 from fmri_mediation.design.regressors import frames_table
@@ -16,6 +17,7 @@ from fmri_mediation.parallel import serial_blas
 from fmri_mediation.readers.sample import Sample
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.record import Record
+from fmri_mediation.record.steps import Stage, step
 from fmri_mediation.results.result import Result
 from fmri_mediation.series import Series
 from fmri_mediation.settings import Settings
@@ -33,10 +35,11 @@ def estimate_subject(sample: Sample, level: FirstLevel) -> Result:
     """The first level alone, which is all that a cohort takes from a subject."""
     described = sample.mediators
     steps = sample.steps + level.steps(sample.about.unit)
-    record = Record.new(sample.identity, sample.about, level.facts, steps, sample.notes + level.notes)
+    by_level = sample_levels(level, sample.about, is_alone=False)
+    record = Record.new(sample.identity, sample.about, level.facts, steps, sample.notes + level.notes + by_level.notes)
     with serial_blas():
-        tables = level.tables() | {"mediators": described.table.assign(mediator=described.names)}
-        return Result(record.as_provenance(), tables, described.images, level.arrays())
+        tables = level.tables() | by_level.tables | {"mediators": described.table.assign(mediator=described.names)}
+        return Result(record.as_provenance(), tables, described.images, level.arrays() | by_level.arrays)
 
 
 def analyse_subject(sample: Sample, settings: Settings) -> Result:
@@ -60,9 +63,13 @@ def analyse_subject(sample: Sample, settings: Settings) -> Result:
         tables["group"] = _as_group_table(mediators, tables["subjects"])
     if described.clusters:
         tables["clusters"] = described.clusters(leading(mediators).index.tolist())
-    notes = sample.notes + _edge_notes(mediators, described.on_edge) + analysis.notes
-    record = Record.new(sample.identity, sample.about, analysis.model_facts, sample.steps + analysis.steps, notes)
-    return Result(record.as_provenance(), tables, described.images, analysis.arrays)
+    by_level = sample_levels(analysis.level, sample.about, is_alone=True)
+    notes = sample.notes + _edge_notes(mediators, described.on_edge) + analysis.notes + by_level.notes
+    tests = [step(Stage.TESTS, sentence) for sentence in by_level.sentences(sample.about, settings.fdr)]
+    record = Record.new(
+        sample.identity, sample.about, analysis.model_facts, sample.steps + analysis.steps + tests, notes
+    )
+    return Result(record.as_provenance(), tables | by_level.tables, described.images, analysis.arrays | by_level.arrays)
 
 
 def _design_table(runs: list[Series]) -> pd.DataFrame:

@@ -21,16 +21,20 @@ from fmri_mediation.inference.voxelwise.maps import (
     within_people,
 )
 from fmri_mediation.parallel import serial_blas
-from fmri_mediation.readers.sample import People, Sample
+from fmri_mediation.readers.sample import People, Sample, whole_of
 from fmri_mediation.record.facts import VoxelwiseFacts
+from fmri_mediation.record.notes import Note
 from fmri_mediation.record.steps import Stage, Step, step
-from fmri_mediation.results.result import Result
+from fmri_mediation.results.result import Result, extended
+from fmri_mediation.series import Series
 from fmri_mediation.settings import Settings
+
+_UNSETTLED = Note("unconverged", "In some voxels the robust fit did not settle, so their values are approximate.")
 
 
 def with_voxelwise(result: Result, data: Sample | People, settings: Settings) -> Result:
     """One person's images are in memory at a time, where the reader can manage that."""
-    space = (data.whole if isinstance(data, People) else data).mediators.space
+    space = whole_of(data).mediators.space
     assert space is not None
     neighbours = space.neighbours() if isinstance(space, Volume) else None
     options = Options.of(settings)
@@ -39,10 +43,12 @@ def with_voxelwise(result: Result, data: Sample | People, settings: Settings) ->
     )
     with serial_blas():
         if isinstance(data, People):
-            each_person = [voxel_paths(*_rows(sample, settings), test.jobs) for sample in data.samples.values()]
+            each_person = [voxel_paths(*usable_rows(sample, settings), test.jobs) for sample in data.samples.values()]
             maps = within_people(each_person, test)
         else:
-            maps = between_people(*_rows(data, settings), test)
+            voxels, design = usable_rows(data, settings)
+            each_person = [voxel_paths(voxels, design, test.jobs)]
+            maps = between_people(voxels, design, each_person[0], test)
     facts = VoxelwiseFacts(
         tested=int(np.isfinite(maps.p).sum()),
         discoveries=int(np.sum(maps.q <= options.fdr)),
@@ -52,25 +58,24 @@ def with_voxelwise(result: Result, data: Sample | People, settings: Settings) ->
         permutations=test.permutations,
         has_clusters=neighbours is not None,
     )
-    steps = result.record.steps + _steps(facts, isinstance(data, People), options.fdr)
-    return replace(
-        result,
-        provenance=result.record.model_copy(update={"voxelwise": facts, "steps": steps}).as_provenance(),
-        tables={**result.tables, "voxelwise_clusters": _cluster_table(maps, space)},
-        images={**result.images, **_images(maps, space)},
-    )
+    steps = _steps(facts, isinstance(data, People), settings)
+    notes = [] if all(paths.converged for paths in each_person) else [_UNSETTLED]
+    result = extended(result, steps, notes, {"voxelwise_clusters": _cluster_table(maps, space)}, voxelwise=facts)
+    return replace(result, images={**result.images, **_images(maps, space)})
 
 
-def _steps(facts: VoxelwiseFacts, is_within_people: bool, fdr: float) -> list[Step]:
+def _steps(facts: VoxelwiseFacts, is_within_people: bool, settings: Settings) -> list[Step]:
     if is_within_people:
         test = "in each subject, and the mean of their ab was tested by a t test"
         shuffling = "flips of the signs of the subjects' maps"
     else:
         test = "with the larger p-value of a and b as that of ab"
         shuffling = "permutations of the treatment's and of the outcome's residuals (Freedman & Lane, 1983)"
+    regression = "robust regression (Huber, 1981)" if settings.robust else "least squares"
+    where = " within a mask" if settings.mask else ""
     sentences = [
-        f"Each of {facts.tested:,} voxels was also fitted as the only mediator, by least squares, {test}, at a false "
-        f"discovery rate of {percent(fdr)} (Benjamini & Hochberg, 1995)."
+        f"Each of {facts.tested:,} voxels{where} was also fitted as the only mediator, by {regression}, {test}, at a "
+        f"false discovery rate of {percent(settings.fdr)} (Benjamini & Hochberg, 1995)."
     ]
     if facts.has_clusters:
         sentences.append(
@@ -80,23 +85,39 @@ def _steps(facts: VoxelwiseFacts, is_within_people: bool, fdr: float) -> list[St
     return [step(Stage.TESTS, sentence) for sentence in sentences]
 
 
-def _rows(sample: Sample, settings: Settings) -> tuple[Array, Regressors]:
+def _screened(sample: Sample, settings: Settings) -> list[Series]:
+    return [without_wild(run, sample.mediators.names)[0] if settings.screen else run for run in sample.series]
+
+
+def tame_rows(sample: Sample, settings: Settings) -> Array:
+    """For each row that has an image: is it free of wild values?"""
+    pairs = zip(_screened(sample, settings), sample.series, strict=True)
+    return np.concatenate([run.keep[read.keep] for run, read in pairs])
+
+
+def usable_rows(sample: Sample, settings: Settings) -> tuple[Array, Regressors]:
     """A sample's usable rows: their voxels, and their regressors. Several runs each get an intercept."""
     assert sample.voxels is not None
-    runs = [without_wild(run, sample.mediators.names)[0] if settings.screen else run for run in sample.series]
-    is_tame = np.concatenate([run.keep[read.keep] for run, read in zip(runs, sample.series, strict=True)])
+    runs = _screened(sample, settings)
+    is_tame = tame_rows(sample, settings)
     voxels = sample.voxels() if is_tame.all() else sample.voxels()[is_tame]
     treatment = np.concatenate([run.treatment[run.keep] for run in runs])
     outcome = np.concatenate([run.outcome[run.keep] for run in runs])
     covariates = np.concatenate([run.nuisance.values[run.keep] for run in runs])
     intercepts = np.repeat(np.eye(len(runs)), [run.keep.sum() for run in runs], axis=0)
-    return voxels, Regressors.of(treatment, outcome, np.column_stack([covariates, intercepts[:, 1:]]))
+    return voxels, Regressors.of(treatment, outcome, np.column_stack([covariates, intercepts[:, 1:]]), settings.robust)
 
 
 def _images(maps: Maps, space: Space) -> dict[str, Image]:
     """Outside the mask, effects are 0 and p-values are 1."""
     effects = {"a": maps.a, "b": maps.b, "ab": maps.ab}
-    chances = {"p": maps.p, "q": maps.q, "cluster_p": np.append(maps.cluster_p, 1)[maps.cluster]}
+    chances = {
+        "p_a": maps.p_a,
+        "p_b": maps.p_b,
+        "p": maps.p,
+        "q": maps.q,
+        "cluster_p": np.append(maps.cluster_p, 1)[maps.cluster],
+    }
     return {
         f"voxelwise_{name}": MemoryImage(space, values[None].astype(np.float32), [], background=float(name in chances))
         for name, values in (effects | chances).items()
@@ -104,16 +125,16 @@ def _images(maps: Maps, space: Space) -> dict[str, Image]:
 
 
 def _cluster_table(maps: Maps, space: Space) -> pd.DataFrame:
-    """From the largest cluster down. A peak is the voxel with the smallest p."""
-    members = np.flatnonzero(maps.cluster >= 0)
-    members = members[np.lexsort([maps.p[members], maps.cluster[members]])]
-    _, firsts, sizes = np.unique(maps.cluster[members], return_index=True, return_counts=True)
-    order = np.argsort(-sizes, kind="stable")
-    peaks = members[firsts][order]
+    """From the largest cluster down. A peak is the voxel with the largest ab."""
+    voxels = pd.DataFrame({"a": maps.a, "b": maps.b, "ab": maps.ab, "q": maps.q, "size": np.abs(maps.ab)})
+    clusters = voxels[maps.cluster >= 0].groupby(maps.cluster[maps.cluster >= 0])
+    peaks = clusters["size"].idxmax().to_numpy(dtype=int)
     columns = {
-        "voxels": sizes[order],
-        "cluster_p": maps.cluster_p[order],
-        "q": maps.q[peaks],
+        "voxels": clusters.size().to_numpy(),
+        "cluster_p": maps.cluster_p,
+        "q": clusters["q"].min().to_numpy(),
+        **{path: clusters[path].mean().to_numpy() for path in ("a", "b", "ab")},
         "peak_value": maps.ab[peaks],
     }
-    return pd.DataFrame(columns | placed(space.coordinates[peaks], space.is_mni))
+    table = pd.DataFrame(columns | placed(space.coordinates[peaks], space.is_mni))
+    return table.sort_values("voxels", ascending=False, kind="stable", ignore_index=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,12 +12,14 @@ from fmri_mediation.datasets.text import Table, is_missing
 from fmri_mediation.errors import InputError, joined, listed
 from fmri_mediation.names import folded
 from fmri_mediation.record.notes import Note
-from fmri_mediation.series import Terms
+from fmri_mediation.series import Terms, label_term
 
-#: A treatment or an outcome becomes one term. A covariate, or a trait of people, may become several.
-Role = Literal["treatment", "outcome", "covariate"]
-#: A covariate may have this many labels. Each costs a degree of freedom, and more than this are surely IDs.
+Role = Literal["treatment", "mediator", "outcome", "moderator", "covariate"]
+#: A covariate, or a trait of people, may have this many labels. Each costs a degree of freedom, and more than this are
+#: surely IDs.
 MAX_LABELS = 200
+#: In the other roles, each label gets pathways of its own, or the column has to become one term.
+_MOST_LABELS = {"treatment": 12, "moderator": 12, "mediator": 2, "outcome": 2}
 #: Whole numbers with up to this many values may well be the numbers of sites or groups.
 _FEW_VALUES = 10
 
@@ -32,10 +34,22 @@ class Coding:
     name: str
     levels: list[str] | None
     are_times: bool = False
+    two_values: tuple[float, float] | None = None
+
+    @property
+    def context_labels(self) -> list[str]:
+        """A moderator's levels; none if it is a number with more than two values."""
+        return self.levels or [f"{value:g}" for value in self.two_values or ()]
 
     @classmethod
     def of(
-        cls, tables: Sequence[Table], name: str, role: Role, notes: list[Note], categorical: Sequence[str] = ()
+        cls,
+        tables: Sequence[Table],
+        name: str,
+        role: Role,
+        notes: list[Note],
+        categorical: Sequence[str] = (),
+        reference: str | None = None,
     ) -> "Coding":
         """``categorical`` names the columns that hold labels, though these look like numbers."""
         columns = [(table, table.column(name)) for table in tables]
@@ -47,23 +61,39 @@ class Coding:
             )
             if are_times and (values <= 0).any():
                 notes.append(Note("no-response", f"In {name}, a time of 0 or less is taken to mean no response."))
-            notes += _slope_notes(name, values) if role == "covariate" else []
+            distinct = np.unique(values[~np.isnan(values)])
+            if role == "moderator" and distinct.size == 2:  # its levels say more than its mean and spread
+                return cls(name, None, False, (float(distinct[0]), float(distinct[1])))
+            notes += _slope_notes(name, values) if role in ("covariate", "moderator") else []
+            if reference is not None:
+                raise InputError(
+                    f"{path}: {name} holds numbers, so it has no --reference. If they name groups, pass "
+                    f"--categorical {name}."
+                )
             return cls(name, None, are_times)
         written = {level_of(label): label for table, column in columns for label in table.labels(column)}
         levels = _levels(written, name, role, notes)
-        if role != "covariate" and len(levels) > 2:
+        if len(levels) > _MOST_LABELS.get(role, np.inf):
+            most = "exactly two" if _MOST_LABELS[role] == 2 else f"up to {_MOST_LABELS[role]}"
             raise InputError(
-                f"{path}: the {role} {name!r} must hold numbers, or exactly two labels, and it holds "
-                f"{listed(map(written.get, levels), 6)}. Choose two with --only, or mark the others with --missing."
+                f"{path}: the {role} {name!r} must hold numbers, or {most} labels, and it holds "
+                f"{listed(map(written.get, levels), 6)}. Choose some with --only, or mark the others with --missing."
             )
+        if reference is not None:
+            if level_of(reference) not in levels:
+                raise InputError(
+                    f"{path}: {name} has no label {reference!r}. Give --reference one of {listed(levels)}."
+                )
+            levels.sort(key=lambda level: level != level_of(reference))
         if len(levels) > MAX_LABELS:
             raise InputError(
                 f"{path}: {name} holds {len(levels):,} different labels, over the limit of {MAX_LABELS}. "
                 "Write it as numbers; if it names people, give it as --subject."
             )
         if len(levels) > 1:
+            compared = "is compared" if len(levels) == 2 else "are each compared"
             notes.append(
-                Note("labels-coded", f"{name} holds labels; {listed(levels[1:])} is compared with {levels[0]}.")
+                Note("labels-coded", f"{name} holds labels; {listed(levels[1:])} {compared} with {levels[0]}.")
             )
         return cls(name, levels)
 
@@ -78,13 +108,29 @@ class Coding:
         known = is_level.any(axis=1, keepdims=True)
         if len(self.levels) < 2:
             return Terms(np.where(known, 0.0, np.nan), (self.name,))
-        names = tuple(f"{self.name}: {level}" for level in self.levels[1:])
+        names = tuple(label_term(self.name, level) for level in self.levels[1:])
         return Terms(np.where(known, is_level[:, 1:], np.nan), names)
+
+    def context(self, table: Table) -> Array:
+        """As a moderator's terms: an indicator of every label, or else a one and the number. A gap is NaN."""
+        values = self.terms(table).values
+        if self.two_values:
+            values = np.where(np.isin(values, self.two_values), values == self.two_values[1], np.nan)
+        first = 1 - values.sum(axis=1) if self.context_labels else 1 + 0 * values[:, 0]
+        return np.column_stack([first, values])
 
 
 def two_labels(*codings: Coding | None) -> dict[str, list[str]]:
     """For the record: what counts as 0 and as 1."""
     return {coding.name: coding.levels for coding in codings if coding and coding.levels}
+
+
+def treatment_names(name: str, labels: dict[str, list[str]]) -> dict[str, Any]:
+    """For the record. A treatment with three labels or more is named after its first comparison."""
+    for column, levels in labels.items():
+        if folded(column) == folded(name) and len(levels) > 2:
+            return {"treatment": f"{column} ({levels[1]} against {levels[0]})", "treatment_column": column}
+    return {"treatment": name}
 
 
 def level_of(label: str) -> str:

@@ -15,7 +15,7 @@ from fmri_mediation.datasets.text import Table, is_missing, read_table
 from fmri_mediation.errors import InputError, listed, naming
 from fmri_mediation.names import choose, id_key, subject_label
 from fmri_mediation.record.notes import Note
-from fmri_mediation.series import Series, Terms, censor
+from fmri_mediation.series import Moderator, Series, Terms, censor
 from fmri_mediation.settings import Settings
 from fmri_mediation.sources import Source
 
@@ -34,6 +34,9 @@ class Observations:
     ----------
     mediators : Terms
         Empty if images give the mediators.
+    covariates : Terms
+        With the indicators of the treatment's third and later labels.
+    moderator : Moderator or None
     runs, subjects : array of str, or None
     left_out_for : array of str
         Why each row is left out; empty for those that are used.
@@ -50,6 +53,7 @@ class Observations:
     mediators: Terms
     outcome: Array
     covariates: Terms
+    moderator: Moderator | None
     runs: Array | None
     subjects: Array | None
     left_out_for: Array
@@ -75,13 +79,22 @@ class Observations:
         if tr is None:
             rows = rows[self.complete[rows]]
         parts = (self.treatment, self.mediators.values, self.outcome, self.covariates.values)
-        values = np.column_stack([part[rows] for part in parts])
-        if np.isnan(values).any():
-            values = np.nan_to_num(pd.DataFrame(values).interpolate(limit_direction="both").to_numpy())
+        values = _filled(np.column_stack([part[rows] for part in parts]))
         count = len(self.mediators.names)
         series = Series.plain(name, values[:, 0], values[:, 1 : count + 1], values[:, count + 1], tr)
         nuisance = Terms(values[:, count + 2 :], self.covariates.names)
+        if self.moderator:
+            series = replace(
+                series, moderator=Moderator.of_rows(self.moderator.labels, _filled(self.moderator.terms[rows]))
+            )
         return replace(series, nuisance=nuisance, censored_for=self.left_out_for[rows], row_names=self.row_names[rows])
+
+
+def _filled(frames: Array) -> Array:
+    """Censored frames must hold finite values."""
+    if not np.isnan(frames).any():
+        return frames
+    return np.nan_to_num(pd.DataFrame(frames).interpolate(limit_direction="both").to_numpy())
 
 
 def rows_by_label(labels: Array) -> dict[str, Array]:
@@ -108,11 +121,14 @@ def read_observations(path: Source, settings: Settings) -> Observations:
     coded_by = [table if chosen.all() else table.rows(np.flatnonzero(chosen))]
 
     def coding(name: str, role: Role) -> Coding:
-        return Coding.of(coded_by, name, role, notes, settings.categorical)
+        reference = settings.reference if role == "treatment" else None
+        return Coding.of(coded_by, name, role, notes, settings.categorical, reference)
 
     codings = (coding(settings.treatment, "treatment"), coding(settings.outcome_column, "outcome"))
     treatment, outcome = (each.terms(table) for each in codings)
-    covariates = sum((coding(name, "covariate").terms(table) for name in settings.covariates), Terms.none(len(table)))
+    other_labels = treatment.without(treatment.names[:1])
+    covariates = sum((coding(name, "covariate").terms(table) for name in settings.covariates), other_labels)
+    moderator = _moderator(table, coding(settings.moderator, "moderator")) if settings.moderator else None
     runs = _ids(table, settings.run, "run", notes)
     subjects = _ids(table, settings.subject_column, "subject", notes)
     if subjects is None:
@@ -120,6 +136,8 @@ def read_observations(path: Source, settings: Settings) -> Observations:
     mediators = Terms.none(len(table)) if settings.images else _mediators(table, settings, taken, notes)
     mediators = _without_uncovered(mediators, runs if subjects is None else None, table, notes)
     used = treatment + mediators + outcome + covariates
+    if moderator:
+        used += Terms(moderator.terms[:, -1:], (str(settings.moderator),))
     with naming(path):
         require_finite(np.nan_to_num(used.values), "table")
     _refuse_unlabelled_summary(table, used.values)
@@ -130,6 +148,7 @@ def read_observations(path: Source, settings: Settings) -> Observations:
         mediators,
         outcome.values[:, 0],
         covariates,
+        moderator,
         runs,
         subjects,
         left_out_for,
@@ -139,6 +158,13 @@ def read_observations(path: Source, settings: Settings) -> Observations:
         notes,
         _only_person(table),
     )
+
+
+def _moderator(table: Table, coding: Coding) -> Moderator:
+    moderator = Moderator.of_rows(coding.context_labels, coding.context(table))
+    if np.unique(moderator.terms[~np.isnan(moderator.numbers)], axis=0).shape[0] < 2:
+        raise InputError(f"{table.path}: {coding.name} does not vary. Give --moderator a column that does.")
+    return moderator
 
 
 def _chosen_rows(table: Table, settings: Settings) -> tuple[Array, Array]:
@@ -174,6 +200,9 @@ def _columns_with_roles(table: Table, settings: Settings) -> set[int]:
     if settings.subject_column and not settings.participants:
         traits = (*settings.test, *settings.adjust, settings.family)
         taken += {table.column(name) for name in traits if name} - set(taken)
+    if settings.moderator:  # it may be the treatment or a covariate too
+        shared = [table.column(name) for name in (settings.treatment, settings.run, *settings.covariates) if name]
+        taken += {table.column(settings.moderator)} - set(shared)
     named = [column for name in settings.mediators if (column := table.find(name)) is not None]
     repeated = [table.names[column] for column, count in Counter(taken + named).items() if count > 1]
     if repeated:
@@ -230,7 +259,7 @@ def _refuse_repeated_people(table: Table, taken: set[int], runs: Array | None) -
 def _mediators(table: Table, settings: Settings, taken: set[int], notes: list[Note]) -> Terms:
     if settings.mediators:
         columns = [column for column in _expand(table, settings.mediators, "--mediators") if column not in taken]
-        found = {column: table.numbers(column) for column in columns}
+        found = {column: _as_mediator(table, column, notes) for column in columns}
     else:
         found = _numeric_columns(table, taken, notes)
     if not found:
@@ -240,6 +269,13 @@ def _mediators(table: Table, settings: Settings, taken: set[int], notes: list[No
     if repeated:
         raise InputError(f"{table.path}: several columns are called {listed(repeated)}. Rename all but one.")
     return Terms(np.column_stack(list(found.values())), names)
+
+
+def _as_mediator(table: Table, column: int, notes: list[Note]) -> Array:
+    """Two labels become 0 and 1."""
+    if table.is_numeric(column):
+        return table.numbers(column)
+    return Coding.of([table], table.names[column], "mediator", notes).terms(table).values[:, 0]
 
 
 def _numeric_columns(table: Table, taken: set[int], notes: list[Note]) -> dict[int, Array]:

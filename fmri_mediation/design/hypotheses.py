@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from fmri_mediation.design.contrast import LABEL, readings_of
+from fmri_mediation.design.contrast import LABEL, Reading, readings_of
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.inference.hypotheses.statement import Hypothesis
 from fmri_mediation.names import suggestion
@@ -22,15 +22,17 @@ def _hypothesis(text: str, mediators: list[str]) -> Hypothesis:
     parts = [expression] if expression in mediators else expression.split(">")
     terms = [_terms(part.strip(), text, mediators) for part in parts]
     is_chain = len(parts) > 1
-    if is_chain and any(len(each) > 1 for each in terms):
-        raise InputError(f"--hypothesis {text!r}: each step of a chain is one mediator. Name them without sums.")
+    if is_chain and any(len(each) > 1 or each[0][1] != 1 for each in terms):
+        raise InputError(
+            f"--hypothesis {text!r}: each step of a chain is one mediator. Name them without sums or weights."
+        )
     weights = dict(term for each in terms for term in each)
     if len(weights) < sum(map(len, terms)):
         raise InputError(f"--hypothesis {text!r} names a mediator twice. Name each once.")
     return Hypothesis(label, expression, weights, is_chain)
 
 
-def _terms(part: str, text: str, mediators: list[str]) -> tuple[tuple[str, int], ...]:
+def _terms(part: str, text: str, mediators: list[str]) -> Reading:
     readings = readings_of(part, mediators)
     if not readings:
         raise InputError(

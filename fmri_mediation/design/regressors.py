@@ -142,14 +142,10 @@ def contrast_design(run: Run, contrast: Contrast, timing: Timing) -> Series:
                 "Check the onsets."
             )
     treatment = np.sum([sign * conditions[name] for sign, present in sides.items() for name in present], axis=0)
-    # Conditions of one side may differ. Unless that difference is held fixed, it leaks into the treatment's effect.
-    within_sides = {
-        f"{name} less {present[0]}": conditions[name] - conditions[present[0]]
-        for present in sides.values()
-        for name in present[1:]
-    }
     task_terms = Terms.of(
-        within_sides, run.frames, "the differences between the conditions of each side of the contrast"
+        contrast.within_sides(conditions),
+        run.frames,
+        "the differences between the conditions of each side of the contrast",
     )
     shared = {}
     others = [name for name in conditions if name not in contrast.weights and (sides[-1] or name.endswith(NOT_CHOSEN))]

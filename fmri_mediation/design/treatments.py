@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fmri_mediation.arrays import Array, covariate_basis, remove
-from fmri_mediation.datasets.coding import Coding
+from fmri_mediation.datasets.coding import Coding, treatment_names
 from fmri_mediation.datasets.scans import Run, Scans
 from fmri_mediation.design.contrast import Contrast, parse_contrast
 from fmri_mediation.design.denoised import refuse_removed_task
@@ -95,7 +95,8 @@ def design_for(
     notes: list[Note] = []
     variables = Variables.of(scans.runs, treatment.column, behaviour, settings, notes)
     facts = TreatmentFacts(
-        treatment=contrast.name if contrast else str(treatment.column),
+        **treatment_names(contrast.name if contrast else str(treatment.column), variables.labels),
+        moderator=settings.moderator,
         labels=variables.labels,
         unit="trial" if behaviour else "frame",
         contrast_weights=contrast.weights if contrast else None,
@@ -103,9 +104,15 @@ def design_for(
     steps = [step(Stage.DATA, f"The treatment was {_in_words(contrast, facts)}."), *timing.steps]
 
     def frame_series(run: Run, notes: list[Note]) -> Series:
-        if contrast:
-            return contrast_design(run, contrast, timing)
-        return _parametric_design(run, variables, timing, settings.screen, notes)
+        if not contrast:
+            return _parametric_design(run, variables, timing, settings.screen, notes)
+        series = contrast_design(run, contrast, timing)
+        if not variables.moderator:
+            return series
+        amounts = np.array([contrast.weights.get(name, 0) for name in run.events.modelled_as])
+        moderator = variables.moderator.of_frames(run, timing, amounts, has_sides=bool(contrast.side(-1)))
+        within_sides = contrast.within_sides(condition_responses(run, timing))
+        return replace(series, moderator=replace(moderator, replaces=tuple(within_sides)))
 
     for run in (run for run in scans.runs if run.confounds.denoised_by):
         weighted = contrast.weights if contrast else {}
@@ -127,6 +134,8 @@ def design_for(
 
 
 def _in_words(contrast: Contrast | None, facts: TreatmentFacts) -> str:
+    if contrast and contrast.is_weighted:
+        return f"the contrast of {joined(f'{name} ({weight:g})' for name, weight in contrast.weights.items())}"
     if contrast:
         return f"the contrast of {joined(contrast.side(1))} against {joined(contrast.side(-1)) or 'all else'}"
     if facts.unit == "frame":
@@ -157,13 +166,17 @@ def _parametric_design(run: Run, variables: Variables, timing: Timing, screen: b
     assert variables.treatment is not None
     column = variables.treatment.name
     each = responses(run, timing)
-    values = terms_of(variables.treatment).values[:, 0]
+    labels = terms_of(variables.treatment)
+    values = labels.values[:, 0]
     has_value = ~np.isnan(values) & shows_in_scan(run, timing) & run.events.chosen
     if np.unique(values[has_value]).size < 2:
         raise InputError(f"{run.events.source}: {column} does not vary in the run. A treatment has to vary.")
 
+    def about_mean(amounts: Array) -> Array:
+        return np.nan_to_num(np.where(has_value, amounts - np.nanmean(amounts[has_value]), 0))
+
     def modulated(amounts: Array) -> Array:
-        return each @ np.nan_to_num(np.where(has_value, amounts - np.nanmean(amounts[has_value]), 0))
+        return each @ about_mean(amounts)
 
     treatment = modulated(values)
     conditions = condition_responses(run, timing)
@@ -180,10 +193,15 @@ def _parametric_design(run: Run, variables: Variables, timing: Timing, screen: b
             )
         )
     nuisance = Terms.of(task_terms, run.frames, "the mean responses to the events")
+    other_labels = dict(zip(labels.names[1:], map(modulated, labels.values.T[1:]), strict=True))
+    nuisance += Terms.of(other_labels, run.frames, f"the responses to the other labels of {column}")
     for covariate in variables.covariates:
         terms = terms_of(covariate)
         modulations = {
             f"covariate {term}": modulated(values) for term, values in zip(terms.names, terms.values.T, strict=True)
         }
         nuisance += Terms.of(modulations, run.frames, f"the response to each event's {covariate.name}")
-    return empty_series(run, treatment, nuisance + confound_terms(run, timing), conditions)
+    series = empty_series(run, treatment, nuisance + confound_terms(run, timing), conditions)
+    if not variables.moderator:
+        return series
+    return replace(series, moderator=variables.moderator.of_frames(run, timing, about_mean(values), has_sides=True))

@@ -29,7 +29,7 @@ from fmri_mediation.record.facts import TreatmentFacts
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.sentences import censoring_steps
 from fmri_mediation.record.steps import Count, Part, Stage, Step, step
-from fmri_mediation.series import Series, Terms, global_term
+from fmri_mediation.series import Moderator, Series, Terms, global_term
 from fmri_mediation.settings import Settings
 
 #: Trials are too close to tell apart if their neighbours multiply the variance of their estimates by this much.
@@ -162,7 +162,7 @@ def _treatment_values(run: Run, treatment: Contrast | Coding) -> Array:
     if isinstance(treatment, Coding):
         return event_terms(run, treatment).values[:, 0]
     rest = np.nan if treatment.side(-1) else 0.0
-    return np.array([treatment.weights.get(name, rest) for name in run.events.condition], dtype=float)
+    return np.array([treatment.sign(name) or rest for name in run.events.condition], dtype=float)
 
 
 def _trials(
@@ -173,10 +173,15 @@ def _trials(
     events = run.events
     behaviour = variables.outcome.name
     values = _treatment_values(run, treatment)
+    context = variables.moderator.of_events(run) if variables.moderator else np.empty((len(events), 0))
     outcome = event_terms(run, variables.outcome).values[:, 0]
-    covariates = sum((event_terms(run, each) for each in variables.covariates), Terms.none(len(events)))
+    covariates = sum((event_terms(run, each) for each in variables.covariates), variables.other_labels(run))
+    sides = Terms.none(len(events))
     if isinstance(treatment, Contrast):
-        covariates += _within_sides(treatment, events.condition)
+        sides = Terms.of(
+            treatment.within_sides({name: 1.0 * (events.condition == name) for name in set(events.condition)}),
+            len(events),
+        )
     in_scan = shows_in_scan(run, timing)
     answered = set(events.condition[~np.isnan(outcome)])
     is_trial = ~np.isnan(values) & in_scan & np.isin(events.condition, list(answered))
@@ -186,7 +191,7 @@ def _trials(
         )
     order = np.flatnonzero(is_trial)[np.argsort(events.onset[is_trial], kind="stable")]
     each = responses(run, timing)
-    complete = events.chosen & ~np.isnan(outcome) & ~np.isnan(covariates.values).any(axis=1)
+    complete = events.chosen & ~np.isnan(outcome) & ~np.isnan(np.column_stack([covariates.values, context])).any(axis=1)
     seen = np.sum(each[run.confounds.keep] ** 2, axis=0) > 0.5 * np.sum(each**2, axis=0)
     rival = None
     if times:
@@ -200,12 +205,17 @@ def _trials(
     if np.unique(outcome[used]).size == 1:
         raise InputError(f"{events.source}: {behaviour} is the same in all trials. An outcome has to vary.")
     rows = Series.plain(run.name, values[used], np.empty((used.size, 0)), outcome[used], None)
+    if variables.moderator:
+        moderator = Moderator.of_rows(variables.moderator.labels, context[used])
+        rows = replace(rows, moderator=replace(moderator, replaces=sides.names))
     others = sorted(set(events.condition[~is_trial & in_scan]))
     other_events = {name: each @ (~is_trial & (events.condition == name)) for name in others}
     return _Trials(
         order,
         usable,
-        replace(rows, nuisance=covariates.rows(used), in_order=True, row_names=np.array(event_names(run))[used]),
+        replace(
+            rows, nuisance=(covariates + sides).rows(used), in_order=True, row_names=np.array(event_names(run))[used]
+        ),
         each[:, order],
         None if rival is None else rival[:, order],
         Terms.of(other_events, run.frames, "the responses to other events"),
@@ -215,16 +225,6 @@ def _trials(
 def _common_duration(durations: Array) -> float:
     """Events whose durations are the reaction times get one duration, for the model in which responses do not last."""
     return float(np.median(durations))
-
-
-def _within_sides(contrast: Contrast, conditions: Array) -> Terms:
-    """Differences between the conditions of one side, so that each condition weighs the same in its side's mean."""
-    terms = {}
-    for sign in (1, -1):
-        present = [name for name in contrast.side(sign) if name in conditions]
-        for name in present[1:]:
-            terms[f"{name} less {present[0]}"] = 1.0 * (conditions == name) - (conditions == present[0])
-    return Terms.of(terms, len(conditions))
 
 
 def _left_out_notes(runs: list[Run], trials: list[_Trials], behaviour: str) -> list[Note]:

@@ -7,6 +7,7 @@ import numpy as np
 from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.coding import Coding, Role, two_labels
 from fmri_mediation.datasets.scans import Run
+from fmri_mediation.design.context import Context
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.names import folded
 from fmri_mediation.record.notes import Note
@@ -21,6 +22,7 @@ class Variables:
     treatment: Coding | None
     outcome: Coding | None
     covariates: list[Coding]
+    moderator: Context | None
 
     @classmethod
     def of(
@@ -30,9 +32,14 @@ class Variables:
         if repeated := {name for name in names if names.count(name) > 1}:
             raise InputError(f"{runs[0].events.source}: {listed(repeated)} is given two roles. Give each column one.")
 
+        if settings.reference is not None and not treatment:
+            raise InputError("--reference is a label of the column that --treatment names. With a contrast, drop it.")
+
         def coding(name: str, role: Role) -> Coding:
             tables = [run.events.columns().rows(np.flatnonzero(run.events.chosen)) for run in runs]
-            found = Coding.of(tables, name, role, notes, settings.categorical)
+            found = Coding.of(
+                tables, name, role, notes, settings.categorical, settings.reference if role == "treatment" else None
+            )
             if all(np.isnan(found.terms(table).values).all() for table in tables):
                 raise InputError(f"{tables[0].path}: {name} is empty, in this run and in all. Choose another column.")
             return found
@@ -41,11 +48,17 @@ class Variables:
             coding(treatment, "treatment") if treatment else None,
             coding(behaviour, "outcome") if behaviour else None,
             [coding(name, "covariate") for name in settings.covariates],
+            Context.of(runs, settings.moderator, settings, notes) if settings.moderator else None,
         )
 
     @property
     def labels(self) -> dict[str, list[str]]:
         return two_labels(self.treatment, self.outcome)
+
+    def other_labels(self, run: Run) -> Terms:
+        """The indicators of the treatment's third and later labels, with one row an event."""
+        terms = event_terms(run, self.treatment) if self.treatment else Terms.none(len(run.events))
+        return terms.without(terms.names[:1])
 
     def modulations(self, run: Run) -> Array:
         """The values that may scale the response to each event, less their means, shape (events, any)."""

@@ -1,4 +1,4 @@
-"""The maps that define the mediators: from ICA, from MELODIC's files, or from an atlas."""
+"""The maps that define the mediators: from ICA, from MELODIC's files, from an atlas, or as fixed weights."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -31,7 +31,7 @@ class Components:
 
     maps: Array
     names: list[str]
-    source: Literal["CanICA", "MELODIC", "atlas"]
+    source: Literal["CanICA", "MELODIC", "atlas", "patterns"]
     fingerprint: str
     notes: list[Note]
     coverage: Array | None = None
@@ -39,6 +39,11 @@ class Components:
     @property
     def is_atlas(self) -> bool:
         return self.source == "atlas"
+
+    @property
+    def are_patterns(self) -> bool:
+        """Weights of either sign, each of whose responses is taken on its own."""
+        return self.source == "patterns"
 
 
 def check_map_count(image: ImageFile, count: int) -> None:
@@ -105,7 +110,7 @@ def from_atlas(image: ImageFile, parcels: Parcels, space: Space, fingerprint: st
         maps = (labels == np.array(parcels.keys)[present, None]).astype(np.float32)
     if not maps.any():
         raise InputError(f"{image.path}: no parcel lies in the brain mask. Give an atlas in the runs' space.")
-    coverage = _coverage(image, space)[present]
+    coverage = coverage_of(image, space, are_weights=image.frames > 1)[present]
     notes = []
     if not present.all():
         notes.append(
@@ -118,12 +123,12 @@ def from_atlas(image: ImageFile, parcels: Parcels, space: Space, fingerprint: st
     return Components(maps, list(names[present]), "atlas", fingerprint, notes, coverage)
 
 
-def _coverage(atlas: ImageFile, space: Space) -> Array:
+def coverage_of(atlas: ImageFile, space: Space, are_weights: bool) -> Array:
     """Each parcel's share in our mask, counted on the atlas's own grid."""
     theirs = whole_space(atlas)
     in_mask = space.holds(theirs)
     index = theirs.index(atlas)
-    if atlas.frames > 1:
+    if are_weights:
         weights = (np.abs(np.nan_to_num(volume[index])) for volume in atlas.volumes())
         return np.array([each[in_mask].sum() / max(each.sum(), 1e-30) for each in weights], dtype=float)
     labels = whole_labels(next(atlas.volumes())[index], atlas)

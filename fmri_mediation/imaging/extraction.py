@@ -51,3 +51,8 @@ def solve_sums(sums: Array, count: int) -> Array:
 def region_mean(stack: Matrix, inside: Array | slice = slice(None)) -> Array:
     """The mean over a region's valid locations, shape (frames,); zero if it has none."""
     return stack.data[:, inside].sum(axis=1, dtype=float) / max(np.sum(stack.valid[inside]), 1)
+
+
+def pattern_responses(sums: Array) -> Array:
+    """Each frame's dot product with each map, shape (frames, maps)."""
+    return sums[sums.shape[1] :]

@@ -23,6 +23,8 @@ OWN_SIGNAL_REACH = 0.5
 _OWN_SIGNAL_ENERGY = 1 / 3
 #: Above this share of its peak, the region is on the map's edge.
 EDGE_REACH = 0.25
+#: Figures show this share of a pattern's weights.
+SHOWN_WEIGHTS = 0.1
 _CLUSTERS_A_MAP = 5
 #: Outside MNI space, the mask's outer layer stands for "outside the brain" only for voxels up to this many mm.
 _COARSEST_VOXEL = 5
@@ -42,8 +44,12 @@ def peak_among(values: Array, among: Array, places: Array) -> int:
 
 
 def cutoffs_of(components: Components, jobs: int | None) -> Array:
-    """Shape (K, 2). ICA maps are thresholded by a mixture model, and atlas maps at half their maximum."""
+    """Shape (K, 2). ICA maps are thresholded by a mixture model, atlas maps at half their maximum, and
+    patterns at their largest weights."""
     maps = components.maps
+    if components.are_patterns:
+        limits = np.array([np.quantile(np.abs(row[row != 0]), 1 - SHOWN_WEIGHTS, method="lower") for row in maps])
+        return np.column_stack([-limits, limits])
     if components.is_atlas:
         return np.column_stack([np.full(len(maps), -np.inf), maps.max(axis=1) / 2])
     return mixture_cutoffs(maps, jobs)
@@ -79,7 +85,8 @@ class MapSummary:
     def peaks(self) -> Array:
         """Each map's highest location."""
         places = self.space.coordinates
-        return np.array([peak_among(row, np.flatnonzero(row == row.max()), places) for row in self.components.maps])
+        heights = np.abs(self.components.maps) if self.components.are_patterns else self.components.maps
+        return np.array([peak_among(row, np.flatnonzero(row == row.max()), places) for row in heights])
 
     def _energy_share(self, where: Array) -> Array:
         """The share of each thresholded map's sum of squares that lies in these locations."""
@@ -110,8 +117,13 @@ class MapSummary:
         return pd.DataFrame(columns)
 
     def reach(self, region: Region) -> Array:
-        """Each map's largest size inside the region, as a share of its peak."""
+        """Each map's largest size inside the region, as a share of its peak.
+
+        It is zero for a pattern, as a large weight does not say that the region is part of it.
+        """
         maps = self.components.maps
+        if self.components.are_patterns:
+            return np.zeros(len(maps))
         heights = maps[np.arange(len(maps)), self.peaks]
         return np.abs(maps[:, region.inside]).max(axis=1) / np.maximum(heights, 1e-30)
 

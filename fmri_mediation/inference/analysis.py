@@ -65,6 +65,7 @@ class Analysis:
     arrays: dict[str, Array] = field(compare=False)
     model_facts: ModelFacts = field(compare=False)
     steps: list[Step] = field(compare=False)
+    level: FirstLevel = field(compare=False)
     hypotheses: pd.DataFrame | None = None
 
     @property
@@ -127,6 +128,7 @@ def analyze(
             arrays=level.arrays(),
             model_facts=level.facts.model_copy(update=limits),
             steps=level.steps(unit) + fitted.steps + hidden_cause + named,
+            level=level,
             hypotheses=tested,
         )
 

@@ -20,6 +20,7 @@ from fmri_mediation.inference.options import Options
 from fmri_mediation.inference.prepare import Prepared, check_design, check_size, prepare
 from fmri_mediation.inference.recipe_fit import Estimates
 from fmri_mediation.inference.recipes import recipe_named
+from fmri_mediation.inference.regressions import is_binary, regression_notes, regression_sentences, with_regression
 from fmri_mediation.inference.sentences import estimation_steps
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.record.facts import ModelFacts, RunFacts, Unit
@@ -38,12 +39,6 @@ _CENSORED = {
     SPIKE: "Frames at which the mediators jump together",
     OUTLIER: "Rows in which the mediators lie far out",
 }
-_BINARY_NOTE = Note(
-    "binary-outcome",
-    "The outcome has two values, so it is fitted by a linear probability model, with errors that allow for its unequal "
-    "variance. For an outcome of 0 and 1, ab_original is the change in the probability of 1 for each unit of the "
-    "treatment.",
-)
 
 
 @dataclass(frozen=True)
@@ -73,24 +68,20 @@ class FirstLevel:
         return tables.cohort_arrays(self.data, self.estimates.pooled)
 
     @property
-    def _is_binary(self) -> bool:
-        return np.unique(np.concatenate([run.outcome[run.keep] for run in self.runs])).size == 2
+    def _fault(self) -> str:
+        return self.estimates.pooled.runs[0].working.fault
 
     @property
     def facts(self) -> ModelFacts:
         runs = list(map(run_facts, self.runs))
-        return ModelFacts(mediators=len(self.data.names), runs=runs, binary_outcome=self._is_binary)
+        return ModelFacts(mediators=len(self.data.names), runs=runs, binary_outcome=is_binary(self.runs))
 
     def steps(self, unit: Unit) -> list[Step]:
         steps = screening_steps(self.runs, unit)
         estimation = estimation_steps(self.runs, self.estimates.pooled.paths.one_at_a_time)
         is_unused = not recipe_named(self.options.recipe).rests_on_estimates
         steps += [each.model_copy(update={"only_for_cohort": is_unused}) for each in estimation]
-        if self._is_binary:
-            steps.append(
-                step(Stage.ESTIMATION, "The outcome had two values, and was fitted by a linear probability model.")
-            )
-        return steps
+        return steps + [step(Stage.ESTIMATION, each) for each in regression_sentences(self.runs, self._fault)]
 
     @property
     def notes(self) -> list[Note]:
@@ -101,7 +92,7 @@ class FirstLevel:
         for cause, is_aside in causes.items():
             if is_aside.any():
                 notes.append(Note(SET_ASIDE, f"These mediators {cause} and get zero: {listed(names[is_aside])}."))
-        return [*notes, _BINARY_NOTE] if self._is_binary else notes
+        return notes + regression_notes(self.runs, self._fault)
 
 
 def first_level(runs: list[Series], names: list[str], options: Options, excluded: Array | None = None) -> FirstLevel:
@@ -110,6 +101,7 @@ def first_level(runs: list[Series], names: list[str], options: Options, excluded
         raise InputError("Mediators need different names, none of them run, treatment or outcome. Rename them.")
     with serial_blas():
         runs, notes = screened(runs, names, options)
+        runs = with_regression(runs, options.regression)
         data = prepare(
             runs, names, np.zeros(len(names), dtype=bool) if excluded is None else excluded, options.least_df
         )

@@ -1,6 +1,6 @@
 """The calibrated model of a run, half a run or several runs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from fmri_mediation.inference.noise.signal_band import scanner_noise
 from fmri_mediation.inference.outcome_model import OutcomeModel, outcome_model, spanning, whitened
 from fmri_mediation.inference.treatment_model import TreatmentEffects, treatment_effects
 from fmri_mediation.inference.wide import WideFit, one_at_a_time
+from fmri_mediation.inference.working import Working, working_outcomes
 from fmri_mediation.series import Series
 
 #: One model holds all mediators if they leave a fifth of the degrees of freedom, and at least this many.
@@ -47,13 +48,22 @@ class Paths:
 class FittedRun:
     """One run's spectra for b, and the treatment's effects in it, computed once."""
 
-    def __init__(self, series: Series) -> None:
+    def __init__(self, series: Series, working: Working | None = None, place: int = 0) -> None:
+        """``place`` is the run's among those that share the ``working`` outcome."""
         self.series = series
-        self.spectra = spectra_for_b(series)
+        self.working = working or working_outcomes([series])
+        is_plain = series.regression == "least squares"
+        self.spectra = spectra_for_b(series if is_plain else replace(series, outcome=self.working.outcomes[place]))
 
     @cached_property
     def effects(self) -> TreatmentEffects:
         return treatment_effects(self.series)
+
+
+def fitted_runs(runs: list[Series]) -> list[FittedRun]:
+    """Runs that are to share their coefficients."""
+    working = working_outcomes(runs)
+    return [FittedRun(run, working, place) for place, run in enumerate(runs)]
 
 
 class MediationModel:
@@ -71,7 +81,7 @@ class MediationModel:
 
     def refitted(self, runs: list[Series]) -> "MediationModel":
         """The same model, of other series."""
-        return MediationModel(self.name, [FittedRun(run) for run in runs], self.least_left)
+        return MediationModel(self.name, fitted_runs(runs), self.least_left)
 
     @cached_property
     def _independent(self) -> tuple[Array, Array]:

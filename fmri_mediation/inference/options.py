@@ -5,6 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from fmri_mediation.series import Regression
 from fmri_mediation.settings.options import FDR, SIGNAL_HZ
 
 #: Each method's lam and omega, as multiples of the tuned penalty.
@@ -40,6 +41,8 @@ class Options:
     outlier_sd: float | None = None
     signal_hz: float = SIGNAL_HZ
     screen: bool = True
+    link: str = "identity"
+    robust: bool = False
     jobs: int | None = None
     fdr: float = FDR
     least_df: int = LEAST_DF
@@ -48,6 +51,10 @@ class Options:
     def of(cls, settings: object) -> "Options":
         """A field that has the name of a setting is filled from that setting."""
         return cls(**{each.name: getattr(settings, each.name) for each in fields(cls) if hasattr(settings, each.name)})
+
+    @property
+    def regression(self) -> Regression:
+        return "logistic" if self.link == "logit" else "robust" if self.robust else "least squares"
 
     def stream(self, purpose: Purpose, *index: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(int(purpose), *index)))

@@ -30,8 +30,8 @@ class Prepared:
     ----------
     active, constant, copies : bool arrays of shape (all mediators,)
         Those in the model; those that do not vary; and those that repeat the treatment or the outcome.
-    units : array of shape (runs,)
-        What turns each run's standardised effects into outcome units for each treatment unit.
+    spreads : array of shape (runs, active mediators + 2)
+        What each run's [treatment, mediators, outcome] were divided by.
     """
 
     runs: list[Series]
@@ -39,7 +39,12 @@ class Prepared:
     active: Array
     constant: Array
     copies: Array
-    units: Array
+    spreads: Array
+
+    @property
+    def units(self) -> Array:
+        """What turns each run's standardised effects into outcome units for each treatment unit."""
+        return self.spreads[:, -1] / self.spreads[:, 0]
 
     def spread(self, values: Array, fill: float | bool = np.nan) -> Array:
         """Values of the active mediators, along the last axis, in their places among all mediators."""
@@ -105,8 +110,8 @@ def prepare(runs: list[Series], names: list[str], excluded: Array, least_df: int
         )
     scaled = [_standardised(run, spread, active) for run, spread in zip(runs, spreads, strict=True)]
     refuse_repeated_runs(scaled)
-    units = np.array([spread[-1] / spread[0] for spread in spreads])
-    return Prepared(scaled, names, active, constant & ~excluded, copies & ~excluded, units)
+    used = np.concatenate([[True], active, [True]])
+    return Prepared(scaled, names, active, constant & ~excluded, copies & ~excluded, np.array(spreads)[:, used])
 
 
 def _in_outcomes_order(run: Series) -> Array:

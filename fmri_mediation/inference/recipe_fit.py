@@ -5,7 +5,7 @@ from functools import cached_property
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.inference.bootstrap import Interval, Refit
-from fmri_mediation.inference.model import LEAST_LEFT, FittedRun, MediationModel, halves
+from fmri_mediation.inference.model import LEAST_LEFT, MediationModel, fitted_runs, halves
 from fmri_mediation.inference.noise.censoring import SPIKE, spike_frames
 from fmri_mediation.inference.options import Options, Purpose
 from fmri_mediation.inference.selection import Selection
@@ -39,7 +39,7 @@ class Estimates:
 
     @classmethod
     def of(cls, runs: list[Series], options: Options) -> "Estimates":
-        fitted = [FittedRun(run) for run in without_spikes(runs)]
+        fitted = fitted_runs(without_spikes(runs))
         thread_map(lambda run: run.effects, fitted, options.jobs)
         least_left = min(LEAST_LEFT, options.least_df)
         each_run = [MediationModel(run.series.name, [run], least_left) for run in fitted]

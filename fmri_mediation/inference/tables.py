@@ -144,7 +144,13 @@ def pooled(data: Prepared, model: MediationModel, rival: MediationModel | None) 
     further["ab_original"] = paths.ab * pooled_units(data, model)
     if rival:
         further["ab_lasting"] = rival.paths.ab
+    further |= _log_odds(model)
     return pd.DataFrame(_paths(data, model) | {name: data.spread(values) for name, values in further.items()})
+
+
+def _log_odds(model: MediationModel) -> dict[str, Array]:
+    slopes = model.runs[0].working.log_odds
+    return {} if slopes is None else {"b_log_odds": slopes[1:]}
 
 
 def totals(data: Prepared, model: MediationModel) -> pd.DataFrame:
@@ -180,24 +186,33 @@ def mediators(data: Prepared, estimates: Estimates, fitted: RecipeFit) -> pd.Dat
         "p_a": data.spread(tests.p_a),
         "p_b": data.spread(tests.p_b),
         "ab_original": data.spread(tests.ab.value * pooled_units(data, model)),
+        "original_ci_low": data.spread(tests.ab.low * pooled_units(data, model)),
+        "original_ci_high": data.spread(tests.ab.high * pooled_units(data, model)),
         "ab_alone": data.spread(tests.a * model.b_alone.value),
         "p_alone": data.spread(np.maximum(tests.p_a, model.b_alone.p)),
         "one_at_a_time": data.active & model.paths.one_at_a_time & np.isfinite(data.spread(tests.p_b)),
     }
     if estimates.rival:
         columns["ab_lasting"] = data.spread(estimates.rival.paths.ab)
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns | {name: data.spread(values) for name, values in _log_odds(model).items()})
+
+
+def cohort_rows(model: MediationModel, modelled: Array) -> tuple[Array, Array]:
+    """The rows that a cohort is fitted to, and those of the scanner noise in them, which has none if it is not seen.
+
+    ``modelled`` marks the model's mediators among all.
+    """
+    serial = model.runs[0].spectra.serial
+    return _with_halves(modelled, model.rows_by_run, serial), _with_halves(modelled, model.noise_rows_by_run, serial)
 
 
 def cohort_arrays(data: Prepared, model: MediationModel) -> dict[str, Array]:
-    """The rows that a cohort is fitted to and, if it can be seen, the scanner noise in them; by their files' names."""
-    serial = model.runs[0].spectra.serial
-    arrays = {layout.MODEL_ROWS: _with_halves(data, model.rows_by_run, serial)}
-    noise = _with_halves(data, model.noise_rows_by_run, serial)
-    return arrays | {layout.NOISE_ROWS: noise} if len(noise) else arrays
+    """By their files' names."""
+    rows, noise = cohort_rows(model, data.active)
+    return {layout.MODEL_ROWS: rows, layout.NOISE_ROWS: noise} if len(noise) else {layout.MODEL_ROWS: rows}
 
 
-def _with_halves(data: Prepared, by_run: list[Array], serial: bool) -> Array:
+def _with_halves(modelled: Array, by_run: list[Array], serial: bool) -> Array:
     """[half, treatment, mediators, outcome], shape (rows, all mediators + 3).
 
     The half is 0 or 1: odd and even runs, or the first and second half of one. Mediators out of the model are zero.
@@ -211,4 +226,6 @@ def _with_halves(data: Prepared, by_run: list[Array], serial: bool) -> Array:
     else:
         half = np.arange(lengths[0]) % 2
     rows = np.vstack(by_run)
-    return np.column_stack([half, rows[:, 0], data.spread(rows[:, 1:-1], 0.0), rows[:, -1]]).astype(np.float32)
+    placed = np.zeros((len(rows), modelled.size + 3), np.float32)
+    placed[:, np.concatenate([[True, True], modelled, [True]])] = np.column_stack([half, rows])
+    return placed

@@ -1,6 +1,6 @@
 """The first equation: the treatment's effect on each mediator (a) and on the outcome (the total effect)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from fmri_mediation.inference.coefficients import Coefficients, WhitenedFit, wit
 from fmri_mediation.inference.estimate import Estimate
 from fmri_mediation.inference.noise.domain import Spectra, spectra_for_a, to_time
 from fmri_mediation.inference.noise.spectrum import Noise, fit_noise, spline_basis
+from fmri_mediation.inference.working import robust_signals
 from fmri_mediation.parallel import chunks
 from fmri_mediation.series import Series
 
@@ -73,10 +74,11 @@ class TreatmentEffects:
 
 def treatment_effects(series: Series) -> TreatmentEffects:
     """Each series is fitted under its own noise spectrum."""
+    series, has_settled = robust_signals(series) if series.regression == "robust" else (series, True)
     run, lean = spectra_for_a(series)
     guarded = _TreatmentRegression(run)
     noise = guarded.noise()
-    coefficients = guarded.coefficients(noise)
+    coefficients = replace(guarded.coefficients(noise), converged=noise.converged and has_settled)
     if lean is run:
         return TreatmentEffects(coefficients, coefficients.estimate)
     return TreatmentEffects(coefficients, _TreatmentRegression(lean).coefficients(noise).estimate)

@@ -1,5 +1,6 @@
 """``--maps``: the components of an earlier result, unchanged, so that they have the same names in a new sample."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -29,7 +30,6 @@ class EarlierMaps:
     image: ImageFile
     record: Record
     notes: list[Note]
-    kind = "an earlier result's components"
     parcels = None
 
     @classmethod
@@ -71,6 +71,10 @@ class EarlierMaps:
         return whole.sample(self.image.picking([0]), "nearest")[0] != 0
 
     @property
+    def description(self) -> str:
+        return f"an earlier result's components, {self.image.path}"
+
+    @property
     def names(self) -> list[str]:
         return numbered(self.image.frames)
 
@@ -82,7 +86,7 @@ class EarlierMaps:
         origin = f"{chosen}, taken unchanged from an earlier analysis ({self.record.title})"
         return [mediators_step(count, "independent component", origin)]
 
-    def components(self, space: Space, checksum: str, jobs: int | None) -> Components:
+    def components(self, space: Space, checksum: Callable[[Source], str], jobs: int | None) -> Components:
         source: Literal["CanICA", "MELODIC"] = "CanICA" if self.record.mediator_source == "CanICA" else "MELODIC"
         maps = space.sample(self.image, "linear", jobs)
-        return Components(maps, self.names, source, self.record.components_fingerprint or checksum, [])
+        return Components(maps, self.names, source, self.record.components_fingerprint or checksum(self.image.path), [])

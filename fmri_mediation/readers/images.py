@@ -14,7 +14,7 @@ from fmri_mediation.datasets.images import open_image
 from fmri_mediation.errors import InputError, counted, listed
 from fmri_mediation.execution.cache import Cache, Entry, file_stamp, stage_key
 from fmri_mediation.imaging.components import Components
-from fmri_mediation.imaging.extraction import solve_sums
+from fmri_mediation.imaging.extraction import pattern_responses, solve_sums
 from fmri_mediation.imaging.maps import Image, MemoryImage
 from fmri_mediation.imaging.reduction import MOST_COMPONENTS
 from fmri_mediation.imaging.region import Region, find_region, margin_for
@@ -26,6 +26,7 @@ from fmri_mediation.inference.recipes import recipe_named
 from fmri_mediation.names import choose
 from fmri_mediation.parallel import thread_map
 from fmri_mediation.readers.earlier import EarlierMaps
+from fmri_mediation.readers.patterns import Patterns
 from fmri_mediation.readers.questions import Place
 from fmri_mediation.readers.sample import Mediators, Signals
 from fmri_mediation.readers.stages import Stages, ica_components
@@ -94,7 +95,8 @@ class ImageSignals:
         self.space = whole.within(earlier.mask(whole, inside) if earlier else inside)
         margin = margin_for(self.seen.smoothness) if settings.margin is None else settings.margin
         self.regions = {spec: find_region(spec, settings.radius, margin, self.space, self.seen) for spec in outcomes}
-        self.supplied = earlier or SuppliedMaps.find(settings, self.space, list(search.places), search.task)
+        patterns = Patterns.find(settings, self.space) if settings.patterns else None
+        self.supplied = earlier or patterns or SuppliedMaps.find(settings, self.space, list(search.places), search.task)
         self.stages = Stages(stacks, self.space, self._stack_checksums, settings, cache, clock)
         self._check_options(alone=shared is None)
 
@@ -145,7 +147,7 @@ class ImageSignals:
         """For ``--dry-run``. Supplied maps are read, so that what is wrong with them shows now."""
         if self.supplied:
             self._described(self.regions[outcome] if outcome else None)
-            mediators = f"{self.supplied.kind}, {self.supplied.image.path}"
+            mediators = self.supplied.description
         elif self.settings.components:
             mediators = f"CanICA, {self.settings.components} components"
         else:
@@ -161,9 +163,8 @@ class ImageSignals:
     @cached_property
     def _all_components(self) -> Components:
         if self.supplied:
-            with self.clock.stage("maps", f"Reading {self.supplied.image.path.name}"):
-                checksum = self.cache.checksum(self.supplied.image.path)
-                return self.supplied.components(self.space, checksum, self.settings.jobs)
+            with self.clock.stage("maps", "Reading the maps"):
+                return self.supplied.components(self.space, self.cache.checksum, self.settings.jobs)
         if self.shared.ica is None:
             return self.stages.ica()
         entry = self.cache.load(self.shared.ica)
@@ -230,7 +231,10 @@ class ImageSignals:
             if recipe_named(self.settings.recipe).leaves_out_outcome:
                 sums = [whole - entry["sums"] for whole, entry in zip(sums, own, strict=True)]
         count = len(self._all_components.names)
-        values = [solve_sums(each, count)[:, self._chosen] for each in sums]
+        are_patterns = self._all_components.are_patterns
+        values = [
+            (pattern_responses(each) if are_patterns else solve_sums(each, count))[:, self._chosen] for each in sums
+        ]
         with self.clock.stage("maps", "Describing the components"):
             mediators, notes = self._described(region)
             masks = {"brain": np.ones(self.space.size, dtype=bool)}
@@ -280,7 +284,7 @@ class ImageSignals:
                     )
                 )
         table = table.assign(overlaps_outcome=overlaps if region else False)
-        if self.supplied and self.supplied.parcels:
+        if isinstance(self.supplied, SuppliedMaps) and self.supplied.parcels:
             table = with_networks(table, components.names, label_table(self.supplied.image.path))
         if components.coverage is not None:
             uncovered = components.coverage < self.settings.least_coverage
@@ -319,7 +323,7 @@ class ImageSignals:
         else:
             steps = self.stages.ica_steps(count, chosen, self.shared.count)
         sentences: list[list[Part]] = []
-        if not self._all_components.is_atlas:
+        if not (self._all_components.is_atlas or self._all_components.are_patterns):
             sentences.append(["Their values came from a regression of each image on all maps (dual regression)."])
             sentences.append(
                 ["For display, maps were thresholded by a Gaussian and Gamma mixture at a posterior of 0.5."]
@@ -352,8 +356,8 @@ class ImageSignals:
 def _coverage_notes(names: Array, coverage: Array, uncovered: Array, least: float) -> list[Note]:
     if uncovered.all():
         raise InputError(
-            f"No parcel has {least:.0%} of its voxels in the brain mask; the best has {coverage.max():.0%}. Check "
-            "that the atlas is in the runs' space, or lower --least-coverage."
+            f"No map has {least:.0%} of its voxels in the brain mask; the best has {coverage.max():.0%}. Check "
+            "that the maps are in the runs' space, or lower --least-coverage."
         )
     if not uncovered.any():
         return []

@@ -70,12 +70,22 @@ class RepeatedMeasures:
                     "within each, so it cannot carry a trial's effect. To ask whether a pathway goes with it, give it "
                     "to --test; or give one row a person, without --subject."
                 )
+            if self.found.moderator and not self._varies_within(self.found.moderator.terms).any():
+                raise InputError(
+                    f"{path}: {self.whole.about.moderator} varies only between people, so it is a trait and no "
+                    "trial's context. Give it to --test, in place of --moderator."
+                )
             within = self._within()
             if len(within.samples) >= max(LEAST_SUBJECTS, len(self.people) / 2) or self.whole.about.unit == "frame":
                 return within
             one_sample, cause = RepeatedMeasures._pooled, "most people have too few rows"
         if has_traits:
             raise InputError(f"{path}: --test and --family need each person's own pathway, but {cause}. Drop them.")
+        if self.found.moderator:
+            raise InputError(
+                f"{path}: with --subject, --moderator needs each person's own pathway, but {cause}. Drop it, or give "
+                "one row a person without --subject."
+            )
         return one_sample(self._without_wild() if screen else self)
 
     def _varies_within(self, values: Array) -> Array:

@@ -129,6 +129,10 @@ class People:
     participants: Callable[[list[str]], Participants]
 
 
+def whole_of(data: Sample | People) -> Sample:
+    return data.whole if isinstance(data, People) else data
+
+
 class Reader(Protocol):
     """Inputs that have been found and checked. Making one takes no long step and writes nothing."""
 

@@ -1,5 +1,6 @@
 """Mediator maps that the user already has: MELODIC's, or an atlas."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -57,8 +58,8 @@ class SuppliedMaps:
         return cls(image, parcels, notes)
 
     @property
-    def kind(self) -> str:
-        return "atlas" if self.parcels else "MELODIC"
+    def description(self) -> str:
+        return f"{'atlas' if self.parcels else 'MELODIC'}, {self.image.path}"
 
     @property
     def names(self) -> list[str]:
@@ -83,7 +84,8 @@ class SuppliedMaps:
             step(Stage.VARIABLES, f"Each was {how}."),
         ]
 
-    def components(self, space: Space, checksum: str, jobs: int | None) -> Components:
+    def components(self, space: Space, checksum: Callable[[Source], str], jobs: int | None) -> Components:
+        fingerprint = checksum(self.image.path)[:32]
         if self.parcels:
-            return from_atlas(self.image, self.parcels, space, checksum[:32], jobs)
-        return from_melodic(self.image, space, checksum[:32], jobs)
+            return from_atlas(self.image, self.parcels, space, fingerprint, jobs)
+        return from_melodic(self.image, space, fingerprint, jobs)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fmri_mediation.arrays import Array, covariate_basis, digest, ratio, remove
 from fmri_mediation.clock import Clock
+from fmri_mediation.datasets.coding import treatment_names
 from fmri_mediation.datasets.copies import COPY, without_copies
 from fmri_mediation.datasets.observations import DEFAULT_TR, MISSING, Observations, read_observations, rows_by_label
 from fmri_mediation.datasets.participants import Participants, participants_in, traits_of_rows
@@ -36,7 +37,7 @@ from fmri_mediation.settings.catalogue import recorded
 from fmri_mediation.sources import Source
 
 #: These need --images, and are refused without them.
-_NEED_IMAGES = ("atlas", "melodic", "maps", "components", "mask", "voxelwise")
+_NEED_IMAGES = ("atlas", "melodic", "maps", "patterns", "components", "mask", "voxelwise")
 #: These mean nothing without --images, and are then not recorded.
 _ABOUT_IMAGES = (*_NEED_IMAGES, "mni", "surfaces", "smoothing", "least_coverage", "permutations", "cluster_p")
 #: These mean nothing without --subject, and are then not recorded.
@@ -200,7 +201,12 @@ class TableReader:
             rows_left_out=int(np.sum(~found.complete)),
         )
         unit: Unit = "frame" if self.tr else "trial" if self.people else "row"
-        treatment = TreatmentFacts(treatment=str(settings.treatment), labels=found.labels, unit=unit)
+        treatment = TreatmentFacts(
+            **treatment_names(str(settings.treatment), found.labels),
+            labels=found.labels,
+            unit=unit,
+            moderator=settings.moderator,
+        )
         return Description.of(data, treatment, OutcomeFacts(outcome=str(settings.outcome_column)), facts)
 
     def _steps(self, about: Description, has_copies: bool) -> list[Step]:

@@ -37,6 +37,12 @@ _COLUMNS = {
     "ci_low": Meaning("The lower end of the 95% interval of the unpenalised ab.", _SD),
     "ci_high": Meaning("The upper end of the 95% interval of the unpenalised ab.", _SD),
     "ab_original": Meaning("ab on the data's own scale.", _ORIGINAL),
+    "b_log_odds": Meaning("The change in the outcome's log odds with one standard deviation of the mediator."),
+    "ab_overlap": Meaning("The sum over voxels of their standardised a times b, each voxel taken alone."),
+    "stable_weights": Meaning("How many of the pattern's weights keep their sign in 95% of bootstrap samples."),
+    "p_overlap": Meaning(
+        "The p-value of the same voxels having both a and b. A learnt pattern must pass this test too."
+    ),
     "ab_alone": Meaning("ab with no other mediator in the model, as most papers report it.", _SD),
     "b_own": Meaning("The best estimate of this subject's b, with the cohort as its prior. No test uses it.", _SD),
     "ab_own": Meaning("The subject's a times b_own.", _SD),
@@ -180,6 +186,11 @@ _COLUMNS |= {
     for effect in ("total", "direct", "indirect", "reversed", "interaction")
     for end, word in _ENDS.items()
 }
+_COLUMNS |= {
+    f"{prefix}_ci_{end}": Meaning(f"The {word} end of the 95% interval of {name}.", units)
+    for prefix, name, units in (("a", "a", _SD), ("b", "b", _SD), ("original", "ab_original", _ORIGINAL))
+    for end, word in _ENDS.items()
+}
 
 
 def _test_of(what: str, suffix: str = "", units: str = _SD) -> dict[str, Meaning]:
@@ -214,12 +225,24 @@ def _region_effects() -> dict[str, Meaning]:
     return meanings
 
 
+def _by_level(level: str) -> dict[str, Meaning]:
+    tests = _test_of("the row's ab") | {f"q_{path}": _test_of(f"the row's {path}")["q"] for path in "ab"}
+    return tests | {"level": Meaning(level), "value": Meaning("The moderator's value at this level.", _AS_INPUT)}
+
+
 #: Columns that mean something else in one table.
 _BY_TABLE = {
     "group": _test_of("the mean ab") | {"motion_like": Meaning("Whether the mean motion_r2 exceeds one half.")},
     "totals": _test_of("the effect"),
     "comparison": _test_of("the difference"),
     "moderators": _slopes(),
+    "comparison_moderators": _slopes(),
+    "moderation": _by_level(
+        "The moderator's level. In the row difference, a, b and ab are each the last level's less the first's; with "
+        "three labels or more it holds only the tests of any difference."
+    ),
+    "labels": _by_level("The label that is compared with the reference. The row overall tests all labels at once."),
+    "level_checks": _by_level("The row of moderation.tsv or labels.tsv: difference or overall."),
     "regions": _region_effects(),
     "network": _test_of("the pathway")
     | {
@@ -244,7 +267,14 @@ _BY_TABLE = {
     "design": {"treatment": Meaning("The treatment, before the nuisance terms are removed.", _AS_INPUT)},
     "checks": {"detected": Meaning("Whether this variant finds the pathway, at the result's false discovery rate.")},
     "power": {"subjects": Meaning("The number of subjects.")},
-    "voxelwise_clusters": {"q": Meaning("The least voxelwise false discovery rate in the cluster.")},
+    "voxelwise_clusters": {
+        "q": Meaning("The least voxelwise false discovery rate in the cluster."),
+        "peak_value": Meaning("ab at the cluster's peak, which is where it is largest in size.", _ORIGINAL),
+        **{
+            path: Meaning(f"The mean of the voxels' {path}. They were chosen for it, so it is too large.", _AS_INPUT)
+            for path in ("a", "b", "ab")
+        },
+    },
 }
 #: In these tables, the user's own names are columns.
 _OWN_COLUMNS = {

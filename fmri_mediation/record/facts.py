@@ -42,15 +42,23 @@ class DataFacts(Frozen):
 class TreatmentFacts(Frozen):
     """``time_on_task`` is the column of reaction times, if responses were also modelled as lasting that long.
 
-    ``labels`` are those that count as 0 and as 1, for a treatment or an outcome that holds labels.
+    ``labels`` are those that count as 0 and as 1, for a treatment or an outcome that holds labels. A treatment with
+    more has its reference first, and is ``treatment_column``; ``treatment`` is then its first comparison.
     """
 
     treatment: str
+    treatment_column: str | None = None
     labels: dict[str, list[str]] = {}
     unit: Unit
-    contrast_weights: dict[str, int] | None = None
+    contrast_weights: dict[str, int | float] | None = None
+    moderator: str | None = None
     time_on_task: str | None = None
     trials_left_out: int = 0
+
+    @property
+    def treatment_labels(self) -> list[str]:
+        """Empty unless there are three or more."""
+        return self.labels[self.treatment_column] if self.treatment_column else []
 
 
 class OutcomeFacts(Frozen):
@@ -72,7 +80,9 @@ class OutcomeFacts(Frozen):
 class MediatorFacts(Frozen):
     """Subjects whose maps have one fingerprint have the same mediators. Series are matched by their names."""
 
-    mediator_source: Literal["CanICA", "MELODIC", "atlas", "region series", "table", "stored"]
+    mediator_source: Literal[
+        "CanICA", "MELODIC", "atlas", "patterns", "learnt pattern", "region series", "table", "stored"
+    ]
     components_fingerprint: str | None = None
     parcellation: str | None = None
     mni: bool = False

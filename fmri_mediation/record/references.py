@@ -40,6 +40,11 @@ REFERENCES = {
         "Ghosh A, Zou F, Wright FA (2008). Estimating odds ratios in genome scans: an approximate conditional "
         "likelihood approach. American Journal of Human Genetics 82, 1064–1074."
     ),
+    "Friston et al., 1997": (
+        "Friston KJ, et al. (1997). Psychophysiological and modulatory interactions in neuroimaging. NeuroImage 6, "
+        "218–229."
+    ),
+    "Huber, 1981": "Huber PJ (1981). Robust Statistics. Wiley.",
     "Kenward & Roger, 1997": (
         "Kenward MG, Roger JH (1997). Small sample inference for fixed effects from restricted maximum likelihood. "
         "Biometrics 53, 983–997."

@@ -8,7 +8,8 @@ import pandas as pd
 
 from fmri_mediation.errors import counted, joined, listed
 from fmri_mediation.inference.options import ALPHA
-from fmri_mediation.report.sections import network, sections_of
+from fmri_mediation.names import folded
+from fmri_mediation.report.sections import levels, network, sections_of
 from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import in_words, named, names_of, number, verb, with_interval
 
@@ -47,7 +48,7 @@ def answer(view: View) -> Answer:
     if view.is_network:
         return Answer(verdict(view), network.entries(view), of_sections)
     pathways = [_pathway(view, row) for row in view.leading.itertuples()]
-    remarks = _hidden_cause(view) + _meaning(view)
+    remarks = _as_probability(view) + _hidden_cause(view) + _meaning(view)
     if view.findings.empty:
         remarks += _what_was_missed(view)
     remarks += _standard(view) + _alone(view) + _doubts(view.findings)
@@ -63,6 +64,11 @@ def one_line(view: View) -> str:
 def verdict(view: View) -> str:
     if view.is_network:
         return network.verdict(view)
+    first = levels.labels_verdict(view) if view.has("labels") else _count_of_pathways(view)
+    return f"{first} {levels.moderation_verdict(view)}" if view.has("moderation") else first
+
+
+def _count_of_pathways(view: View) -> str:
     route = f"from {view.treatment} to {view.outcome}"
     among = f"among {counted(view.tested, 'mediator')}"
     count = len(view.findings)
@@ -97,6 +103,18 @@ def _pathway(view: View, row: Any) -> str:
         f"{named(row)}: {size}. About {row.share:.0%} of subjects have it ({row.share_low:.0%} to "
         f"{row.share_high:.0%})."
     )
+
+
+def _as_probability(view: View) -> list[str]:
+    if (view.record.subject_settings or view.record.settings).get("link") != "logit":
+        return []
+    labels = next((each for name, each in view.record.labels.items() if folded(name) == folded(view.outcome)), [])
+    event = f"that {view.outcome} is {labels[1]}" if labels else f"of {view.outcome}"
+    return [
+        f"Through {row.mediator}, one unit of {view.treatment} changes the probability {event} by "
+        f"{with_interval(row.ab_original, row.original_ci_low, row.original_ci_high)}."
+        for row in view.leading.head(1).itertuples()
+    ]
 
 
 def _hidden_cause(view: View) -> list[str]:

@@ -1,8 +1,8 @@
 """The Result, which every analysis returns."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from fmri_mediation.imaging.maps import DiskImage, Image
 from fmri_mediation.record import layout
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.record import Record
+from fmri_mediation.record.steps import Step
 from fmri_mediation.report.answer import one_line
 from fmri_mediation.report.drawing import plot
 from fmri_mediation.report.figures.connectome import CONNECTOME
@@ -134,3 +135,17 @@ class Result:
 def view_of(result: Result) -> View:
     """The result as the report reads it."""
     return result._view()
+
+
+def extended(
+    result: Result,
+    steps: Sequence[Step] = (),
+    notes: Sequence[Note] = (),
+    tables: Mapping[str, pd.DataFrame] | None = None,
+    **facts: Any,
+) -> Result:
+    """A fresh result with what a further step of its analysis has found and done."""
+    record = result.record
+    more = {"steps": [*record.steps, *steps], "coded_notes": [*record.coded_notes, *notes]}
+    provenance = record.model_copy(update=more | facts).as_provenance()
+    return replace(result, provenance=provenance, tables={**result.tables, **(tables or {})})

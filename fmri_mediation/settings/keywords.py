@@ -61,6 +61,8 @@ class GroupKeywords(_Testing, _People, total=False):
 
 class _Analysing(_Testing, total=False):
     treatment: str
+    reference: str | float
+    moderator: str
     covariates: Names
     only: Names
     surfaces: File | Sequence[File]
@@ -71,6 +73,7 @@ class _Analysing(_Testing, total=False):
     atlas: Image
     melodic: Image
     maps: "File | StoredResult"
+    patterns: "Image | Sequence[Image]"
     components: int | Literal["auto"]
     least_coverage: float
     smoothing: float
@@ -78,6 +81,8 @@ class _Analysing(_Testing, total=False):
     global_signal: bool
     outlier_sd: float
     recipe: Recipe
+    link: Literal["identity", "logit"]
+    robust: bool
     signal_hz: float
     seed: int
     bootstrap: int

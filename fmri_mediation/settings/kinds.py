@@ -129,6 +129,7 @@ Texts = Annotated[tuple[Text, ...], BeforeValidator(_several)]
 Numbers = Annotated[tuple[Number, ...], BeforeValidator(_several)]
 Files = Annotated[tuple[File, ...], BeforeValidator(_several)]
 TextsOrObjects = Annotated[tuple[Text | InMemory, ...], BeforeValidator(_several)]
+NamesOrFiles = Annotated[tuple[NameOrFile | InMemory, ...], BeforeValidator(_several)]
 Places = Annotated[tuple[NameOrFile | InMemory, ...], BeforeValidator(_points_as_text)]
 OR_AUTO = BeforeValidator(_auto_as_none)
 ANY_CASE = BeforeValidator(_lower_case)

@@ -13,6 +13,7 @@ from fmri_mediation.settings.kinds import (
     Files,
     FolderOrNone,
     NameOrFile,
+    NamesOrFiles,
     Number,
     Numbers,
     Option,
@@ -51,8 +52,8 @@ class QuestionOptions(_Group):
     contrast: Annotated[
         Texts,
         Option(
-            "The treatment, as A-B, A+B-C or A. Wildcards and a label are allowed: 'load=2bk_*-0bk_*'. Repeat it "
-            "for several questions. Each HCP task has a default.",
+            "The treatment, as A-B, A+B-C, 2*A-B-C or A. Wildcards and a label are allowed: 'load=2bk_*-0bk_*'. "
+            "Repeat it for several questions. Each HCP task has a default.",
             common=True,
             repeats=True,
         ),
@@ -71,6 +72,18 @@ class QuestionOptions(_Group):
         Option("The column that holds the treatment: in the table for fit, and in the events for run.", "run fit"),
     ] = None
     outcome_column: Annotated[Text | None, Option("The column that holds the outcome.", "fit", name="outcome")] = None
+    reference: Annotated[
+        Text | None,
+        Option("The treatment's label that the others are compared with. The default is the first by name.", "run fit"),
+    ] = None
+    moderator: Annotated[
+        Text | None,
+        Option(
+            "A column of the table or of the events, or a contrast of conditions. Each pathway is given at its "
+            "levels, and their difference is tested.",
+            "run fit",
+        ),
+    ] = None
     name: Annotated[
         Texts,
         Option("A name for the question, which then gets a folder of its own.", recorded=False, repeats=True),
@@ -191,6 +204,14 @@ class MediatorOptions(_Group):
     maps: Annotated[
         File | None, Option("An earlier result's folder, whose components are used unchanged.", "run fit")
     ] = None
+    patterns: Annotated[
+        NamesOrFiles,
+        Option(
+            "Weight maps, such as a pain signature, whose responses are the mediators. For fit, learn finds a pattern "
+            "in some people and tests it on the others.",
+            "run fit",
+        ),
+    ] = ()
     components: Annotated[
         Whole | None,
         between(1, 1000),
@@ -273,6 +294,12 @@ class ModelOptions(_Group):
     """The model"""
 
     recipe: Annotated[Recipe, ANY_CASE, Option("paper follows Zhao and Luo to the letter.", "run fit")] = "calibrated"
+    link: Annotated[
+        Literal["identity", "logit"],
+        ANY_CASE,
+        Option("logit fits an outcome of 0 and 1 by logistic regression.", "run fit"),
+    ] = "identity"
+    robust: Annotated[Switch, Option("Fit rows, trials and voxels by Huber's robust regression.", "run fit")] = False
     signal_hz: Annotated[
         Number,
         between(0, 1000),
@@ -396,9 +423,14 @@ class Settings(
             self.participants,
             *self.outcome,
             *self.images,
+            *self.patterns,
             *of_runs,
         ]
         return {each.name: each.value for each in inputs if isinstance(each, InMemory)}
+
+    @property
+    def learns_pattern(self) -> bool:
+        return self.patterns == ("learn",)
 
     def changed(self, **values: object) -> "Settings":
         """A copy with other values, which are taken as they are."""

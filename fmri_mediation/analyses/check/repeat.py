@@ -12,7 +12,7 @@ from fmri_mediation.analyses.cohort.members import Members
 from fmri_mediation.analyses.freshness import changed_inputs
 from fmri_mediation.analyses.network.cohort import combine_networks
 from fmri_mediation.analyses.network.subject import analyse_network
-from fmri_mediation.analyses.pipeline import analyse
+from fmri_mediation.analyses.pipeline import analyse, read_question
 from fmri_mediation.analyses.subject import estimate_subject, first_level_of
 from fmri_mediation.arrays import Array
 from fmri_mediation.clock import Clock
@@ -94,7 +94,7 @@ def _read(settings: Settings, cache_folder: Path) -> Sample | People:
         reader = TableReader(settings, cache, Clock())
     else:
         reader = ScanReader(settings, Tree.detect(settings), settings.subject[0], None, cache, Clock())
-    return reader.read(*reader.questions)
+    return read_question(reader, reader.questions[0], settings, Clock())
 
 
 def _member(sample: Sample | People, settings: Settings, mediators: list[str], with_maps: bool) -> _Member:

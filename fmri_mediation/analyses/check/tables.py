@@ -15,11 +15,13 @@ from fmri_mediation.errors import InputError, joined, listed
 from fmri_mediation.imaging.maps import MemoryImage
 from fmri_mediation.inference.estimate import Estimate, benjamini_hochberg, product_interval
 from fmri_mediation.inference.group.regression import regress
+from fmri_mediation.inference.levels.tables import last_rows
 from fmri_mediation.inference.robustness import UNMERGED, best_matches, keeps_size
 from fmri_mediation.record import layout
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.record import Addition
 from fmri_mediation.record.steps import Stage, Step, step
+from fmri_mediation.report.sections.levels import leading_by_level
 from fmri_mediation.report.view import ARROW, View
 from fmri_mediation.report.wording import number
 from fmri_mediation.results.destination import Destination
@@ -45,6 +47,7 @@ def _check(view: View, repeater: Repeater) -> Added:
     repeater.clock.tell("The reversed model and the interaction")
     again = repeater.repeat({}, [] if view.is_network else view.leading["mediator"].tolist())
     leaders = {}
+    by_level = _level_rows(ORIGINAL, view, view)
     rows = [_rows(ORIGINAL, view, view)]
     notes = [f"In the check, {failure}" for failure in again.failures]
     repeated_ab = _rows(ORIGINAL, view, view_of(again.result))["ab"]
@@ -64,6 +67,7 @@ def _check(view: View, repeater: Repeater) -> Added:
             continue
         notes += [f"In the check with {name}, {failure}" for failure in repeated.failures]
         rows.append(_rows(name, view, view_of(repeated.result)))
+        by_level += _level_rows(name, view, view_of(repeated.result))
         if view.is_network and repeated.result.record.components_fingerprint == view.record.components_fingerprint:
             leaders[name] = view_of(repeated.result).regions.index[0]
         if changes.get("components", np.inf) < view.record.mediators:
@@ -75,7 +79,22 @@ def _check(view: View, repeater: Repeater) -> Added:
     table["keeps_size"] = keeps_size(original_ab.to_numpy(), table["ab"].to_numpy(), table["map_match"].to_numpy())
     steps = _steps(table["variant"].unique()[1:].tolist(), view)
     addition = Addition(steps=steps, notes=[Note("check", text) for text in notes + _leader_notes(view, leaders)])
-    return {"checks": table} | ({} if view.is_network else {"direction": _direction(again, view)}), addition
+    tables = {"checks": table} | ({} if view.is_network else {"direction": _direction(again, view)})
+    return tables | ({"level_checks": pd.concat(by_level, ignore_index=True)} if by_level else {}), addition
+
+
+def _level_rows(name: str, original: View, variant: View) -> list[pd.DataFrame]:
+    """The leading differences between levels, and overall tests of labels. A variant with other maps has none."""
+    has_own_maps = original.record.mediator_source == "CanICA"
+    if has_own_maps and original.record.components_fingerprint != variant.record.components_fingerprint:
+        return []
+    columns = ["mediator", "level", "a", "b", "ab", "ci_low", "ci_high", "q", "q_a", "q_b"]
+    rows = []
+    for table in filter(variant.has, ("labels", "moderation")):
+        tests = last_rows(variant.table(table))
+        leading = tests[tests["mediator"].isin(leading_by_level(original, table))]
+        rows.append(leading.assign(variant=name)[["variant", *columns]])
+    return rows
 
 
 def _leader_notes(view: View, leaders: dict[str, str]) -> list[str]:

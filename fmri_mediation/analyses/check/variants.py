@@ -37,6 +37,10 @@ def variants_of(view: View, settings: Settings) -> dict[str, dict[str, Any]]:
     elif view.record.has_maps or count >= LEAST_FOR_GLOBAL:
         variants["the global signal removed"] = {"global_signal": True}
     variants["stricter censoring of outliers"] = {"outlier_sd": _stricter(settings.outlier_sd, _OUTLIER_SD)}
+    if settings.robust:
+        variants["least squares"] = {"robust": False}
+    if settings.link == "logit":
+        variants["a linear probability model"] = {"link": "identity"}
     if view.record.unit == "frame" and recipe.has_signal_band:
         signal_hz = round(_NARROWER * settings.signal_hz, 3) or SIGNAL_HZ
         variants[f"b estimated under {signal_hz:g} Hz"] = {"signal_hz": signal_hz}

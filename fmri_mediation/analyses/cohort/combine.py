@@ -9,6 +9,7 @@ import pandas as pd
 from fmri_mediation.analyses.cohort.estimates import Gathered, gather
 from fmri_mediation.analyses.cohort.members import Members, fullest, uses_signal_band
 from fmri_mediation.analyses.cohort.recording import cohort_record, shared_images
+from fmri_mediation.analyses.levels import cohort_levels
 from fmri_mediation.clock import Clock
 from fmri_mediation.datasets.participants import Participants
 from fmri_mediation.design.hypotheses import parse_hypotheses
@@ -28,6 +29,7 @@ from fmri_mediation.inference.options import Options
 from fmri_mediation.inference.ranking import leading
 from fmri_mediation.inference.sentences import HIDDEN_CAUSE, NOISE_CORRECTION, TIME_ON_TASK
 from fmri_mediation.parallel import serial_blas
+from fmri_mediation.record.facts import Description
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.steps import Stage, step
 from fmri_mediation.results.result import Result
@@ -36,10 +38,11 @@ from fmri_mediation.settings import Settings
 
 @dataclass(frozen=True)
 class Combined:
-    """A cohort's result, with the estimates behind it."""
+    """A cohort's result, with the estimates behind it and the people's traits as they were tested."""
 
     result: Result
     cohort: Cohort
+    people: Participants
 
 
 @dataclass
@@ -56,6 +59,7 @@ def combine(members: Members, settings: Settings, clock: Clock, in_full: bool = 
     first = fullest(members.results)
     options = Options.of(settings)
     output = _Output()
+    people = members.people
     with serial_blas():
         with clock.stage("read"):
             gathered = gather(members.results, first, members.people.families, clock)
@@ -67,8 +71,11 @@ def combine(members: Members, settings: Settings, clock: Clock, in_full: bool = 
             _test_pathways(gathered, sums, members.people, options, output)
             if stated := settings.hypothesis or first.record.settings.get("hypothesis"):
                 _test_hypotheses(gathered, stated, options, output)
+            if members.about.moderator or members.about.treatment_column:
+                _test_levels(gathered, members.about, options, output)
             if members.people.tested:
-                _test_moderators(gathered.cohort, members.people, settings, output)
+                people = _tamed(people, gathered.cohort, output) if settings.screen else people
+                _test_moderators(gathered.cohort, people, settings, output)
         if in_full:
             if sums:
                 _add_own_estimates(gathered, output)
@@ -76,7 +83,9 @@ def combine(members: Members, settings: Settings, clock: Clock, in_full: bool = 
                 _fit_lasso(gathered, members.people, options, output)
     steps = [step(Stage.TESTS, sentence) for sentence in output.sentences]
     record = cohort_record(members, first.record, len(gathered.cohort.mediators), steps, output.notes)
-    return Combined(Result(record.as_provenance(), output.tables, shared_images(members, first)), gathered.cohort)
+    return Combined(
+        Result(record.as_provenance(), output.tables, shared_images(members, first)), gathered.cohort, people
+    )
 
 
 def _share_b(gathered: Gathered, sums: list[coupling.Covariances], output: _Output) -> Gathered:
@@ -205,18 +214,28 @@ def _test_hypotheses(gathered: Gathered, stated: Sequence[str], options: Options
     output.sentences += hypothesis_sentences(hypotheses, options.fdr)
 
 
+def _test_levels(gathered: Gathered, about: Description, options: Options, output: _Output) -> None:
+    cohort = gathered.cohort
+    found = cohort_levels(cohort, gathered.results, Multilevel.of(cohort).ab.weights, options.fdr)
+    output.tables |= found.tables
+    output.sentences += found.sentences(about, options.fdr)
+    output.notes += found.notes
+
+
+def _tamed(people: Participants, cohort: Cohort, output: _Output) -> Participants:
+    subjects = [f"subject {subject}" for subject in cohort.subjects]
+    *tested, adjusted = (tamed(terms, subjects, output.notes) for terms in (*people.tested, people.adjusted))
+    return replace(people, tested=tested, adjusted=adjusted)
+
+
 def _test_moderators(cohort: Cohort, people: Participants, settings: Settings, output: _Output) -> None:
     fdr = settings.fdr
-    if settings.screen:
-        subjects = [f"subject {subject}" for subject in cohort.subjects]
-        *tested, adjusted = (tamed(terms, subjects, output.notes) for terms in (*people.tested, people.adjusted))
-        people = replace(people, tested=tested, adjusted=adjusted)
     traits = [
         pd.DataFrame({"subject": cohort.subjects, "term": name, "value": values})
         for terms in people.tested
         for name, values in zip(terms.names, terms.values.T, strict=True)
     ]
-    output.tables["moderators"] = moderator_table(cohort, people.tested, people.adjusted, fdr)
+    output.tables["moderators"] = moderator_table(cohort, cohort.paths, people.tested, people.adjusted, fdr)
     output.tables["traits"] = pd.concat(traits, ignore_index=True)
     in_turn = " in turn" if len(settings.test) > 1 else ""
     given = f", adjusting for {joined(settings.adjust)}" if settings.adjust else ""

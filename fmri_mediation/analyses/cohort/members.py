@@ -25,7 +25,7 @@ from fmri_mediation.settings.catalogue import recorded, recorded_defaults
 _MAY_DIFFER = (
     *("data", "raw", "runs", "mask", "surfaces", "mni", "tr", "check_timing", "space", "resolution", "ignore"),
     *("fdr", "seed", "bootstrap", "resamples", "permutations", "cluster_p", "voxelwise"),
-    *("image_order", "confounds_removed", "dummy_scans", "missing", "screen", "hypothesis", "maps"),
+    *("image_order", "confounds_removed", "dummy_scans", "missing", "screen", "hypothesis", "maps", "patterns"),
     # What these choose is compared by the mediators' and the outcome's own facts.
     *("melodic", "atlas", "components", "ica", "smoothing", "group_ica", "seg", "mediators", "outcome", "contrast"),
 )

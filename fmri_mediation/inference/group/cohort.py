@@ -55,3 +55,7 @@ class Cohort:
     def counts(self) -> Array:
         """How many subjects have an estimate of each pathway."""
         return np.isfinite(self.ab).sum(axis=0)
+
+    @property
+    def paths(self) -> dict[str, Array]:
+        return {"ab": self.ab, "a": self.a.value, "b": self.b.value}

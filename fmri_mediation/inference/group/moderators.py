@@ -17,12 +17,15 @@ def _tested(estimate: Estimate, value_name: str, suffix: str = "") -> dict[str, 
     return {name + suffix: values for name, values in columns.items()}
 
 
-def moderator_table(cohort: Cohort, tested: list[Terms], adjusted: Terms, fdr: float) -> pd.DataFrame:
+def moderator_table(
+    cohort: Cohort, effects: dict[str, Array], tested: list[Terms], adjusted: Terms, fdr: float
+) -> pd.DataFrame:
     """Each tested column on its own, given the adjusted ones. A subject with a gap in either is left out of it.
 
+    ``effects`` are each subject's ab, a and b, or their differences between two questions.
     The false discovery rate is over all terms and mediators together; a and b each get their own.
     """
-    paths = {"": cohort.ab, "_a": cohort.a.value, "_b": cohort.b.value}
+    paths = {"": effects["ab"], "_a": effects["a"], "_b": effects["b"]}
     tables = []
     for terms in tested:
         rows = np.isfinite((terms + adjusted).values).all(axis=1)
@@ -31,9 +34,9 @@ def moderator_table(cohort: Cohort, tested: list[Terms], adjusted: Terms, fdr: f
             values = terms.values[rows, index]
             design = np.column_stack([covariate_basis(held), values - values[:1]]) if rows.any() else held
             columns: dict[str, object] = {"term": name, "mediator": cohort.mediators}
-            for suffix, effects in paths.items():
-                columns |= _tested(regress(design, effects[rows], cohort.families[rows]), "slope", suffix)
-            table = pd.DataFrame(columns | {"subjects": np.isfinite(cohort.ab[rows]).sum(axis=0)})
+            for suffix, path in paths.items():
+                columns |= _tested(regress(design, path[rows], cohort.families[rows]), "slope", suffix)
+            table = pd.DataFrame(columns | {"subjects": np.isfinite(effects["ab"][rows]).sum(axis=0)})
             if table["p"].isna().all():
                 raise InputError(
                     f"{name} cannot be tested: {rows.sum()} subjects have every value, and among them it is constant, "
@@ -49,10 +52,9 @@ def moderator_table(cohort: Cohort, tested: list[Terms], adjusted: Terms, fdr: f
     return table.assign(confirmed=table["q"] <= fdr)
 
 
-def comparison_table(mediators: list[str], first: Array, second: Array, families: Array, fdr: float) -> pd.DataFrame:
-    """The within-subject difference of ab, first less second, each of shape (subjects, K)."""
-    differences = first - second
-    mean = regress(np.ones((len(differences), 1)), differences, families)
+def comparison_table(cohort: Cohort, differences: Array, fdr: float) -> pd.DataFrame:
+    """From each subject's difference in ab between two questions, shape (subjects, K)."""
+    mean = regress(np.ones((len(differences), 1)), differences, cohort.families)
     q = benjamini_hochberg(mean.p)
-    columns = {"mediator": mediators, **_tested(mean, "difference"), "q": q, "confirmed": q <= fdr}
+    columns = {"mediator": cohort.mediators, **_tested(mean, "difference"), "q": q, "confirmed": q <= fdr}
     return pd.DataFrame(columns | {"subjects": np.isfinite(differences).sum(axis=0)})

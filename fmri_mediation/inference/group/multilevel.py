@@ -142,6 +142,7 @@ def pathway_table(cohort: Cohort, model: Multilevel, fdr: float) -> pd.DataFrame
     confirmed = q <= fdr
     low, high = ab.interval
     alone = model.mean_of(cohort.a.value * cohort.b_alone, cohort)
+    original = model.mean_of(cohort.ab * cohort.units[:, None], cohort)
     agrees = np.where(np.isfinite(cohort.ab), cohort.ab * ab.value > 0, np.nan)
     columns = {
         "mediator": cohort.mediators,
@@ -165,10 +166,14 @@ def pathway_table(cohort: Cohort, model: Multilevel, fdr: float) -> pd.DataFrame
         "a_sd": np.sqrt(model.a.between),
         "b_sd": np.sqrt(model.b.between),
         "ab_sd": np.sqrt(model.ab.between),
-        "ab_original": model.mean_of(cohort.ab * cohort.units[:, None], cohort).value,
+        "ab_original": original.value,
+        "original_ci_low": original.interval[0],
+        "original_ci_high": original.interval[1],
         "ab_alone": alone.value,
         "p_alone": alone.p,
     }
+    for name, path in (("a", model.a.mean), ("b", model.b.mean)):
+        columns |= {f"{name}_se": path.se, f"{name}_ci_low": path.interval[0], f"{name}_ci_high": path.interval[1]}
     return pd.DataFrame(columns | rival)
 
 

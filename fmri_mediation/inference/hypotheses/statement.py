@@ -13,11 +13,11 @@ from fmri_mediation.record.notes import Note
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """``weights`` is +1 or -1 for each pathway in a sum. In a chain, its mediators are in their assumed order."""
+    """``weights`` holds that of each pathway in a sum. In a chain, its mediators are in their assumed order."""
 
     label: str
     expression: str
-    weights: dict[str, int]
+    weights: dict[str, float]
     is_chain: bool = False
 
     def among(self, estimated: Collection[str]) -> "Hypothesis | None":

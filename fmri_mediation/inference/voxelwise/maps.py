@@ -1,4 +1,4 @@
-"""Voxelwise paths by least squares, their tests, and the permutations behind the cluster test."""
+"""Voxelwise paths, their tests, and the permutations behind the cluster test."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fmri_mediation.arrays import Array, covariate_basis, orthonormal, remove, unit_length
+from fmri_mediation.arrays import Array, covariate_basis, orthonormal, ratio, remove, unit_length
 from fmri_mediation.inference.estimate import benjamini_hochberg
 from fmri_mediation.inference.group.cohort import LEAST_SUBJECTS
+from fmri_mediation.inference.huber import HuberFit, huber
 from fmri_mediation.inference.voxelwise.clusters import Clustering
 from fmri_mediation.parallel import chunks, thread_map
 
@@ -29,45 +30,76 @@ class Regressors:
     outcome: Array
     covariates: Array
     held: Array
+    is_robust: bool = False
 
     @classmethod
-    def of(cls, treatment: Array, outcome: Array, covariates: Array) -> "Regressors":
+    def of(cls, treatment: Array, outcome: Array, covariates: Array, is_robust: bool = False) -> "Regressors":
         basis = covariate_basis(covariates)
         left = remove(basis, treatment - treatment[0])
         held = np.column_stack([basis, orthonormal(left[:, None])])
-        return cls(left, remove(held, outcome - outcome[0]), basis, held)
+        return cls(left, remove(held, outcome - outcome[0]), basis, held, is_robust)
 
     @property
     def df(self) -> int:
         """Of the treatment's effect on a voxel. That of b is one less."""
         return len(self.treatment) - self.held.shape[1]
 
+    def working(self, targets: Array, own: Array | None = None) -> HuberFit:
+        """What least squares takes in the place of these targets: their pseudo-values if the fit is robust."""
+        return huber(self.held, targets, own) if self.is_robust else HuberFit(targets, converged=True)
+
 
 @dataclass(frozen=True)
 class VoxelPaths:
     """Arrays of shape (V,), on the data's own scale; NaN where a voxel has no estimate.
 
-    ``squares`` is each voxel's sum of squares beyond the treatment and the covariates.
+    Attributes
+    ----------
+    a_correlation, b_correlation : arrays
+        Each path as a partial correlation, from which its test follows.
+    spread : array
+        Each voxel's standard deviation beyond the treatment and the covariates.
     """
 
     a: Array
     b: Array
-    squares: Array
+    a_correlation: Array
+    b_correlation: Array
+    spread: Array
+    converged: bool
 
 
 def voxel_paths(voxels: Array, design: Regressors, jobs: int | None) -> VoxelPaths:
     """From centred voxels of shape (rows, V)."""
 
-    def of_block(part: slice) -> Array:
+    def of_block(part: slice) -> tuple[Array, bool]:
         block = voxels[:, part].astype(float)
-        whole = np.einsum("nv,nv->v", block, block)
         left = remove(design.held, block)
-        squares = np.einsum("nv,nv->v", left, left)
-        squares = np.where(squares > _FLAT * whole, squares, np.nan)
-        a = design.treatment @ block / (design.treatment @ design.treatment)
-        return np.array([np.where(np.isnan(squares), np.nan, a), design.outcome @ left / squares, squares])
+        squares = _squares(left)
+        is_flat = squares <= _FLAT * _squares(block)
+        squares[is_flat] = np.nan
+        outcome = design.outcome[:, None]
+        for_a, for_b = HuberFit(block, converged=True), HuberFit(outcome, converged=True)
+        a_squares, outcome_squares, products = squares, _squares(outcome), design.outcome @ left
+        if design.is_robust:
+            for_a = design.working(block)
+            for_b = design.working(np.tile(outcome, block.shape[1]), unit_length(left * ~is_flat))
+            a_squares = _squares(remove(design.held, for_a.pseudo_values))
+            outcome_squares = _squares(remove(design.held, for_b.pseudo_values))
+            products = np.einsum("nv,nv->v", for_b.pseudo_values, left)
+        length = np.linalg.norm(design.treatment)
+        along = np.where(is_flat, np.nan, design.treatment @ for_a.pseudo_values / length)
+        correlations = [along / np.sqrt(along**2 + a_squares), ratio(products, np.sqrt(squares * outcome_squares))]
+        paths = np.array([along / length, products / squares, *correlations, np.sqrt(squares / design.df)])
+        return paths, for_a.converged and for_b.converged
 
-    return VoxelPaths(*np.hstack(thread_map(of_block, chunks(voxels.shape[1], _VOXELS_AT_ONCE), jobs)))
+    parts, converged = zip(*thread_map(of_block, chunks(voxels.shape[1], _VOXELS_AT_ONCE), jobs), strict=True)
+    a, b, a_correlation, b_correlation, spread = np.hstack(parts)
+    return VoxelPaths(a, b, a_correlation, b_correlation, spread, all(converged))
+
+
+def _squares(columns: Array) -> Array:
+    return np.einsum("nv,nv->v", columns, columns)
 
 
 @dataclass(frozen=True)
@@ -85,6 +117,8 @@ class Maps:
     a: Array
     b: Array
     ab: Array
+    p_a: Array
+    p_b: Array
     p: Array
     q: Array
     cluster: Array
@@ -101,12 +135,19 @@ class ClusterTest:
     rng: np.random.Generator
     jobs: int | None
 
-    def maps(self, a: Array, b: Array, ab: Array, p: Array, largest: Callable[[slice, Clustering], list[int]]) -> Maps:
-        """``largest`` gives the size of the largest cluster in each of some permutations."""
+    def maps(
+        self, effects: list[Array], chances: list[Array], largest: Callable[[slice, Clustering], list[int]]
+    ) -> Maps:
+        """``effects`` are a, b and ab, and ``chances`` their p-values.
+
+        ``largest`` gives the size of the largest cluster in each of some permutations.
+        """
+        a, b, ab = effects
+        p_a, p_b, p = chances
         cluster = np.full(p.size, -1)
         neighbours = self.neighbours
         if neighbours is None:
-            return Maps(a, b, ab, p, benjamini_hochberg(p), cluster, np.empty(0))
+            return Maps(a, b, ab, p_a, p_b, p, benjamini_hochberg(p), cluster, np.empty(0))
         for side in (ab > 0, ab < 0):
             members = np.flatnonzero((p < self.threshold) & side)
             cluster[members] = cluster.max() + 1 + Clustering(neighbours).labels(members)
@@ -114,10 +155,10 @@ class ClusterTest:
         by_chance = np.concatenate(thread_map(lambda part: largest(part, Clustering(neighbours)), parts, self.jobs))
         sizes = np.bincount(cluster[cluster >= 0])
         as_large = by_chance.size - np.searchsorted(np.sort(by_chance), sizes)
-        return Maps(a, b, ab, p, benjamini_hochberg(p), cluster, (1 + as_large) / (1 + by_chance.size))
+        return Maps(a, b, ab, p_a, p_b, p, benjamini_hochberg(p), cluster, (1 + as_large) / (1 + by_chance.size))
 
 
-def _correlation_p(correlation: Array, df: int) -> Array:
+def _correlation_p(correlation: Array, df: Array | int) -> Array:
     return special.betainc(df / 2, 0.5, np.clip(1 - correlation**2, 0, 1))
 
 
@@ -126,24 +167,23 @@ def _correlation_at(p: float, df: int) -> float:
     return float(t / np.sqrt(df + t**2))
 
 
-def between_people(voxels: Array, design: Regressors, test: ClusterTest) -> Maps:
+def between_people(voxels: Array, design: Regressors, paths: VoxelPaths, test: ClusterTest) -> Maps:
     """One image a person. A voxel's p is the larger of those of a and b.
 
     There is no pathway if either path is missing, and the other may be strong. So each permutation does two things.
     It shuffles the outcome where a is observed, and the treatment where b is observed (Freedman & Lane 1983).
     """
-    paths = voxel_paths(voxels, design, test.jobs)
-    explained = paths.a**2 * (design.treatment @ design.treatment)
-    p_a = _correlation_p(np.sqrt(explained / (explained + paths.squares)), design.df)
-    p_b = _correlation_p(paths.b * np.sqrt(paths.squares / (design.outcome @ design.outcome)), design.df - 1)
+    p_a = _correlation_p(paths.a_correlation, design.df)
+    p_b = _correlation_p(paths.b_correlation, design.df - 1)
+    outcome = remove(design.held, design.working(design.outcome[:, None]).pseudo_values[:, 0])
     has_a = np.flatnonzero(p_a < test.threshold)
     has_b = np.flatnonzero(p_b < test.threshold)
     where_a = unit_length(remove(design.held, voxels[:, has_a].astype(float)))
-    where_b = unit_length(remove(design.covariates, voxels[:, has_b].astype(float)))
+    where_b = unit_length(remove(design.covariates, design.working(voxels[:, has_b].astype(float)).pseudo_values))
     orders = test.rng.permuted(np.tile(np.arange(len(voxels)), (test.permutations, 1)), axis=1)
 
     def largest(part: slice, clustering: Clustering) -> list[int]:
-        shuffled_b = unit_length(remove(design.held, design.outcome[orders[part]].T)).T @ where_a
+        shuffled_b = unit_length(remove(design.held, outcome[orders[part]].T)).T @ where_a
         shuffled_a = unit_length(remove(design.covariates, design.treatment[orders[part]].T)).T @ where_b
         sizes = []
         for chance_b, chance_a in zip(shuffled_b, shuffled_a, strict=True):
@@ -154,7 +194,7 @@ def between_people(voxels: Array, design: Regressors, test: ClusterTest) -> Maps
             sizes.append(clustering.largest(members, products[first] > 0))
         return sizes
 
-    return test.maps(paths.a, paths.b, paths.a * paths.b, np.maximum(p_a, p_b), largest)
+    return test.maps([paths.a, paths.b, paths.a * paths.b], [p_a, p_b, np.maximum(p_a, p_b)], largest)
 
 
 def within_people(each_person: list[VoxelPaths], test: ClusterTest) -> Maps:
@@ -167,13 +207,11 @@ def within_people(each_person: list[VoxelPaths], test: ClusterTest) -> Maps:
     present = np.isfinite(products)
     counts = present.sum(axis=0)
     enough = np.where(counts >= max(LEAST_SUBJECTS, len(products) / 2), counts, np.nan)
-    a = np.nansum([paths.a for paths in each_person], axis=0) / enough
-    b = np.nansum([paths.b for paths in each_person], axis=0) / enough
     products = np.nan_to_num(products)
+    a, b = (np.nan_to_num([getattr(paths, name) for paths in each_person]) for name in "ab")
     # The t statistic rises with this cosine between the products and a vector of ones, which flipping keeps simple.
     scaled = np.nan_to_num(unit_length(products) / np.sqrt(enough)).astype(np.float32)
-    cosine = unit_length(products).sum(axis=0) / np.sqrt(enough)
-    p = special.betainc((enough - 1) / 2, 0.5, np.clip(1 - cosine**2, 0, 1))
+    chances = [_correlation_p(unit_length(each).sum(axis=0) / np.sqrt(enough), enough - 1) for each in (a, b, products)]
     bars = np.array([_correlation_at(test.threshold, max(count - 1, 1)) for count in range(len(products) + 1)])
     scaled /= bars[counts].astype(np.float32)
     signs = test.rng.choice(np.array([-1, 1], np.float32), (test.permutations, len(products)))
@@ -185,4 +223,4 @@ def within_people(each_person: list[VoxelPaths], test: ClusterTest) -> Maps:
             sizes.append(clustering.largest(members, flipped[members] > 0))
         return sizes
 
-    return test.maps(a, b, products.sum(axis=0) / enough, p, largest)
+    return test.maps([each.sum(axis=0) / enough for each in (a, b, products)], chances, largest)

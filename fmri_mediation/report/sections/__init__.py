@@ -10,6 +10,7 @@ from fmri_mediation.report.sections import (
     hypotheses,
     inputs,
     lasso,
+    levels,
     maps,
     methods,
     network,
@@ -21,6 +22,7 @@ from fmri_mediation.report.view import View
 
 _IN_ORDER = (
     hypotheses,
+    levels,
     evidence,
     differences,
     maps,

@@ -42,9 +42,14 @@ def _comparison(view: View) -> list[str]:
         return []
     questions = joined(view.record.settings["compare"])
     differing = view.table("comparison").query("confirmed")
-    if differing.empty:
-        return [f"No pathway differs between {questions}, at {view.rate}."]
-    return [f"Within subjects, these pathways differ between {questions}: {names_of(differing)}."]
+    sentences = [f"No pathway differs between {questions}, at {view.rate}."]
+    if len(differing):
+        sentences = [f"Within subjects, these pathways differ between {questions}: {names_of(differing)}."]
+    sentences += [note for note in view.record.notes if note.code == "shared-b"]
+    for term, table in view.table("comparison_moderators").groupby("term") if view.has("comparison_moderators") else ():
+        found = names_of(table[table["confirmed"]]) or "no pathway"
+        sentences.append(f"The difference between the questions goes with {term} for {found}, at {view.rate}.")
+    return sentences
 
 
 def _slopes(view: View, look: Look) -> Drawn:
@@ -91,11 +96,13 @@ def _blocks(view: View) -> list[Block]:
         "q_b",
         "subjects",
     ]
-    slopes, differences = (in_ranked_order(view.table(name), view) for name in ("moderators", "comparison"))
+    names = ("moderators", "comparison", "comparison_moderators")
+    slopes, differences, slopes_of_differences = (in_ranked_order(view.table(name), view) for name in names)
     return [
         SLOPES,
         shown("moderators", slopes, "How each pathway changes with the tested columns.", columns),
         shown("comparison", differences, "The difference between the two questions, within subjects."),
+        shown("comparison_moderators", slopes_of_differences, "How that difference changes with the columns.", columns),
     ]
 
 

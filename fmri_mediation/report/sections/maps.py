@@ -18,6 +18,24 @@ from fmri_mediation.report.view import View, peak_of
 from fmri_mediation.report.viewer import viewer_data
 from fmri_mediation.report.wording import named, names_of, number
 
+_THRESHOLDS = {
+    "atlas": "",
+    "patterns": ", showing the largest tenth of their weights",
+    "learnt pattern": ", showing only the stable weights",
+}
+
+
+def _learnt(view: View) -> list[str]:
+    if view.record.mediator_source != "learnt pattern":
+        return []
+    row = view.mediators.iloc[0]
+    return [
+        "The pattern was learnt from these data, so each person was scored by weights from the others. The test that "
+        f"the same voxels have both paths gives p = {number(row['p_overlap'])}. Of {view.record.mask_locations:,} "
+        f"weights, {row['stable_weights']:,} are stable; some may be so by chance. A signal that the whole "
+        "brain shares gives every voxel a b, and so can imitate a pattern."
+    ]
+
 
 def _title(row: Any, look: Look) -> str:
     return f"{look.name(row.mediator, 'mediator', named(row))}: ab = {number(row.ab)}, {row.grade}"
@@ -31,7 +49,7 @@ def _maps(view: View, look: Look) -> Drawn:
     rows = [Row(_title(row, look), layer, peak_of(row)) for row, layer in leading]
     is_atlas = view.record.mediator_source == "atlas"
     ax = draw_maps(look, scene.ground, rows, None if is_atlas else "weight")
-    rule = "" if is_atlas else ", thresholded by a mixture model"
+    rule = _THRESHOLDS.get(view.record.mediator_source, ", thresholded by a mixture model")
     caption = f"The mediators' maps{rule}, cut through their peaks on {scene.ground_name}. {status(view)}"
     return look.drawn(ax, caption, f"Brain slices with the maps of {names_of(view.leading)}.")
 
@@ -66,4 +84,4 @@ def _blocks(view: View) -> list[Block]:
 
 
 COMPONENTS = Chart("components", _maps, _has_maps, "it has no maps of pathways")
-SECTION = Section("Maps", _blocks, _has_maps)
+SECTION = Section("Maps", _blocks, _has_maps, _learnt)

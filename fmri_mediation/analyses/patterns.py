@@ -1,0 +1,142 @@
+"""``--patterns learn``: each person's images, scored by a pattern from everyone else, become the one mediator."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from fmri_mediation.analyses.voxelwise import tame_rows, usable_rows
+from fmri_mediation.arrays import Array, digest
+from fmri_mediation.errors import InputError, percent
+from fmri_mediation.imaging.components import Components
+from fmri_mediation.imaging.maps import MemoryImage
+from fmri_mediation.imaging.summary import MapSummary
+from fmri_mediation.inference.options import Options, Purpose
+from fmri_mediation.inference.ranking import is_finding
+from fmri_mediation.inference.voxelwise.maps import voxel_paths
+from fmri_mediation.inference.voxelwise.pattern import DRAWS, STABLE, PatternModel
+from fmri_mediation.parallel import serial_blas
+from fmri_mediation.readers.sample import People, Sample
+from fmri_mediation.record import layout
+from fmri_mediation.record.notes import Note
+from fmri_mediation.record.steps import Stage, step
+from fmri_mediation.results.result import Result, extended
+from fmri_mediation.settings import Settings
+
+#: The jackknife of fewer people says too little of the error.
+_LEAST_PEOPLE = 6
+_LEARNING = (
+    "The mediator was the response of a learnt pattern. A voxel's weight was the geometric mean of its standardised a "
+    "and b, with the sign of a, or zero if its ab lacked the prevailing sign. Each person's images were scored by the "
+    f"weights from the other people. Weights that kept their sign in {percent(STABLE)} of {DRAWS} bootstrap samples of "
+    "the people were called stable."
+)
+_SECOND_TEST = (
+    "As a sum of voxels with only one path each would seem to mediate, the pattern also had to pass a jackknife test "
+    "of the sum of ab over voxels."
+)
+_ONLY_AS_SUM = Note(
+    "pattern-as-sum",
+    "The pattern's response has both paths, but the same voxels were not shown to have both. Voxels that follow the "
+    "treatment, added to others that follow the outcome, would give this too. So it is no finding.",
+)
+
+
+def with_learnt_pattern(data: Sample | People, settings: Settings) -> Sample | People:
+    """Until now the one mediator has been the mean over the mask."""
+    with serial_blas():
+        if isinstance(data, People):
+            return _within_people(data, settings)
+        if data.about.unit == "frame" or data.about.level == "pooled":
+            raise InputError("--patterns learn needs one image a person, or many trials of each with --subject.")
+        voxels, design = usable_rows(data, settings)
+        model = _checked(PatternModel.between_people(voxels, design, voxel_paths(voxels, design, settings.jobs)))
+        everyone = _voxels(data)
+        # A row that is left out as wild has had no part in any weights.
+        is_used = tame_rows(data, settings)
+        left_out = np.where(is_used, np.cumsum(is_used) - 1, -1)
+        scores = np.array([image @ model.weights(place) for image, place in zip(everyone, left_out, strict=True)])
+        return _described(_with_scores(data, scores), model, settings)
+
+
+def _within_people(people: People, settings: Settings) -> People:
+    each_person = [voxel_paths(*usable_rows(sample, settings), settings.jobs) for sample in people.samples.values()]
+    model = _checked(PatternModel.within_people(each_person, people.participants(list(people.samples)).families))
+    whole = _described(people.whole, model, settings)
+    samples = {}
+    for (person, sample), family in zip(people.samples.items(), model.families, strict=True):
+        scored = _with_scores(sample, _voxels(sample) @ model.weights(family))
+        samples[person] = replace(scored, about=whole.about, mediators=whole.mediators)
+    return replace(people, whole=whole, samples=samples)
+
+
+def _checked(model: PatternModel) -> PatternModel:
+    if model.family_count < _LEAST_PEOPLE:
+        raise InputError(f"--patterns learn needs {_LEAST_PEOPLE} people or families. Give more, or fixed weight maps.")
+    return model
+
+
+def _voxels(sample: Sample) -> Array:
+    assert sample.voxels is not None
+    return sample.voxels()
+
+
+def _with_scores(sample: Sample, scores: Array) -> Sample:
+    """``scores`` are those of the kept rows, run after run."""
+    series = []
+    for run, own in zip(
+        sample.series, np.split(scores, np.cumsum([run.keep.sum() for run in sample.series])[:-1]), strict=True
+    ):
+        values = np.zeros((len(run), 1))
+        values[run.keep, 0] = own
+        series.append(replace(run, mediators=values))
+    return replace(sample, series=series)
+
+
+def _described(sample: Sample, model: PatternModel, settings: Settings) -> Sample:
+    """With the maps of the pattern that all the people give."""
+    space, names = sample.mediators.space, sample.mediators.names
+    assert space is not None
+    weights = model.weights()[None]
+    stability = model.stability(Options.of(settings).stream(Purpose.RESAMPLES))
+    stable = weights * (stability >= STABLE)
+    shown = Components(stable if stable.any() else weights, names, "patterns", digest(weights), [])
+    summary = MapSummary(space, shown, np.array([[-1, 1]]) * np.abs(shown.maps[shown.maps != 0]).min(initial=np.inf))
+    images = {
+        layout.COMPONENTS: MemoryImage(space, weights, names),
+        layout.THRESHOLDED: MemoryImage(space, stable, names),
+        layout.STABILITY: MemoryImage(space, stability[None].astype(np.float32), []),
+    }
+    overlap = model.overlap
+    found = {
+        "ab_overlap": float(overlap.value),
+        "p_overlap": float(overlap.p),
+        "stable_weights": int(np.count_nonzero(stable)),
+    }
+    mediators = replace(
+        sample.mediators,
+        table=summary.table.assign(**found),
+        images=sample.mediators.images | images,
+        clusters=summary.clusters if stable.any() else None,
+    )
+    about = sample.about.model_copy(
+        update={"mediator_source": "learnt pattern", "components_fingerprint": shown.fingerprint}
+    )
+    return replace(sample, mediators=mediators, about=about, steps=[*sample.steps, step(Stage.VARIABLES, _LEARNING)])
+
+
+def with_second_test(result: Result, described: pd.DataFrame, fdr: float) -> Result:
+    """There is one mediator, so each of its p-values and q-values is at least that of the second test."""
+    tables = {}
+    notes = []
+    for name in {"mediators", "group"} & set(result.tables):
+        table = result.tables[name].assign(**described[["ab_overlap", "p_overlap", "stable_weights"]])
+        least = table["p_overlap"].where(table["ab"] * table["ab_overlap"] > 0, 1.0).fillna(1.0)
+        passes = bool(least.iloc[0] <= fdr)
+        if not passes and is_finding(table).any():
+            notes = [_ONLY_AS_SUM]
+        for column in {"p", "q", "q_pooled"} & set(table):
+            table[column] = np.maximum(table[column], least)
+        unfound = {"confirmed": False, "detected": False, "evidence": "none", "confounding_r2": np.nan}
+        tables[name] = table if passes else table.assign(**{each: unfound[each] for each in unfound if each in table})
+    return extended(result, [step(Stage.TESTS, _SECOND_TEST)], notes, tables)

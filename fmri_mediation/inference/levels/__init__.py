@@ -1,0 +1,1 @@
+"""Pathways at each level of a moderator, and for each label of a treatment."""
