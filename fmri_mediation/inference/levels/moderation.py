@@ -157,7 +157,7 @@ def _with_products(run: Series, treatments: Treatments, shares: Array, factors: 
     """The levels' own terms are held fixed, apart from what they share with the treatment, which has to stay."""
     own = np.column_stack([treatments.columns, shares])
     own = beyond(run, np.column_stack([run.treatment, run.shared.values]), own)
-    treatment = run.clean(run.treatment[:, None])
+    treatment = remove(orthonormal(run.clean(run.shared.values)), run.clean(run.treatment[:, None]))
     own = own - run.treatment[:, None] * (treatment.T @ own) / (treatment.T @ treatment)
     run = replace(run, nuisance=run.nuisance + unnamed(own))
     moving = run.mediators
