@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fmri_mediation.api import check, fit, group, power, run
+    from fmri_mediation.api import check, example, fit, group, power, run
     from fmri_mediation.errors import InputError
     from fmri_mediation.inference.arguments import analyze_runs
     from fmri_mediation.inference.group.own_coupling import coupling
@@ -30,6 +30,8 @@ if TYPE_CHECKING:
         plot_questions,
         plot_regions,
         plot_replicability,
+        plot_slopes,
+        plot_surface,
         plot_tuning,
         plot_voxelwise,
     )
@@ -47,6 +49,7 @@ _HOMES = {
     "group": "api",
     "check": "api",
     "power": "api",
+    "example": "api",
     "draw_reports": "results.redrawing",
     "Result": "results.result",
     "load_results": "results.loading",
@@ -75,6 +78,8 @@ _HOMES = {
     "plot_network_flow": "plots",
     "plot_network_matrix": "plots",
     "plot_regions": "plots",
+    "plot_slopes": "plots",
+    "plot_surface": "plots",
     "plot_checks": "plots",
     "plot_power": "plots",
     "plot_questions": "plots",

@@ -20,6 +20,7 @@ from fmri_mediation.clock import Clock, Listener
 from fmri_mediation.errors import InputError, counted
 from fmri_mediation.execution.pool import Failure, failure_messages
 from fmri_mediation.files import as_path
+from fmri_mediation.readers.maskers import with_plain_objects
 from fmri_mediation.results.loading import only_result, open_result
 from fmri_mediation.results.result import Result
 from fmri_mediation.settings import Settings, load_settings
@@ -149,13 +150,14 @@ def run(
 ) -> Result | Results:
     """Analyse task fMRI, as images or as region series.
 
-    Masks, atlases and maps may be nibabel images. Nothing is written unless ``out`` is given.
+    Masks, atlases and maps may be nibabel images, and ``atlas`` also one of nilearn's maskers or fetched atlases.
+    Nothing is written unless ``out`` is given.
 
     Parameters
     ----------
     events : DataFrame, or a list or dict of them, optional
         For one subject's runs that lie in no folder: each run's onset, duration and trial_type. ``data`` then holds
-        each run's image or DataFrame of region series, and ``confounds`` may hold a DataFrame for each.
+        each run's image, or its region series as a DataFrame or an array. ``confounds`` may hold a table for each.
     config : path, optional
         A TOML file of options. Keywords override it.
     progress : function, optional
@@ -167,7 +169,7 @@ def run(
         A list for several subjects or questions. Its ``failures`` name the subjects who could not be analysed.
     """
     keywords = {"subject": subject, "contrast": contrast, "outcome": outcome, "events": events, **options}
-    settings = _in_this_process(load_settings("run", keywords, config))
+    settings = _in_this_process(load_settings("run", with_plain_objects(keywords), config))
     with tempfile.TemporaryDirectory(prefix="fmri-mediation-") as scratch:
         results, failures = run_subjects(settings, Path(scratch), Clock(progress))
     if not results:
@@ -197,7 +199,7 @@ def fit(
     Result
         With ``mediators``; or, if ``subject`` is given, with ``group`` and ``subjects``.
     """
-    return fit_table(load_settings("fit", {**options, "table": table}, config), Clock(progress))
+    return fit_table(load_settings("fit", with_plain_objects({**options, "table": table}), config), Clock(progress))
 
 
 @overload
@@ -321,3 +323,27 @@ def power(
             "power", lambda pilot, _: power_tables(pilot), _result_or_folder(result), save, settings, Clock(progress)
         )
     )
+
+
+def example(
+    name: str,
+    *,
+    out: File | None = None,
+    report: bool = True,
+    overwrite: bool = False,
+    progress: Listener | None = None,
+) -> Result:
+    """Download a public data set from its authors, and analyse it. Its terms are in ``<out>/sourcedata/README``.
+
+    Parameters
+    ----------
+    name : str
+        "working-memory", "mice" or "pain".
+    out : folder, optional
+        Where the data and the results go. The default is a folder of that name.
+    report, overwrite, progress
+        As for :func:`run`.
+    """
+    from fmri_mediation.analyses.example import run_example
+
+    return run_example(name, as_path(out or name, "out"), report, overwrite, Clock(progress))

@@ -13,6 +13,7 @@ from fmri_mediation.report.figures.network import FLOW, MATRIX, REGION_EFFECTS
 from fmri_mediation.report.figures.pathways import BRAIN_PATHWAYS
 from fmri_mediation.report.figures.questions import draw_questions
 from fmri_mediation.report.figures.sheet import Chart, Look
+from fmri_mediation.report.figures.surface import SURFACE
 from fmri_mediation.report.sections import (
     checks,
     differences,
@@ -23,10 +24,12 @@ from fmri_mediation.report.sections import (
     levels,
     maps,
     power,
+    subjects,
     voxelwise,
 )
 from fmri_mediation.report.view import View
 from fmri_mediation.results.result import Result, view_of
+from fmri_mediation.settings.keywords import Names
 
 Colours = Sequence[Any] | str | None
 Labels = Mapping[str, str] | None
@@ -43,6 +46,10 @@ _PARAMETERS = """
         The text to show for a mediator, the treatment, the outcome or a run, by its name.
     axes : matplotlib Axes or list of them, optional
         One for each panel, or one to hold them all. Without it, a new figure is made.
+    width : float, optional
+        That figure's width in mm, such as 85 for one column. The default is 183.
+    mediator : name or list of names, optional
+        Where a figure shows the leading pathways, it shows these instead.
 
     Returns
     -------
@@ -52,7 +59,14 @@ _PARAMETERS = """
 
 class Plot(Protocol):
     def __call__(
-        self, result: Result, *, colors: Colours = None, labels: Labels = None, axes: Any = None
+        self,
+        result: Result,
+        *,
+        colors: Colours = None,
+        labels: Labels = None,
+        axes: Any = None,
+        width: float | None = None,
+        mediator: Names | None = None,
     ) -> Figure: ...
 
 
@@ -65,8 +79,17 @@ def _view_of(result: object) -> View:
 def _plot(function_name: str, summary: str, *charts: Chart) -> Plot:
     """A function that draws the first of these charts that a result can have."""
 
-    def plot(result: Result, *, colors: Colours = None, labels: Labels = None, axes: Any = None) -> Figure:
-        return drawing.plot(_view_of(result), function_name, charts, colors=colors, labels=labels, axes=axes)
+    def plot(
+        result: Result,
+        *,
+        colors: Colours = None,
+        labels: Labels = None,
+        axes: Any = None,
+        width: float | None = None,
+        mediator: Names | None = None,
+    ) -> Figure:
+        view = _view_of(result).about(mediator)
+        return drawing.plot(view, function_name, charts, colors=colors, labels=labels, axes=axes, width=width)
 
     plot.__name__ = plot.__qualname__ = function_name
     plot.__doc__ = summary + _PARAMETERS
@@ -84,6 +107,8 @@ plot_forest = _plot(
     "plot_forest", "Each leading ab with its interval, in all the data and in each half.", evidence.FOREST
 )
 plot_maps = _plot("plot_maps", "The leading mediators' maps, cut through their peaks.", maps.COMPONENTS)
+plot_surface = _plot("plot_surface", "The leading mediators' maps on the cortical surface.", SURFACE)
+plot_slopes = _plot("plot_slopes", "Each subject's a and b, for the first pathway.", subjects.SLOPES)
 plot_voxelwise = _plot("plot_voxelwise", "The voxelwise map of ab, uncorrected and corrected.", voxelwise.MAPS)
 plot_mask = _plot("plot_mask", "The brain mask, the outcome region and its margin.", inputs.MASK)
 plot_design = _plot("plot_design", "The treatment, the outcome, head motion, censoring and timing.", inputs.DESIGN)
@@ -105,7 +130,12 @@ plot_power = _plot("plot_power", "The curves of ``power``.", power.CURVES)
 
 
 def plot_questions(
-    results: Sequence[Result], *, colors: Colours = None, labels: Labels = None, axes: Any = None
+    results: Sequence[Result],
+    *,
+    colors: Colours = None,
+    labels: Labels = None,
+    axes: Any = None,
+    width: float | None = None,
 ) -> Figure:
     """ab for several questions side by side. ``results`` are one subject's, or a group's.
 
@@ -117,4 +147,4 @@ def plot_questions(
     named = {view.record.question or f"{view.treatment} to {view.outcome}": view for view in views}
     if len(named) < len(views):
         raise InputError("plot_questions takes one result for each question. Combine subjects with group first.")
-    return drawing.for_user(lambda look: draw_questions(named, look), Look(colors, labels, axes))
+    return drawing.for_user(lambda look: draw_questions(named, look), Look(colors, labels, axes, width))

@@ -8,6 +8,9 @@ from typing import Any
 
 from fmri_mediation.errors import InputError
 
+#: The key under which a comment in a NIfTI header holds the names of its labels, as JSON.
+NAMES_MARK = "label_names"
+
 
 def is_frame(value: object) -> bool:
     return hasattr(value, "columns") and hasattr(value, "to_csv")

@@ -18,7 +18,7 @@ from fmri_mediation.arrays import Array
 from fmri_mediation.inference.options import METHODS
 from fmri_mediation.inference.selection import shuffled_folds
 from fmri_mediation.parallel import serial_blas
-from fmri_mediation.report.figures.sheet import COLOURS, WIDTH, styled
+from fmri_mediation.report.figures.sheet import COLOURS, WIDTH, Look, styled
 from fmri_mediation.report.wording import METHOD_NAMES
 from fmri_mediation.simulate.tabular import Tabular
 from fmri_mediation.solver.engine import Data
@@ -101,7 +101,7 @@ def trial(design: Tabular, seed: int) -> list[dict[str, Any]]:
 
 def draw(scores: pd.DataFrame, by: str, path: Path) -> None:
     """Mean curves, as far as half of the replicates reach."""
-    with styled():
+    with styled(Look()):
         figure = Figure((WIDTH, 4.8), layout="constrained")
         handles: dict[str, Any] = {}
         for axes, size in zip(figure.subplots(2, 3), SIZES, strict=True):

@@ -8,6 +8,7 @@ from typing import Any
 from fmri_mediation import api
 from fmri_mediation.analyses.run import describe_subjects
 from fmri_mediation.cli import terminal
+from fmri_mediation.datasets.public.catalogue import EXAMPLES
 from fmri_mediation.errors import listed
 from fmri_mediation.execution.pool import Failure, failure_messages
 from fmri_mediation.record import layout
@@ -150,6 +151,15 @@ def simulate(folder: Path, overwrite: bool, **given: Any) -> None:
     with terminal.progress() as tell:
         write_study(folder, scenario, overwrite, tell)
     terminal.say(f"Wrote {listed(scenario.labels, 3)} to {folder}; truth.json holds what was planted.")
+
+
+def example(name: str, out: Path | None, report: bool, overwrite: bool) -> None:
+    if name in EXAMPLES:
+        terminal.say(f"Terms: {EXAMPLES[name].terms}")
+        terminal.say(f"Cite: {EXAMPLES[name].citation}")
+    with terminal.progress() as tell:
+        result = api.example(name, out=out, report=report, overwrite=overwrite, progress=tell)
+    _summarise(result)
 
 
 def demo(out: Path, overwrite: bool) -> int:

@@ -10,6 +10,7 @@ from cyclopts import App, CycloptsError, Parameter
 import fmri_mediation
 from fmri_mediation.cli import terminal
 from fmri_mediation.cli.flags import COMMON, heading, with_flags
+from fmri_mediation.datasets.public.catalogue import EXAMPLES
 from fmri_mediation.errors import InputError
 
 app = App(
@@ -51,6 +52,35 @@ def _actions() -> Any:
     from fmri_mediation.cli import actions
 
     return actions
+
+
+@app.command(sort_key=0)
+def example(
+    name: str | None = None,
+    /,
+    *,
+    out: Path | None = None,
+    report: Annotated[bool, Parameter(negative="--no-report")] = True,
+    overwrite: bool = False,
+) -> Any:
+    """Download a real data set from its authors, and analyse it.
+
+    Parameters
+    ----------
+    name
+        working-memory, mice or pain. With no name, they are listed.
+    out
+        Where the data and the results go. The default is the example's name.
+    report
+        Draw the figures and the page.
+    overwrite
+        Replace results that were made otherwise.
+    """
+    if name is None:
+        for each, described in EXAMPLES.items():
+            terminal.say(f"{each}: {described.about}")
+        return None
+    return _actions().example(name, out, report, overwrite)
 
 
 @app.command(sort_key=1)
@@ -127,16 +157,20 @@ def power(folder: Path, /, **options: Any) -> Any:
 
 
 @app.command(sort_key=7)
-def report(folder: Path, /) -> None:
+def report(folder: Path, /, *, width: float | None = None, surface: bool = False) -> None:
     """Draw the figures and pages of all results under a folder, from the results alone.
 
     Parameters
     ----------
     folder
         A results folder, or any part of one.
+    width
+        The figures' width in mm, such as 85 for one column. The default is 183.
+    surface
+        Also draw maps in MNI space on the cortical surface.
     """
     with terminal.progress() as tell:
-        pages = fmri_mediation.draw_reports(folder, progress=tell)
+        pages = fmri_mediation.draw_reports(folder, width=width, surface=surface, progress=tell)
     if len(pages) > 1:
         terminal.say(f"Drew {len(pages)} pages.")
     terminal.say(f"Report: {pages[-1]}")

@@ -11,12 +11,13 @@ import pandas as pd
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.bids.names import BidsFile
-from fmri_mediation.datasets.images import ImageFile, cifti_labels
+from fmri_mediation.datasets.images import ImageFile, own_labels
 from fmri_mediation.datasets.text import Table, is_missing, read_table
+from fmri_mediation.datasets.text.formats import WORKBOOKS
 from fmri_mediation.errors import InputError, counted, listed
 from fmri_mediation.names import folded
 from fmri_mediation.record.notes import Note
-from fmri_mediation.sources import InMemory, Source
+from fmri_mediation.sources import InMemory, Source, is_frame
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 #: Inside the package in a wheel; beside it in a checkout.
@@ -43,8 +44,17 @@ def atlas_path(spec: str | InMemory) -> Source:
     return HARVARD_OXFORD if spec.casefold().replace("-", "") == "harvardoxford" else Path(spec)
 
 
-def label_table(atlas: Source) -> Path | None:
+def is_table(atlas: Source) -> bool:
+    """Is this atlas a table of coordinates, and no image?"""
+    if isinstance(atlas, InMemory):
+        return is_frame(atlas.value)
+    return bool({".tsv", ".csv", ".txt", *WORKBOOKS} & {suffix.lower() for suffix in atlas.suffixes[-2:]})
+
+
+def label_table(atlas: Source) -> Source | None:
     """The table that names an atlas's labels: of the same name or, as in BIDS, shared by its resolutions."""
+    if is_table(atlas):
+        return atlas
     if isinstance(atlas, InMemory):
         return None
     if atlas == HARVARD_OXFORD:
@@ -59,11 +69,11 @@ def label_table(atlas: Source) -> Path | None:
     return max(fitting, key=lambda table: len(table.entities)).path if fitting else None
 
 
-def _open_labels(path: Path) -> Table:
+def _open_labels(path: Source) -> Table:
     return read_table(path, _INDEX_COLUMNS + _NAME_COLUMNS)
 
 
-def read_label_names(path: Path) -> dict[int, str]:
+def read_label_names(path: Source) -> dict[int, str]:
     """A label table's names, by index."""
     table = _open_labels(path)
     indices = table.numbers(table.column(*_INDEX_COLUMNS))
@@ -78,7 +88,7 @@ def read_label_names(path: Path) -> dict[int, str]:
     return {index: name for index, name in pairs if not is_missing(name)}
 
 
-def read_places(path: Path) -> dict[str, Array]:
+def read_places(path: Source) -> dict[str, Array]:
     """The x, y and z of each name in a label table; nothing if it has no such columns."""
     table = _open_labels(path)
     axes = [table.find(axis, f"mni_{axis}", f"{axis}_mni") for axis in "xyz"]
@@ -88,7 +98,20 @@ def read_places(path: Path) -> dict[str, Array]:
     return dict(zip(table.labels(table.column(*_NAME_COLUMNS)), places, strict=True))
 
 
-def with_networks(regions: pd.DataFrame, names: list[str], path: Path | None) -> pd.DataFrame:
+def read_spheres(path: Source, radius: float) -> tuple[dict[str, Array], Array]:
+    """Each sphere's centre by its name; and the radii, which are ``radius`` unless the table has such a column."""
+    table = _open_labels(path)
+    centres = read_places(path)
+    column = table.find("radius")
+    radii = np.full(len(table), radius) if column is None else table.numbers(column)
+    if not centres or not np.isfinite([*centres.values()]).all() or not (radii >= 0).all():
+        raise InputError(f"{path}: a table of spheres needs a name, x, y and z in every row. Fill them in.")
+    if len(centres) < len(table):
+        raise InputError(f"{path}: several spheres have one name. Give each its own.")
+    return centres, radii
+
+
+def with_networks(regions: pd.DataFrame, names: list[str], path: Source | None) -> pd.DataFrame:
     """A table of these regions, with each one's network if the label table has such a column."""
     table = _open_labels(path) if path else None
     column = table.find("network", "network_label") if table else None
@@ -122,7 +145,7 @@ class Parcels:
 def name_parcels(atlas: ImageFile) -> Parcels:
     """Match an atlas's labels, or the volumes of a probabilistic one, with their names."""
     path = label_table(atlas.path)
-    known = read_label_names(path) if path else cifti_labels(atlas)
+    known = read_label_names(path) if path else own_labels(atlas)
     counts_from_zero = 0 in known and not _BACKGROUND.fullmatch(known[0])
     notes = []
     if atlas.frames > 1:
@@ -153,7 +176,7 @@ def name_parcels(atlas: ImageFile) -> Parcels:
     return Parcels(keys, names, notes)
 
 
-def _counted_from_one(known: dict[int, str], keys: list[int], path: Path) -> dict[int, str]:
+def _counted_from_one(known: dict[int, str], keys: list[int], path: Source) -> dict[int, str]:
     """Zero is an image's background, so a table that names a region 0 is off by one, or belongs to another image."""
     shifted = {index + 1: name for index, name in known.items()}
     if set(keys) == set(shifted):

@@ -1,5 +1,6 @@
 """Volumes and dense CIFTI files: checked from the header, then streamed a volume at a time."""
 
+import json
 import os
 import zlib
 from collections import Counter
@@ -18,7 +19,7 @@ from fmri_mediation.arrays import Array
 from fmri_mediation.errors import InputError
 from fmri_mediation.files import require
 from fmri_mediation.record.notes import Note
-from fmri_mediation.sources import InMemory, Source, is_frame
+from fmri_mediation.sources import NAMES_MARK, InMemory, Source, is_frame
 
 MAX_VOXELS = 2**26
 MAX_FRAMES = 20_000
@@ -252,10 +253,12 @@ def _check_length(path: Path, image: ImageFile, expected: int) -> None:
             pass
 
 
-def cifti_labels(image: ImageFile) -> dict[int, str]:
-    """The names in a .dlabel file's first map; none for other files."""
+def own_labels(image: ImageFile) -> dict[int, str]:
+    """The names that an image holds itself: those of a .dlabel file's first map, or those that came from nilearn."""
     if not image.is_cifti:
-        return {}
+        comments = [each.content for each in getattr(load_image(image.path).header, "extensions", ())]
+        ours = [json.loads(each)[NAMES_MARK] for each in comments if each.startswith(f'{{"{NAMES_MARK}"'.encode())]
+        return {int(key): name for key, name in ours[-1].items()} if ours else {}
     axis = load_image(image.path).header.get_axis(0)
     if not isinstance(axis, nib.cifti2.LabelAxis):
         return {}

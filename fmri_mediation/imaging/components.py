@@ -26,7 +26,7 @@ _LEAST_OVERLAP = 0.85
 class Components:
     """``maps`` has shape (K, V). Equal fingerprints mean equal components.
 
-    For an atlas, ``coverage`` is each parcel's share in the mask.
+    For an atlas, ``coverage`` is each parcel's share in the mask. Spheres may overlap, and each is still its own mean.
     """
 
     maps: Array
@@ -35,6 +35,7 @@ class Components:
     fingerprint: str
     notes: list[Note]
     coverage: Array | None = None
+    are_spheres: bool = False
 
     @property
     def is_atlas(self) -> bool:

@@ -6,7 +6,8 @@ Leaving out the zone around an outcome is then a subtraction, which needs only t
 
 import numpy as np
 
-from fmri_mediation.arrays import Array
+from fmri_mediation.arrays import Array, ratio
+from fmri_mediation.imaging.components import Components
 from fmri_mediation.imaging.stacks import Matrix
 from fmri_mediation.parallel import chunks, thread_map
 
@@ -53,6 +54,11 @@ def region_mean(stack: Matrix, inside: Array | slice = slice(None)) -> Array:
     return stack.data[:, inside].sum(axis=1, dtype=float) / max(np.sum(stack.valid[inside]), 1)
 
 
-def pattern_responses(sums: Array) -> Array:
-    """Each frame's dot product with each map, shape (frames, maps)."""
-    return sums[sums.shape[1] :]
+def responses(sums: Array, components: Components) -> Array:
+    """Each frame's value for each map, shape (frames, maps). Patterns and spheres are each taken on their own."""
+    width = sums.shape[1]
+    if components.are_patterns:
+        return sums[width:]
+    if components.are_spheres:
+        return ratio(sums[width:], np.diag(sums[:width]), otherwise=0)
+    return solve_sums(sums, len(components.names))

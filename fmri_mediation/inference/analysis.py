@@ -16,7 +16,7 @@ from fmri_mediation.inference import tables
 from fmri_mediation.inference.first_level import SET_ASIDE, FirstLevel, first_level
 from fmri_mediation.inference.hypotheses.one_sample import sample_verdict
 from fmri_mediation.inference.hypotheses.statement import Hypothesis, hypothesis_sentences, hypothesis_table
-from fmri_mediation.inference.options import Options, Purpose
+from fmri_mediation.inference.options import HEADLINE, Options, Purpose
 from fmri_mediation.inference.prepare import Prepared
 from fmri_mediation.inference.recipe_fit import RecipeFit
 from fmri_mediation.inference.recipes import recipe_named
@@ -112,6 +112,14 @@ def analyze(
             [step(Stage.TESTS, each) for each in hypothesis_sentences(hypotheses, options.fdr)] if hypotheses else []
         )
         limits = {"claim": fitted.claim, "detectable": fitted.detectable, "least_detected": fitted.least_detected}
+        unpenalised = level.tables()
+        if level.estimates.halves is level.estimates.each_run and recipe_named(options.recipe).rests_on_estimates:
+            # The halves are the two runs, which have their bootstrap intervals.
+            each = [fit.refit.ab for fit in fitted.fits[HEADLINE]]
+            ends = {
+                f"ci_{end}": data.spread(np.array([getattr(ab, end) for ab in each])).ravel() for end in ("low", "high")
+            }
+            unpenalised["estimates"] = unpenalised["estimates"].assign(**ends)
         return Analysis(
             timeseries=tables.timeseries(level.runs, names),
             pathways=tables.pathways(data, fitted),
@@ -120,7 +128,7 @@ def analyze(
             replicability_path=along_path,
             mediators=mediators,
             tuning=tables.tuning(data, fitted),
-            **level.tables(),
+            **unpenalised,
             claim=fitted.claim,
             detectable=fitted.detectable,
             notes=notes,

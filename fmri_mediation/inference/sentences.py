@@ -61,4 +61,6 @@ def estimation_steps(runs: list[Series], one_at_a_time: bool, is_network: bool =
             steps.append("Each b also had to pass a one-sided test with its most correlated neighbour held fixed.")
     else:
         steps.append("Each mediator's effect on the outcome (b) was estimated with all the others held fixed.")
+    if not is_network and first.mediators.shape[1] > 1 and not first.tr:
+        steps.append("For comparison with other studies, each mediator was also fitted alone.")
     return [step(Stage.ESTIMATION, *([each] if isinstance(each, str) else each)) for each in steps]

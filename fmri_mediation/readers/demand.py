@@ -66,7 +66,7 @@ class Demand:
             )
         count = len(signals.supplied.names) if signals.supplied else settings.components or _USUAL_COMPONENTS
         one_map = 4 * signals.space.size
-        maps = one_map * (count if signals.supplied is None or signals.supplied.parcels is None else 2)
+        maps = one_map * (2 if settings.atlas else count)
         result = page + _BYTES_A_VALUE * sum(frames) * count + maps + 2 * one_map
         cached = len(frames) * (2 * one_map + (0 if signals.supplied else maps))
         memory = LIBRARY_BYTES + 4 * one_map * max(frames)

@@ -30,7 +30,6 @@ class EarlierMaps:
     image: ImageFile
     record: Record
     notes: list[Note]
-    parcels = None
 
     @classmethod
     def find(cls, folder: Path, whole: Space) -> "EarlierMaps":

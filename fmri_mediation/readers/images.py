@@ -9,16 +9,16 @@ import numpy as np
 
 from fmri_mediation.arrays import Array, digest
 from fmri_mediation.clock import Clock
-from fmri_mediation.datasets.atlases import label_table, with_networks
+from fmri_mediation.datasets.atlases import atlas_path, is_table, label_table, with_networks
 from fmri_mediation.datasets.images import open_image
 from fmri_mediation.errors import InputError, counted, listed
 from fmri_mediation.execution.cache import Cache, Entry, file_stamp, stage_key
 from fmri_mediation.imaging.components import Components
-from fmri_mediation.imaging.extraction import pattern_responses, solve_sums
+from fmri_mediation.imaging.extraction import responses
 from fmri_mediation.imaging.maps import Image, MemoryImage
 from fmri_mediation.imaging.reduction import MOST_COMPONENTS
 from fmri_mediation.imaging.region import Region, find_region, margin_for
-from fmri_mediation.imaging.space import Surface, whole_space
+from fmri_mediation.imaging.space import Space, Surface, whole_space
 from fmri_mediation.imaging.stacks import Stack
 from fmri_mediation.imaging.summary import EDGE_REACH, MapSummary, cutoffs_of
 from fmri_mediation.imaging.survey import Survey, survey
@@ -29,6 +29,7 @@ from fmri_mediation.readers.earlier import EarlierMaps
 from fmri_mediation.readers.patterns import Patterns
 from fmri_mediation.readers.questions import Place
 from fmri_mediation.readers.sample import Mediators, Signals
+from fmri_mediation.readers.spheres import Spheres
 from fmri_mediation.readers.stages import Stages, ica_components
 from fmri_mediation.readers.supplied import SuppliedMaps
 from fmri_mediation.record import layout
@@ -95,10 +96,17 @@ class ImageSignals:
         self.space = whole.within(earlier.mask(whole, inside) if earlier else inside)
         margin = margin_for(self.seen.smoothness) if settings.margin is None else settings.margin
         self.regions = {spec: find_region(spec, settings.radius, margin, self.space, self.seen) for spec in outcomes}
-        patterns = Patterns.find(settings, self.space) if settings.patterns else None
-        self.supplied = earlier or patterns or SuppliedMaps.find(settings, self.space, list(search.places), search.task)
+        self.supplied = earlier or self._supplied(whole, search)
         self.stages = Stages(stacks, self.space, self._stack_checksums, settings, cache, clock)
         self._check_options(alone=shared is None)
+
+    def _supplied(self, whole: Space, search: MelodicSearch) -> Patterns | Spheres | SuppliedMaps | None:
+        settings = self.settings
+        if settings.patterns:
+            return Patterns.find(settings, self.space)
+        if settings.atlas and is_table(table := atlas_path(settings.atlas)):
+            return Spheres.find(table, settings.radius, whole)
+        return SuppliedMaps.find(settings, self.space, list(search.places), search.task)
 
     def _survey(self, whole: Any) -> Survey:
         mask = self.settings.mask
@@ -230,11 +238,7 @@ class ImageSignals:
             outcomes = [entry["outcome"] for entry in own]
             if recipe_named(self.settings.recipe).leaves_out_outcome:
                 sums = [whole - entry["sums"] for whole, entry in zip(sums, own, strict=True)]
-        count = len(self._all_components.names)
-        are_patterns = self._all_components.are_patterns
-        values = [
-            (pattern_responses(each) if are_patterns else solve_sums(each, count))[:, self._chosen] for each in sums
-        ]
+        values = [responses(each, self._all_components)[:, self._chosen] for each in sums]
         with self.clock.stage("maps", "Describing the components"):
             mediators, notes = self._described(region)
             masks = {"brain": np.ones(self.space.size, dtype=bool)}
@@ -284,8 +288,8 @@ class ImageSignals:
                     )
                 )
         table = table.assign(overlaps_outcome=overlaps if region else False)
-        if isinstance(self.supplied, SuppliedMaps) and self.supplied.parcels:
-            table = with_networks(table, components.names, label_table(self.supplied.image.path))
+        if self.settings.atlas:
+            table = with_networks(table, components.names, label_table(atlas_path(self.settings.atlas)))
         if components.coverage is not None:
             uncovered = components.coverage < self.settings.least_coverage
             notes += _coverage_notes(names, components.coverage, uncovered, self.settings.least_coverage)
@@ -324,7 +328,9 @@ class ImageSignals:
             steps = self.stages.ica_steps(count, chosen, self.shared.count)
         sentences: list[list[Part]] = []
         if not (self._all_components.is_atlas or self._all_components.are_patterns):
-            sentences.append(["Their values came from a regression of each image on all maps (dual regression)."])
+            sentences.append(
+                ["Each mediator's values came from a regression of each image on all maps (dual regression)."]
+            )
             sentences.append(
                 ["For display, maps were thresholded by a Gaussian and Gamma mixture at a posterior of 0.5."]
             )

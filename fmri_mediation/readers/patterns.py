@@ -28,7 +28,6 @@ class Patterns:
 
     images: list[ImageFile]
     notes: list[Note] = field(default_factory=list)
-    parcels = None
 
     @classmethod
     def find(cls, settings: Settings, space: Space) -> "Patterns":

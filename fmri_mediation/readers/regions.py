@@ -9,6 +9,7 @@ import pandas as pd
 from fmri_mediation.arrays import Array, digest, ratio, robust_spread
 from fmri_mediation.datasets.atlases import (
     atlas_path,
+    is_table,
     label_table,
     name_parcels,
     read_places,
@@ -23,14 +24,14 @@ from fmri_mediation.imaging.neighbours import near_centres
 from fmri_mediation.imaging.space import whole_space
 from fmri_mediation.imaging.space.volume import names_mni
 from fmri_mediation.imaging.summary import peak_among, placed
-from fmri_mediation.names import choose, folded, matching, suggestion
+from fmri_mediation.names import choose, folded, matching, numbered, suggestion
 from fmri_mediation.readers.questions import Place
 from fmri_mediation.readers.sample import Mediators, Signals
 from fmri_mediation.record.facts import MediatorFacts, OutcomeFacts
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.sentences import mediators_step
 from fmri_mediation.settings import Settings
-from fmri_mediation.sources import InMemory, Source
+from fmri_mediation.sources import Source
 
 #: A region that lacks values in more than this share of a run's frames is left out; with fewer, the frames are.
 _MOST_GAPS = 0.05
@@ -55,8 +56,8 @@ class RegionSignals:
         self.scans = scans
         self.settings = settings
         first = scans.runs[0].bold
-        for option in ("melodic", "maps", "components", "mask"):
-            if getattr(settings, option) not in (None, "none"):
+        for option in ("melodic", "maps", "patterns", "components", "mask"):
+            if getattr(settings, option) not in (None, "none", ()):
                 raise InputError(f"{first.path}: --{option} applies to images, and these are region series. Drop it.")
         self.names = list(dict.fromkeys(name for run in scans.runs for name in run.bold.names))
         self.values = [self._in_our_order(run.bold) for run in scans.runs]
@@ -120,11 +121,13 @@ class RegionSignals:
     def _places(self) -> tuple[Array, bool]:
         """Each region's millimetres, with NaN where they are unknown; and whether they are in MNI space."""
         is_mni = self.settings.mni
-        if self.settings.atlas:
-            known, atlas_is_mni = self._atlas_places(self.settings.atlas)
+        atlas = atlas_path(self.settings.atlas) if self.settings.atlas else None
+        if atlas and not is_table(atlas):
+            known, atlas_is_mni = self._atlas_places(atlas)
             is_mni = atlas_is_mni if is_mni is None else is_mni
         else:
-            known = read_places(self.scans.label_table) if self.scans.label_table else {}
+            table = atlas or self.scans.label_table
+            known = read_places(table) if table else {}
             label = self.scans.space
             is_mni = (label in (None, "fsLR") or names_mni(str(label))) if is_mni is None else is_mni
         by_name = {folded(name): place for name, place in known.items()}
@@ -136,9 +139,9 @@ class RegionSignals:
             )
         return places, bool(is_mni) and bool(np.isfinite(places).any())
 
-    def _atlas_places(self, spec: str | InMemory) -> tuple[dict[str, Array], bool]:
-        """The middle of each parcel, under its name and under its number."""
-        atlas = open_image(atlas_path(spec))
+    def _atlas_places(self, path: Source) -> tuple[dict[str, Array], bool]:
+        """The middle of each parcel, under its name, its number, and the name that an array's column gets."""
+        atlas = open_image(path)
         space = whole_space(atlas, "fsLR" if atlas.is_cifti else None, None, self.settings.surfaces)
         parcels = name_parcels(atlas)
         maps = space.sample(atlas, "nearest")
@@ -150,10 +153,8 @@ class RegionSignals:
             members = [inside[labels[inside] == key] for key in parcels.keys]
         flat = np.zeros(space.size)
         middles = [space.coordinates[peak_among(flat, among, space.coordinates)] for among in members]
-        places = dict(zip(map(str, parcels.keys), middles, strict=True)) | dict(
-            zip(parcels.names, middles, strict=True)
-        )
-        return places, space.is_mni
+        namings = (list(map(str, parcels.keys)), numbered(len(middles), "region"), parcels.names)
+        return {name: middle for names in namings for name, middle in zip(names, middles, strict=True)}, space.is_mni
 
     def notes(self, outcome: Place | None) -> list[Note]:
         names = np.array(self.names, dtype=object)

@@ -201,6 +201,8 @@ class ScanReader:
             steps.append(step(Stage.DATA, "The first frame was taken to lie at ", start, " s on the events' clock."))
         if self.settings.only:
             steps.append(step(Stage.DATA, f"Only the events with {joined(self.settings.only)} were analysed."))
+        if all(run.confounds.motion is None and not run.confounds.denoised_by for run in runs):
+            steps.append(step(Stage.CLEANING, "No estimates of head motion were available, so none were removed."))
         if self.settings.scrub:
             steps.append(step(Stage.CLEANING, f"The limit on framewise displacement was {self.settings.scrub:g} mm."))
         return steps

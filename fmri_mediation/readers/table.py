@@ -39,7 +39,7 @@ from fmri_mediation.sources import Source
 #: These need --images, and are refused without them.
 _NEED_IMAGES = ("atlas", "melodic", "maps", "patterns", "components", "mask", "voxelwise")
 #: These mean nothing without --images, and are then not recorded.
-_ABOUT_IMAGES = (*_NEED_IMAGES, "mni", "surfaces", "smoothing", "least_coverage", "permutations", "cluster_p")
+_ABOUT_IMAGES = (*_NEED_IMAGES, "mni", "surfaces", "smoothing", "least_coverage", "radius", "permutations", "cluster_p")
 #: These mean nothing without --subject, and are then not recorded.
 _ABOUT_PEOPLE = ("participants", "test", "adjust", "family")
 #: Rows are pointed out as a likely time series if neighbouring outcomes correlate this much, and beyond chance.

@@ -19,9 +19,9 @@ UNDESCRIBED = Meaning("A column that was added after the analysis.")
 #: By the column's name, in any table.
 _COLUMNS = {
     "run": Meaning("The run's name."),
-    "half": Meaning("The run, runs or rows that gave this estimate."),
+    "half": Meaning("The half of the data that gave this estimate."),
     "method": Meaning("pathlasso (omega = 0), pathlasso_0.1 (omega = 0.1 lam), pathlasso_1 (omega = lam) or tslasso."),
-    "mediator": Meaning("The mediator's name. Volume k of the maps is row k of mediators.tsv or group.tsv."),
+    "mediator": Meaning("The mediator's name."),
     "subject": Meaning("The subject's label."),
     "task": Meaning("The task."),
     "network": Meaning("The network that the label table gives the region."),
@@ -54,9 +54,7 @@ _COLUMNS = {
     "evidence": Meaning("replicated if confirmed; else detected; else none."),
     "detected": Meaning(f"q_pooled is {_PASSES}."),
     "q_pooled": Meaning("The least false discovery rate at which all the data detect the pathway."),
-    "confirmed": Meaning(
-        f"q is {_PASSES}. Under the paper's recipe: every run's interval excludes zero, with one sign."
-    ),
+    "confirmed": Meaning(f"q is {_PASSES}. Under the paper's recipe: every interval excludes zero, with one sign."),
     "q": Meaning("The least false discovery rate at which the pathway replicates; n/a if it was not tested so."),
     "p": Meaning("The larger two-sided p-value of a and b."),
     "p_a": Meaning("The two-sided p-value of a, uncorrected."),
@@ -97,12 +95,12 @@ _COLUMNS = {
     "sd": Meaning("How much the effect differs between subjects, beyond their errors.", _SD),
     # Replicability
     "level": Meaning("cohort: fitted to all subjects at once. subjects: the mean of the subjects' own fits."),
-    "run_1": Meaning("The first run of the pair."),
-    "run_2": Meaning("The second run of the pair."),
-    "l2_difference": Meaning("The Euclidean distance between the two runs' penalised ab.", _SD),
-    "l2_chance": Meaning("The l2_difference that shuffling one run's mediators gives on average.", _SD),
+    "run_1": Meaning("The first part of the data that is compared."),
+    "run_2": Meaning("The second part."),
+    "l2_difference": Meaning("The Euclidean distance between the two parts' penalised ab.", _SD),
+    "l2_chance": Meaning("The l2_difference that shuffling one part's mediators gives on average.", _SD),
     "l2_p": Meaning("The chance of an l2_difference this small under shuffling."),
-    "jaccard": Meaning("Pathways selected in both runs, over those selected in either; n/a if there are none."),
+    "jaccard": Meaning("Pathways selected in both parts, over those selected in either; n/a if there are none."),
     "jaccard_chance": Meaning("The mean Jaccard index of random selections of the same sizes."),
     "jaccard_p": Meaning("The chance of an overlap this large between random selections."),
     "step": Meaning("The place on the penalty grid, from the largest penalty."),
@@ -150,7 +148,7 @@ _COLUMNS = {
         "The share of subjects whose own two halves both reach p <= 0.05. It is a low bound on share."
     ),
     "same_sign": Meaning("The share of subjects whose ab has the sign of the mean."),
-    "icc": Meaning("ICC(3,1) of ab between the two halves, such as LR and RL. It is low when subjects differ little."),
+    "icc": Meaning("ICC(3,1) of ab between the two halves of the data. It is low when subjects differ little."),
     "mean": Meaning("The subject's mean of the mediator.", _AS_INPUT),
     "term": Meaning("The tested column; for labels, the label that is compared with the alphabetically first."),
     "value": Meaning("The subject's value of that term; for a label, 1 or 0."),
@@ -160,7 +158,7 @@ _COLUMNS = {
     "map_match": Meaning("The correlation of the matched map with the original one; 1 if the mediator is the same."),
     "matched": Meaning("The mediator of this variant that matches the original one best."),
     "merged": Meaning("Whether fewer components merged this map with others, so that the variant cannot test it."),
-    "keeps_size": Meaning("Whether the pathway keeps its sign and half of its size."),
+    "keeps_size": Meaning("Whether the pathway keeps its sign and at least half of its size."),
     "reversed_ab": Meaning("ab when outcome and mediator change places.", _SD),
     "reversed_p": Meaning("The uncorrected p-value of reversed_ab."),
     "interaction": Meaning("How much b changes with one standard deviation of the treatment.", _SD),
@@ -217,7 +215,7 @@ def _region_effects() -> dict[str, Meaning]:
         "direct": "The part of the total effect that the other regions do not explain.",
         "indirect": "The sum of the region's pathways through all other regions.",
     }
-    meanings = {"region": Meaning("The region's name. Volume k of the maps is row k."), "anatomy": _COLUMNS["region"]}
+    meanings = {"region": Meaning("The region's name."), "anatomy": _COLUMNS["region"]}
     for name, text in effects.items():
         test = _test_of(f"the {name} effect")
         meanings |= {name: Meaning(text, _SD), f"q_{name}": test["q"]}
@@ -234,6 +232,8 @@ def _by_level(level: str) -> dict[str, Meaning]:
 _BY_TABLE = {
     "group": _test_of("the mean ab") | {"motion_like": Meaning("Whether the mean motion_r2 exceeds one half.")},
     "totals": _test_of("the effect"),
+    "summary": _test_of("the effect")
+    | {"path": Meaning("a, b or their product ab; c is the total effect, c′ the direct one, and c − c′ the indirect.")},
     "comparison": _test_of("the difference"),
     "moderators": _slopes(),
     "comparison_moderators": _slopes(),
@@ -284,10 +284,10 @@ _OWN_COLUMNS = {
 #: How a, b and ab were estimated, by table.
 _ESTIMATED = {
     "pathways": "Penalised.",
-    "mediators": "Unpenalised, from all the data; under the paper's recipe, the mean over runs.",
+    "mediators": "Unpenalised, from all the data.",
     "pooled": "Unpenalised, from all the data, as a group analysis takes it.",
     "estimates": "Unpenalised, from this half alone.",
-    "subjects": "The subject's own, unpenalised; for frames, b comes from the fit to the whole cohort.",
+    "subjects": "The subject's own, unpenalised. Its b may come from the fit to the whole cohort.",
     "group": "The weighted mean over subjects.",
 }
 

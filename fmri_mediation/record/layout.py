@@ -11,6 +11,8 @@ DESCRIPTION = "dataset_description.json"
 PROVENANCE = "provenance.json"
 PAGE = "report.html"
 QUESTIONS_PAGE = "questions.html"
+QUESTIONS_FIGURE = "questions"
+WORD, LATEX = "summary.docx", "summary.tex"
 FIGURES = "figures"
 GROUP = "group"
 COHORT = "cohort"
@@ -54,7 +56,7 @@ def member_folders(group: Record, root: Path) -> dict[str, Path]:
 
 def is_drawn(name: str) -> bool:
     """Is this file made by the report, and so no part of the result itself?"""
-    return name == PAGE or name.startswith(f"{FIGURES}/")
+    return name in (PAGE, WORD, LATEX) or name.startswith(f"{FIGURES}/")
 
 
 def cannot_be_redrawn(name: str, format_version: int) -> bool:

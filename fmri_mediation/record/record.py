@@ -17,6 +17,10 @@ from fmri_mediation.settings.options import FDR
 
 NAME = "fmri-mediation"
 _LIBRARIES = (NAME, "numpy", "scipy", "scikit-learn", "numba", "pandas", "nibabel", "nilearn", "matplotlib")
+_PATHS = (
+    "Path a was the treatment's effect on a mediator, and path b that mediator's effect on the outcome with the "
+    "treatment held fixed. Their product ab was the pathway, or indirect effect. Effects are in standard deviations."
+)
 
 
 @cache
@@ -91,6 +95,11 @@ class Record(Description, ModelFacts, CohortFacts):
         return self.claim == "group"
 
     @property
+    def has_random_halves(self) -> bool:
+        """The rows of a table have no order, unless they are frames."""
+        return (self.subject_command or self.command) == "fit" and self.unit != "frame"
+
+    @property
     def runs_a_subject(self) -> int:
         """For a cohort: the number of runs that its subjects have on average."""
         return max(round(len(self.runs) / len(self.subjects)), 1)
@@ -115,7 +124,9 @@ class Record(Description, ModelFacts, CohortFacts):
         """The methods paragraph."""
         seed = (self.subject_settings or self.settings).get("seed")
         seeded = "" if seed is None else f", with the random seed {seed}"
-        return " ".join([*map(str, self._told_steps), f"The software was {NAME} {self.versions[NAME]}{seeded}."])
+        described = [each for each in self._told_steps if each.stage not in (Stage.ESTIMATION, Stage.TESTS)]
+        sentences = [*described, _PATHS, *(each for each in self._told_steps if each not in described)]
+        return " ".join([*map(str, sentences), f"The software was {NAME} {self.versions[NAME]}{seeded}."])
 
     @property
     def references(self) -> list[str]:

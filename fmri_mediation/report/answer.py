@@ -9,9 +9,9 @@ import pandas as pd
 from fmri_mediation.errors import counted, joined, listed
 from fmri_mediation.inference.options import ALPHA
 from fmri_mediation.names import folded
-from fmri_mediation.report.sections import levels, network, sections_of
+from fmri_mediation.report.sections import checks, hypotheses, levels, network, sections_of, voxelwise
 from fmri_mediation.report.view import View
-from fmri_mediation.report.wording import in_words, named, names_of, number, verb, with_interval
+from fmri_mediation.report.wording import chance, in_words, named, names_of, number, verb, with_interval
 
 _REPLICATED = {
     "two runs": "each run also shows it on its own",
@@ -24,6 +24,10 @@ _PAPER_CAVEAT = (
     "Under the paper's recipe, confirmed means that the interval excludes zero, with one sign, {where}. That controls "
     "no error rate: with autocorrelated noise or many mediators, expect false pathways. --recipe calibrated controls "
     "it."
+)
+_COHORT_KNOWS_MORE = (
+    "This page knows this subject alone. A cohort's page also knows the others, and may still find it probable that "
+    "this subject has a pathway."
 )
 _DOUBTS = {
     "overlaps_outcome": "holds the outcome region's own signal",
@@ -47,6 +51,8 @@ def answer(view: View) -> Answer:
     of_sections = [remark for section in sections_of(view) for remark in section.remarks(view)]
     if view.is_network:
         return Answer(verdict(view), network.entries(view), of_sections)
+    if view.leads_with_voxels and view.findings.empty:
+        return Answer(verdict(view), [], [*of_sections, f"As to independent components: {_count_of_pathways(view)}"])
     pathways = [_pathway(view, row) for row in view.leading.itertuples()]
     remarks = _as_probability(view) + _hidden_cause(view) + _meaning(view)
     if view.findings.empty:
@@ -64,12 +70,29 @@ def one_line(view: View) -> str:
 def verdict(view: View) -> str:
     if view.is_network:
         return network.verdict(view)
-    first = levels.labels_verdict(view) if view.has("labels") else _count_of_pathways(view)
-    return f"{first} {levels.moderation_verdict(view)}" if view.has("moderation") else first
+    sentences = [levels.labels_verdict(view) if view.has("labels") else _count_of_pathways(view)]
+    if view.leads_with_voxels:
+        sentences = [voxelwise.verdict(view), *([] if view.findings.empty else sentences)]
+    sentences += _together(view) + checks.failures(view)
+    if view.has("moderation"):
+        sentences.append(levels.moderation_verdict(view))
+    if view.has("hypotheses"):
+        sentences.append(hypotheses.verdict(view))
+    return " ".join(sentences)
+
+
+def _together(view: View) -> list[str]:
+    """Mediators that correlate may carry an effect of which none has enough on its own."""
+    indirect = view.effect("indirect")
+    is_untested = view.claim == "paper" or view.has("labels") or view.leads_with_voxels
+    if len(view.findings) or view.tested < 2 or is_untested or indirect is None or not indirect.p <= ALPHA:
+        return []
+    size = with_interval(indirect.estimate, indirect.ci_low, indirect.ci_high)
+    return [f"Together, though, the mediators carry {size} of the total effect, {chance('p', indirect.p)}."]
 
 
 def _count_of_pathways(view: View) -> str:
-    route = f"from {view.treatment} to {view.outcome}"
+    route = f"from {view.treatment} to {view.outcome_in_words}"
     among = f"among {counted(view.tested, 'mediator')}"
     count = len(view.findings)
     if not count:
@@ -121,7 +144,8 @@ def _hidden_cause(view: View) -> list[str]:
     """No test can rule out a common cause, so the leading pathway comes with how strong one would have to be."""
     lead = view.leading.head(1).reindex(columns=["mediator", "confounding_r2"]).dropna()
     return [
-        f"A hidden cause of both {row.mediator} and {view.outcome} would explain their pathway away if it accounted "
+        f"A hidden cause of both {row.mediator} and {view.outcome_in_words} would explain their pathway away if it "
+        "accounted "
         f"for {_percent(row.confounding_r2)} of what is unexplained in each, and no test on these data can rule that "
         "out."
         for row in lead.itertuples()
@@ -149,23 +173,24 @@ def _what_was_missed(view: View) -> list[str]:
     """How large a pathway could have gone unseen, and what more data would do."""
     opening = "Finding no pathway does not show that there is none."
     if (view.leading["ci_low"] * view.leading["ci_high"] > 0).any():
-        opening = f"Among many mediators, some intervals exclude zero by chance. {opening}"
+        opening = f"A candidate's interval excludes zero, but it is not corrected for the search. {opening}"
     if view.is_group:
-        reach = (view.mediators["ci_high"] - view.mediators["ci_low"]).median() / 2
         return [
-            f"{opening} A typical 95% interval reaches {number(reach)} to each side, and four times the subjects "
-            "would halve that."
+            f"{opening} For {row.mediator}, the interval reaches {number((row.ci_high - row.ci_low) / 2)} to each "
+            "side, "
+            "and four times the subjects would halve that."
+            for row in view.leading.head(1).itertuples()
         ]
     sizes = view.record.least_detected or view.record.detectable
     if not sizes:
         return [opening]
-    unit = view.record.unit
+    unit = "observation" if view.record.unit == "row" else view.record.unit
     total = view.effect("total")
     if total is not None and sizes["ab"] > abs(total.estimate):
         times = sizes["ab"] / max(abs(total.estimate), total.se) * 2
         return [
             f"{opening} The sample is too small: a pathway would have had to be larger than the whole total effect to "
-            f"stand out. One that carries half of it needs roughly {np.ceil(times):.0f} times as many {unit}s."
+            f"stand out. One that carries half of it needs roughly {max(np.ceil(times), 2):.0f} times as many {unit}s."
         ]
     return [
         f"{opening} Pathways weaker than about ab = {number(sizes['ab'])} (a = {number(sizes['a'])} and b = "
@@ -178,7 +203,7 @@ def _standard(view: View) -> list[str]:
     if view.claim == "paper":
         return [_PAPER_CAVEAT.format(where="in every run" if len(view.runs) > 1 else "in the data that selected it")]
     if view.findings.empty:
-        return []
+        return [_COHORT_KNOWS_MORE] if view.record.command == "run" else []
     if view.is_group:
         meaning = f"Confirmed means that the mean ab over subjects is not zero, at {view.rate}."
         return [meaning, *_traces(view), *_halves_of_cohort(view)]
@@ -195,8 +220,11 @@ def _alone(view: View) -> list[str]:
     if not view.is_group or view.record.unit != "trial" or view.tested < 2:
         return []
     passing = view.ranked[view.ranked["p_alone"] <= ALPHA]
-    sizes = listed((f"{row.mediator} ({number(row.ab_alone)})" for row in passing.itertuples()), 6) or "no mediator"
-    return [f"Each ab holds the other mediators fixed. Taken alone, ab has an uncorrected p ≤ 0.05 for {sizes}."]
+    sizes = (
+        f"{row.mediator} (ab = {number(row.ab_alone)}, {chance('p', row.p_alone)})" for row in passing.itertuples()
+    )
+    alone = listed(sizes, 6) or "none"
+    return [f"Each ab holds the other mediators fixed. Taken alone, and uncorrected, these pass their test: {alone}."]
 
 
 def _traces(view: View) -> list[str]:
@@ -214,7 +242,7 @@ def _halves_of_cohort(view: View) -> list[str]:
     if len(halves) < 2:
         return []
     is_clear = (halves["ci_low"] * lead["ab"] > 0) & (halves["ci_high"] * lead["ab"] > 0)
-    sizes = joined(f"{number(row.ab)} in {in_words(row.half)}" for row in halves.itertuples())
+    sizes = joined(f"{number(row.ab)} in {in_words(view.half_name(row.half))}" for row in halves.itertuples())
     judged = "replicates" if is_clear.all() else "is not clear in both halves of the data"
     return [f"The pathway through {lead['mediator']} {judged}: ab is {sizes}."]
 

@@ -1,5 +1,6 @@
 """What a section of the page is, and what it may hold."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -28,6 +29,12 @@ class Definitions:
 
 
 @dataclass(frozen=True)
+class Files:
+    text: str
+    names: Sequence[str]
+
+
+@dataclass(frozen=True)
 class SliceViewer:
     data: dict[str, Any]
 
@@ -41,7 +48,7 @@ class RegionChooser:
 
 
 #: ``templates/parts.html`` has a macro with the name of each.
-Block = Chart | PageTable | Prose | Items | Definitions | SliceViewer | RegionChooser
+Block = Chart | PageTable | Prose | Items | Definitions | Files | SliceViewer | RegionChooser
 
 
 @dataclass(frozen=True)
@@ -61,3 +68,7 @@ class Section:
     applies: Callable[[View], bool] = lambda view: True
     remarks: Callable[[View], list[str]] = lambda view: []
     is_folded: bool = False
+
+    @property
+    def id(self) -> str:
+        return "section-" + "-".join(re.findall(r"[a-z]+", self.heading.lower()))

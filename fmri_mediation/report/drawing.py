@@ -1,5 +1,6 @@
 """Drawing a chart: into files for the page, or as a figure for the user."""
 
+import io
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fmri_mediation.errors import InputError, listed
+from fmri_mediation.record.record import NAME
 from fmri_mediation.report.figures.sheet import Chart, Drawn, Look, as_png, styled
 from fmri_mediation.report.view import View
 
@@ -26,6 +28,14 @@ _KEPT_FROM_FORMAT_1 = {
 
 
 @dataclass(frozen=True)
+class Wishes:
+    """How a page's figures are to be drawn: their width in mm, and whether maps go on the cortical surface too."""
+
+    width: float | None = None
+    surface: bool = False
+
+
+@dataclass(frozen=True)
 class Shown:
     """A figure as the page holds it. It shows stand-ins for the ``undrawable`` names."""
 
@@ -33,9 +43,10 @@ class Shown:
     caption: str
     alt: str
     undrawable: tuple[str, ...] = ()
+    pdf: bytes = b""
 
 
-def draw_charts(view: View, charts: Iterable[Chart], folder: Path) -> dict[str, Shown]:
+def draw_charts(view: View, charts: Iterable[Chart], folder: Path, width: float | None) -> dict[str, Shown]:
     """Write those that the result can have into a folder, as PNG and as PDF."""
     folder.mkdir(exist_ok=True)
     shown = {}
@@ -45,8 +56,9 @@ def draw_charts(view: View, charts: Iterable[Chart], folder: Path) -> dict[str, 
             caption = _KEPT_FROM_FORMAT_1[chart.name]
             shown[chart.name] = Shown(path.read_bytes(), caption, caption)
         elif chart.can_draw(view):
-            shown[chart.name] = for_page(partial(chart.draw, view), path.with_suffix(".pdf"))
+            shown[chart.name] = for_page(partial(chart.draw, view), width)
             path.write_bytes(shown[chart.name].png)
+            path.with_suffix(".pdf").write_bytes(shown[chart.name].pdf)
     if undrawable := dict.fromkeys(name for figure in shown.values() for name in figure.undrawable):
         warnings.warn(
             f"No installed font has the letters of {listed(undrawable, 4)}, so the figures show a number, which their "
@@ -56,15 +68,15 @@ def draw_charts(view: View, charts: Iterable[Chart], folder: Path) -> dict[str, 
     return shown
 
 
-def for_page(draw: Callable[[Look], Drawn], pdf: Path | None = None) -> Shown:
-    look = Look()
-    with styled():
+def for_page(draw: Callable[[Look], Drawn], width: float | None = None) -> Shown:
+    look = Look(width=width)
+    pdf = io.BytesIO()
+    with styled(look):
         drawn = draw(look)
         _settle(drawn.figure)
         png = as_png(drawn.figure, _DPI)
-        if pdf:
-            drawn.figure.savefig(pdf, dpi=_DPI, metadata={"CreationDate": None})
-    return Shown(png, drawn.caption, drawn.alt, tuple(look.lettering.stand_ins))
+        drawn.figure.savefig(pdf, format="pdf", dpi=_DPI, metadata={"CreationDate": None, "Creator": NAME})
+    return Shown(png, drawn.caption, drawn.alt, tuple(look.lettering.stand_ins), pdf.getvalue())
 
 
 def _settle(figure: "Figure") -> None:
@@ -77,7 +89,7 @@ def _settle(figure: "Figure") -> None:
 
 
 def for_user(draw: Callable[[Look], Drawn], look: Look) -> "Figure":
-    with styled():
+    with styled(look):
         figure = draw(look).figure
     if look.lettering.key:
         warnings.warn(f"{look.lettering.key} Install such a font, or pass labels.", stacklevel=4)

@@ -8,16 +8,20 @@ from typing import Any
 
 import jinja2
 
+from fmri_mediation.record import layout
 from fmri_mediation.report.answer import answer, verdict
 from fmri_mediation.report.blocks import Block, Items
-from fmri_mediation.report.drawing import Shown, draw_charts, for_page
+from fmri_mediation.report.drawing import Shown, Wishes, draw_charts, for_page
 from fmri_mediation.report.figures.diagram import PATH_DIAGRAM
 from fmri_mediation.report.figures.network import REGION_EFFECTS
 from fmri_mediation.report.figures.pathways import BRAIN_PATHWAYS
 from fmri_mediation.report.figures.questions import draw_questions
 from fmri_mediation.report.figures.sheet import Chart
+from fmri_mediation.report.figures.surface import SURFACE
+from fmri_mediation.report.heading import data_line, heading
+from fmri_mediation.report.manuscript import write_manuscript
 from fmri_mediation.report.page_tables import SIZE, Cell, PageTable, cell, shown
-from fmri_mediation.report.sections import sections_of
+from fmri_mediation.report.sections import maps, sections_of, voxelwise
 from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import names_of
 
@@ -49,17 +53,24 @@ def navigation(links: dict[str, str]) -> str:
     return _render("links.html", links=links)
 
 
-def result_page(view: View, figures_folder: Path, links: dict[str, str]) -> str:
-    """Its figures are also written into their folder."""
-    lead = next(chart for chart in (REGION_EFFECTS, BRAIN_PATHWAYS, PATH_DIAGRAM) if chart.can_draw(view))
-    sections = {section: section.blocks(view) for section in sections_of(view)}
+def result_page(view: View, folder: Path, links: dict[str, str], wishes: Wishes) -> str:
+    """Its figures and the files for a manuscript are also written into the folder."""
+    leads = [voxelwise.MAPS] if view.leads_with_voxels else []
+    lead = next(chart for chart in (*leads, REGION_EFFECTS, BRAIN_PATHWAYS, PATH_DIAGRAM) if chart.can_draw(view))
+    sections = {
+        section: [block for block in section.blocks(view) if block is not lead] for section in sections_of(view)
+    }
+    if wishes.surface and maps.SECTION in sections:
+        sections[maps.SECTION].insert(1, SURFACE)
     charts = [block for blocks in sections.values() for block in blocks if isinstance(block, Chart)]
-    figures = draw_charts(view, [lead, *charts], figures_folder)
+    figures = draw_charts(view, [lead, *charts], folder / layout.FIGURES, wishes.width)
+    write_manuscript(view, folder)
     filled = {section: [block for block in blocks if _shows(block, figures)] for section, blocks in sections.items()}
     return _render(
         "result.html",
         view=view,
-        title=view.record.title,
+        title=heading(view),
+        data=data_line(view),
         links=links,
         answer=answer(view),
         lead=lead,
@@ -76,8 +87,12 @@ def _shows(block: Block, figures: dict[str, Shown]) -> bool:
     return not isinstance(block, Items) or bool(block.items)
 
 
-def questions_page(views: dict[str, View], links: dict[str, str]) -> str:
-    """``views`` and ``links`` are by the questions' names."""
+def questions_figure(views: dict[str, View]) -> Shown:
+    return for_page(partial(draw_questions, views))
+
+
+def questions_page(views: dict[str, View], links: dict[str, str], figure: Shown, files: list[str]) -> str:
+    """``views`` and ``links`` are by the questions' names. ``files`` are those that hold the figure."""
     columns = {
         "question": "The question's name, which links to its results.",
         "treatment": "The treatment.",
@@ -95,8 +110,9 @@ def questions_page(views: dict[str, View], links: dict[str, str]) -> str:
         "questions.html",
         title=f"{next(iter(views.values())).record.title}: {len(views)} questions",
         links={},
-        verdicts=list(map(verdict, views.values())),
-        figure=for_page(partial(draw_questions, views)),
+        verdicts={name: verdict(view) for name, view in views.items()},
+        figure=figure,
+        files=files,
         listing=PageTable("questions", "Each question's name links to its own results.", None, columns, rows),
     )
 

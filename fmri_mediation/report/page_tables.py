@@ -27,6 +27,7 @@ class Cell:
     text: str
     value: float | None = None
     link: str | None = None
+    id: str | None = None
 
 
 @dataclass(frozen=True)

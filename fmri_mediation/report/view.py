@@ -1,6 +1,7 @@
 """A result as the report sees it: in the present format, with each table read once."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +13,7 @@ from fmri_mediation.errors import percent
 from fmri_mediation.imaging.maps import Image
 from fmri_mediation.inference import ranking
 from fmri_mediation.inference.options import HEADLINE
+from fmri_mediation.names import choose
 from fmri_mediation.record import layout
 from fmri_mediation.record.record import Record
 from fmri_mediation.report.scene import Layer, Scene
@@ -29,6 +31,10 @@ class View:
         self.images = images
         self.treatment = record.treatment
         self.outcome = record.outcome
+        #: As a sentence names it.
+        self.outcome_in_words = (
+            f"the sphere at {self.outcome}" if self.outcome.startswith("(") and record.outcome_radius else self.outcome
+        )
         self.claim = record.claim
         self.is_group = record.is_group
         self.is_network = record.is_network
@@ -37,6 +43,8 @@ class View:
         self.scene = Scene(images, record.mni)
         #: For a cohort's page: the address of each subject's own.
         self.subject_links: dict[str, str] = {}
+        #: Whether the user has chosen the leading mediators.
+        self.has_chosen = False
         self._tables: dict[str, pd.DataFrame] = {}
 
     def table(self, name: str) -> pd.DataFrame:
@@ -118,6 +126,32 @@ class View:
     @cached_property
     def halves(self) -> list[str]:
         return self.table("estimates")["half"].unique().tolist() if self.has("estimates") else []
+
+    def half_name(self, half: str) -> str:
+        """The halves of a table's rows are a random split, though their files call them first and second."""
+        random = {"first half": "random half 1", "second half": "random half 2"}
+        return random.get(half, half) if self.record.has_random_halves else half
+
+    @property
+    def leads_with_voxels(self) -> bool:
+        """Whether only voxelwise maps were asked for, so that the components are an aside."""
+        record = self.record
+        return (
+            bool(record.voxelwise)
+            and record.mediator_source == "CanICA"
+            and not any(record.settings.get(name) for name in ("components", "maps"))
+        )
+
+    def about(self, mediators: str | Sequence[str] | None) -> "View":
+        """The same result, with these as its leading mediators."""
+        if mediators is None:
+            return self
+        names = self.mediators["mediator"].tolist()
+        chosen = choose([mediators] if isinstance(mediators, str) else list(mediators), names, "mediator")
+        view = copy(self)
+        view.has_chosen = True
+        view.leading = self.mediators.iloc[[names.index(name) for name in chosen]]
+        return view
 
     def headline(self, name: str) -> pd.DataFrame:
         """The rows of a table that belong to Pathway Lasso itself, and not to a method that it is compared with."""

@@ -16,6 +16,7 @@ METHOD_NAMES = {
 AB_LABEL = "Pathway effect ab, in standard deviations"
 #: Smaller numbers are written with an exponent.
 _LEAST_PLAIN = 1e-4
+_LEAST_CHANCE = 0.001
 
 
 def signed(text: str) -> str:
@@ -35,6 +36,11 @@ def number(value: float, decimals: int = 2) -> str:
         exponent = int(f"{value:.1e}".partition("e")[2] or 0)
         decimals = max(decimals, 1 - exponent)
     return signed(f"{value:.{decimals}f}")
+
+
+def chance(name: str, value: float) -> str:
+    """Such as "p = 0.031" or "q < 0.001"."""
+    return f"{name} < {_LEAST_CHANCE}" if value < _LEAST_CHANCE else f"{name} = {number(value)}"
 
 
 def whole(value: float) -> str:
@@ -64,6 +70,8 @@ def named(row: Any) -> str:
 
 def in_words(half: str) -> str:
     """A half's name as a sentence takes it: "the odd runs", "run LR"."""
+    if half.startswith("random half"):
+        return half
     if half.endswith((" half", " runs")):
         return f"the {half}"
     return half if "run" in half else f"run {half}"

@@ -59,4 +59,7 @@ def to_neighbours(record: Record, place: Destination) -> dict[str, str]:
         has_page = (group / layout.PAGE).is_file() and (group / layout.PROVENANCE).is_file()
         if has_page and label in _members(group, (group / layout.PROVENANCE).stat().st_mtime_ns):
             targets["The group"] = group / layout.PAGE
-    return {text: address(target, place.folder) for text, target in targets.items()}
+    found = {text: address(target, place.folder) for text, target in targets.items()}
+    if "The group" in found:
+        found["The group"] += f"#subject-{quote(str(label))}"
+    return found

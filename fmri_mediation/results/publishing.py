@@ -14,14 +14,15 @@ from fmri_mediation.files import as_path, present
 from fmri_mediation.imaging.maps import DiskImage
 from fmri_mediation.record import layout
 from fmri_mediation.record.identity import Identity
-from fmri_mediation.record.record import Addition
+from fmri_mediation.record.record import NAME, Addition
 from fmri_mediation.report import page
+from fmri_mediation.report.drawing import Wishes
 from fmri_mediation.results import links
 from fmri_mediation.results.destination import Destination
 from fmri_mediation.results.loading import open_result
 from fmri_mediation.results.result import Result, view_of
 from fmri_mediation.results.saving import write_contents, write_provenance
-from fmri_mediation.results.storage import link, replace_text
+from fmri_mediation.results.storage import link, replace_text, replacing
 from fmri_mediation.results.tables import write_table
 
 #: Every page of ours holds this, and no page without it is replaced.
@@ -40,7 +41,7 @@ def publish(result: Result, place: Destination, report: bool, clock: Clock | Non
             with stage("report", "Drawing the report"):
                 write_provenance(staging, record)
                 # The tables are read back, so that this page is the one that a later redrawing gives.
-                _draw(replace(open_result(staging), images=result.images), staging, place)
+                _draw(replace(open_result(staging), images=result.images), staging, place, Wishes())
         record = write_provenance(staging, record | {"seconds": clock.lap()} if clock else record)
     images = {name: DiskImage(place.folder / f"{name}{image.extension}") for name, image in result.images.items()}
     return replace(result, provenance=record, images=images, folder=place.folder)
@@ -54,10 +55,10 @@ def save_as(result: Result, folder: object, report: bool, overwrite: bool) -> Pa
     return path
 
 
-def _draw(result: Result, staging: Path, place: Destination) -> None:
+def _draw(result: Result, staging: Path, place: Destination, wishes: Wishes) -> None:
     view = view_of(result)
     view.subject_links = links.to_subjects(view.record, place)
-    text = page.result_page(view, staging / layout.FIGURES, links.to_neighbours(view.record, place))
+    text = page.result_page(view, staging, links.to_neighbours(view.record, place), wishes)
     (staging / layout.PAGE).write_text(text, encoding="utf-8", newline="")
 
 
@@ -69,7 +70,11 @@ def with_additions(result: Result, additions: Mapping[str, Addition], tables: Ma
 
 
 def amend(
-    result: Result, additions: Mapping[str, Addition], tables: Mapping[str, pd.DataFrame], report: bool
+    result: Result,
+    additions: Mapping[str, Addition],
+    tables: Mapping[str, pd.DataFrame],
+    report: bool,
+    wishes: Wishes | None = None,
 ) -> Result:
     """Add to a stored result, which keeps its format and its other files; and draw it again.
 
@@ -96,7 +101,7 @@ def amend(
             write_table(staging, name, table)
         write_provenance(staging, record)
         if report:
-            _draw(open_result(staging), staging, place)
+            _draw(open_result(staging), staging, place, wishes or Wishes())
             write_provenance(staging, record)
     return open_result(place.folder)
 
@@ -122,13 +127,17 @@ def _update_navigation(folder: Path, targets: dict[str, str]) -> None:
         replace_text(path, new)
 
 
+def _is_ours_or_free(path: Path, mark: str) -> bool:
+    return not present(path) or (path.is_file() and mark.encode() in path.read_bytes())
+
+
 def _compare_questions(folder: Path) -> list[Result]:
     """Write the page that compares the questions in a task's folder, if there are several. Returns their results."""
     folders = layout.results_under(folder, depth=1)
     if len(folders) < 2:
         return []
     path = folder / layout.QUESTIONS_PAGE
-    if present(path) and not (path.is_file() and _OUR_MARK.encode() in path.read_bytes()):
+    if not _is_ours_or_free(path, _OUR_MARK):
         warnings.warn(f"{path}: we did not write this, so the questions are not compared there. Move it.", stacklevel=1)
         return []
     names = [each.name if each != folder else "(unnamed)" for each in folders]
@@ -136,5 +145,11 @@ def _compare_questions(folder: Path) -> list[Result]:
     views = dict(zip(names, map(view_of, results), strict=True))
     targets = [links.page_or_table(each, view.main_table) for each, view in zip(folders, views.values(), strict=True)]
     addresses = {name: links.address(target, folder) for name, target in zip(names, targets, strict=True)}
-    replace_text(path, page.questions_page(views, addresses))
+    figure = page.questions_figure(views)
+    contents = {f"{layout.QUESTIONS_FIGURE}.pdf": figure.pdf, f"{layout.QUESTIONS_FIGURE}.png": figure.png}
+    files = [name for name in contents if _is_ours_or_free(folder / name, NAME)]
+    for name in files:
+        with replacing(folder / name) as partial:
+            partial.write_bytes(contents[name])
+    replace_text(path, page.questions_page(views, addresses, figure, files))
     return results

@@ -22,6 +22,7 @@ from fmri_mediation.report.drawing import plot
 from fmri_mediation.report.figures.connectome import CONNECTOME
 from fmri_mediation.report.figures.diagram import PATH_DIAGRAM
 from fmri_mediation.report.figures.pathways import BRAIN_PATHWAYS
+from fmri_mediation.report.manuscript import results_paragraph, summary
 from fmri_mediation.report.page import notebook_view
 from fmri_mediation.report.view import View
 from fmri_mediation.results.migrations import Stored, migrated
@@ -86,6 +87,21 @@ class Result:
     def methods(self) -> str:
         """The methods paragraph."""
         return self.record.methods
+
+    @property
+    def results(self) -> str:
+        """The results paragraph."""
+        return results_paragraph(self._view())
+
+    def summary(self, mediators: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """The table that a paper prints: a, b and ab, and then c, c′ and c − c′, with errors, intervals and p-values.
+
+        Parameters
+        ----------
+        mediators : names or wildcards, optional
+            The default is all of them if they are up to six, and else the leading ones.
+        """
+        return summary(self._view(), mediators)
 
     @property
     def components(self) -> Any:

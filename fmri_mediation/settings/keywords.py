@@ -3,12 +3,13 @@
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypedDict
 
 from fmri_mediation.settings.options import Recipe
 
 if TYPE_CHECKING:
     from nibabel.spatialimages import SpatialImage
+    from numpy import ndarray
     from pandas import DataFrame
 
 File: TypeAlias = str | PathLike[str]
@@ -16,7 +17,12 @@ Names: TypeAlias = str | Sequence[str]
 Table: TypeAlias = "File | DataFrame"
 Image: TypeAlias = "File | SpatialImage"
 Outcome: TypeAlias = "Image | tuple[float, float, float]"
-ByRun: TypeAlias = "Table | Image | Sequence[Table | Image] | Mapping[str, Table | Image]"
+OfRun: TypeAlias = "Table | Image | ndarray"
+ByRun: TypeAlias = "OfRun | Sequence[OfRun] | Mapping[str, OfRun]"
+
+
+class Masker(Protocol):
+    def get_params(self) -> dict[str, Any]: ...
 
 
 class StoredResult(Protocol):
@@ -64,13 +70,14 @@ class _Analysing(_Testing, total=False):
     reference: str | float
     moderator: str
     covariates: Names
+    radius: float
     only: Names
     surfaces: File | Sequence[File]
-    mask: Image
+    mask: "Image | Masker"
     mni: bool
     tr: float
     mediators: Names
-    atlas: Image
+    atlas: "Image | Table | Masker | Mapping[str, Any]"
     melodic: Image
     maps: "File | StoredResult"
     patterns: "Image | Sequence[Image]"
@@ -107,7 +114,6 @@ class RunKeywords(_Analysing, total=False):
 
     data: ByRun
     name: Names
-    radius: float
     task: str
     runs: Names
     raw: File

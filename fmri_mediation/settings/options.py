@@ -96,7 +96,7 @@ class QuestionOptions(_Group):
             "run fit group",
         ),
     ] = ()
-    radius: Annotated[Number, between(0.1, 100), Option("The radius of an outcome sphere, in mm.")] = 5.0
+    radius: Annotated[Number, between(0.1, 100), Option("The radius of spheres, in mm.", "run fit")] = 5.0
     covariates: Annotated[
         Texts, Option("Columns to adjust for. For run, they are columns of the events, trial by trial.", "run fit")
     ] = ()
@@ -192,8 +192,8 @@ class MediatorOptions(_Group):
     atlas: Annotated[
         NameOrFile | InMemory | None,
         Option(
-            "Parcels as mediators: a label image, a probabilistic atlas or HarvardOxford. For region series, it "
-            "places the regions in the brain.",
+            "Parcels as mediators: a label image, a probabilistic atlas, HarvardOxford, or a table of name, x, y and z "
+            "for spheres. For region series, it places the regions in the brain.",
             "run fit",
         ),
     ] = None

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -77,7 +78,7 @@ def _check(view: View, repeater: Repeater) -> Added:
     table = pd.concat(rows, ignore_index=True)
     original_ab = table["mediator"].map(rows[0].set_index("mediator")["ab"])
     table["keeps_size"] = keeps_size(original_ab.to_numpy(), table["ab"].to_numpy(), table["map_match"].to_numpy())
-    steps = _steps(table["variant"].unique()[1:].tolist(), view)
+    steps = _steps(table["variant"].unique()[1:].tolist(), list(variants.values()), view)
     addition = Addition(steps=steps, notes=[Note("check", text) for text in notes + _leader_notes(view, leaders)])
     tables = {"checks": table} | ({} if view.is_network else {"direction": _direction(again, view)})
     return tables | ({"level_checks": pd.concat(by_level, ignore_index=True)} if by_level else {}), addition
@@ -161,11 +162,14 @@ def _direction(repeated: Repeated, view: View) -> pd.DataFrame:
     return pd.DataFrame(columns | {"interaction_p": interaction.p, "interaction_q": benjamini_hochberg(interaction.p)})
 
 
-def _steps(variants: list[str], view: View) -> list[Step]:
+def _steps(variants: list[str], changes: list[dict[str, Any]], view: View) -> list[Step]:
     has_own_maps = view.record.mediator_source == "CanICA"
     matching = ", matching components by the correlation of their maps" if has_own_maps else ""
+    words = {"outlier_sd": "{:g} standard deviations for outliers", "scrub": "{:g} mm for motion"}
+    limits = joined(words[name].format(value) for each in changes for name, value in each.items() if name in words)
     sentences = (
-        f"To check the leading pathways, we repeated the analysis with {joined(variants)}{matching}.",
+        f"To check the leading pathways, we repeated the analysis with {joined(variants)}{matching}. Censoring was at "
+        f"{limits}. A pathway was called fragile if it lost over half of its size in any variant.",
         "We also fitted each with outcome and mediator exchanged, and with a treatment × mediator interaction.",
     )
     return [step(Stage.TESTS, sentence) for sentence in (sentences[:1] if view.is_network else sentences)]

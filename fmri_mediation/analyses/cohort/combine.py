@@ -31,6 +31,7 @@ from fmri_mediation.inference.sentences import HIDDEN_CAUSE, NOISE_CORRECTION, T
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.record.facts import Description
 from fmri_mediation.record.notes import Note
+from fmri_mediation.record.record import Record
 from fmri_mediation.record.steps import Stage, step
 from fmri_mediation.results.result import Result
 from fmri_mediation.settings import Settings
@@ -69,6 +70,7 @@ def combine(members: Members, settings: Settings, clock: Clock, in_full: bool = 
             if in_band or gathered.too_wide.any():
                 gathered = _share_b(gathered, sums, output)
             _test_pathways(gathered, sums, members.people, options, output)
+            output.sentences.append(_halves_sentence(first.record, gathered.half_names))
             if stated := settings.hypothesis or first.record.settings.get("hypothesis"):
                 _test_hypotheses(gathered, stated, options, output)
             if members.about.moderator or members.about.treatment_column:
@@ -86,6 +88,14 @@ def combine(members: Members, settings: Settings, clock: Clock, in_full: bool = 
     return Combined(
         Result(record.as_provenance(), output.tables, shared_images(members, first)), gathered.cohort, people
     )
+
+
+def _halves_sentence(first: Record, names: list[str]) -> str:
+    if len(first.runs) > 1:
+        return f"For replication, the two halves of each subject's data were {joined(names)}."
+    if first.has_random_halves:
+        return "For replication, each subject's rows were split at random into two halves, balanced on the treatment."
+    return "For replication, each subject's run was cut into a first and a second half."
 
 
 def _share_b(gathered: Gathered, sums: list[coupling.Covariances], output: _Output) -> Gathered:

@@ -1,10 +1,12 @@
 """The default recipe: model the noise, test all the data for detection, and let two halves replicate each other."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.errors import percent
-from fmri_mediation.inference.bootstrap import Interval, refit_whitened
+from fmri_mediation.inference.bootstrap import Interval, Refit, effect_estimates, refit_whitened
 from fmri_mediation.inference.confirmation import Confirmation, confirm
 from fmri_mediation.inference.detection import least_detected, pathway_q, under_both
 from fmri_mediation.inference.estimate import product_interval
@@ -18,13 +20,20 @@ from fmri_mediation.record.notes import Note
 from fmri_mediation.record.steps import Stage, Step, step
 from fmri_mediation.series import Series
 
-_BOTH_WAYS, _CROSS_SCREENING = "Bogomolov & Heller, 2018", "cross-screening; Zhao et al., 2018"
-#: For each claim: where a pathway is selected, where it is then tested, and whose procedure that is.
+_BOTH_WAYS = (
+    "A detected pathway was called replicated if each {part}'s Pathway Lasso selected it, and its a and b passed "
+    "one-sided tests in the other {part}, {at_rate} (Bogomolov & Heller, 2018)."
+)
+_ONE_WAY = (
+    "A detected pathway was called replicated if Pathway Lasso selected it in one {part}, and its a and b passed "
+    "one-sided tests in the other, {at_rate} (cross-screening; Zhao et al., 2018)."
+)
+#: For each claim: how the data are split, and the rule.
 _REPLICATION = {
-    "two runs": ("each run", "the other", _BOTH_WAYS),
-    "many runs": ("the odd runs", "the even ones, and the reverse", _BOTH_WAYS),
-    "one run": ("one half of the run", "the other", _CROSS_SCREENING),
-    "rows": ("a random half of the rows", "the other", _CROSS_SCREENING),
+    "two runs": _BOTH_WAYS,
+    "many runs": f"The odd runs and the even runs formed two halves. {_BOTH_WAYS}",
+    "one run": f"The run was cut into a first and a second half. {_ONE_WAY}",
+    "rows": f"The observations were split at random into two halves, balanced on the treatment. {_ONE_WAY}",
 }
 
 
@@ -50,9 +59,12 @@ def find(runs: list[Series], estimates: Estimates, options: Options) -> RecipeFi
     selections = nominating + [fit.selection for each in fits.values() for fit in each]
     converged = estimates.converged and all(selection.converged.all() for selection in selections)
     claim = _claim(runs)
+    tests = _tests(estimates, confirmation.q, options.fdr)
+    if len(runs) == 1:
+        fits = {method: [_as_whole(fit, tests, estimates.pooled)] for method, (fit,) in fits.items()}
     return RecipeFit(
         fits,
-        _tests(estimates, confirmation.q, options.fdr),
+        tests,
         estimates.series,
         claim,
         _steps(runs, estimates, claim, options),
@@ -61,6 +73,13 @@ def find(runs: list[Series], estimates: Estimates, options: Options) -> RecipeFi
         confirmation.detectable,
         least_detected(estimates.pooled.precise_a, estimates.pooled.paths.b, options.fdr),
     )
+
+
+def _as_whole(fit: Fit, tests: PathwayTests, model: MediationModel) -> Fit:
+    """A lone run is all the data, so its estimates and intervals are those that were tested."""
+    effects = effect_estimates(model)
+    refit = Refit(tests.a, tests.b, tests.ab, Interval(effects.value, *effects.interval), fit.refit.note)
+    return replace(fit, refit=refit)
 
 
 def _sample(model: MediationModel, rng: np.random.Generator) -> LassoRows:
@@ -120,22 +139,18 @@ def _steps(runs: list[Series], estimates: Estimates, claim: str, options: Option
     sentences = [
         f"A pathway was called detected if both a and b differed from zero in all the data, {at_rate} (AdaFilter, with "
         "a quarter added to its number of tests; Wang et al., 2022); its 95% interval came from the distribution of "
-        "the product."
+        "the product. The total, direct and indirect effects had t intervals."
     ]
     if estimates.rival:
         sentences.append(TIME_ON_TASK)
     sentences.append(f"{PATHWAY_LASSO}{of_each_run}, with λ chosen by 10-fold cross-validation{folds}.")
     if estimates.halves:
-        selected_in, tested_in, source = _REPLICATION[claim]
+        sentences.append(_REPLICATION[claim].format(part="run" if claim == "two runs" else "half", at_rate=at_rate))
+    if len(runs) > 1 and any(model.holds_all or model.in_band for model in estimates.each_run):
         sentences.append(
-            f"A detected pathway was called replicated if Pathway Lasso selected it in {selected_in} and it passed "
-            f"one-sided tests of a and b in {tested_in}, {at_rate} ({source})."
-        )
-    if any(model.holds_all or model.in_band for model in estimates.each_run):
-        sentences.append(
-            f"The intervals{of_each_run or ' of total, direct and indirect effects'} came from {options.bootstrap} "
-            "wild bootstrap samples of the residuals, of which only the ranks were used, mapped to each coefficient's "
-            "t distribution."
+            f"The intervals of each run came from {options.bootstrap} wild bootstrap samples of the residuals, of "
+            "which "
+            "only the ranks were used, mapped to each coefficient's t distribution."
         )
     return [step(Stage.TESTS, sentence) for sentence in sentences]
 

@@ -8,7 +8,7 @@ import pandas as pd
 from fmri_mediation.arrays import ratio
 from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.pathways import draw_outline
-from fmri_mediation.report.figures.sheet import GREY, INK, SMALL, Chart, Drawn, Look
+from fmri_mediation.report.figures.sheet import GREY, INK, SMALL, WIDTH, Chart, Drawn, Look, key
 from fmri_mediation.report.figures.slices import mark_sides, view_panels
 from fmri_mediation.report.scene import PLANES, views_of
 from fmri_mediation.report.view import PEAK, View
@@ -47,7 +47,7 @@ def _draw_graph(ax: Any, places: pd.DataFrame, view: View, look: Look, bend: flo
         line.set(linestyle=(0, (1, 1)) if row.neighbours else "-", in_layout=False, zorder=3)
         ax.add_artist(line)
     direct = view.regions["direct"].abs().fillna(0)
-    sizes = _DOT + (_LARGEST_DOT - _DOT) * ratio(direct, direct.max(), otherwise=0)
+    sizes = (_DOT + (_LARGEST_DOT - _DOT) * ratio(direct, direct.max(), otherwise=0)) * min(look.width / WIDTH, 1) ** 2
     colours = np.where(view.regions["q_direct"] <= view.record.fdr, INK, "white")
     ax.scatter(*places.loc[direct.index].to_numpy().T, sizes, colours, edgecolors=INK, linewidths=0.4, zorder=4)
 
@@ -66,7 +66,7 @@ def _on_circle(view: View, look: Look) -> Any:
     names = by_network(view).index
     angles = np.pi / 2 - 2 * np.pi * np.arange(len(names)) / len(names)
     places = pd.DataFrame({"x": np.cos(angles), "y": np.sin(angles)}, names)
-    (ax,) = look.panels(6.0)
+    (ax,) = look.panels(min(6.0, look.room))
     ax.set(xlim=(-1.6, 1.6), ylim=(-1.6, 1.6), aspect="equal")
     ax.set_axis_off()
     _draw_graph(ax, places, view, look, bend=0.2)
@@ -91,19 +91,25 @@ def by_network(view: View) -> pd.DataFrame:
 def _draw(view: View, look: Look) -> Drawn:
     has_places = PEAK[0] in view.regions and view.regions[PEAK].notna().all(axis=None)
     ax = _in_brain(view, look) if has_places and (view.scene.is_mni or view.scene.has_maps) else _on_circle(view, look)
-    key = [
-        (ax.plot([], [], color=look.colour(1))[0], "ab above zero"),
-        (ax.plot([], [], color=look.colour(0))[0], "ab below zero"),
-        (ax.plot([], [], ":", color=GREY)[0], "neighbours"),
-        (ax.plot([], [], "o", color=INK)[0], "direct effect"),
-    ]
-    look.legend(ax, key, columns=4, below=True)
+    lines = _lines(view).head(_MOST_LINES)
+    marks = {
+        "ab above zero": (lines["ab"] > 0, "-", look.colour(1)),
+        "ab below zero": (lines["ab"] < 0, "-", look.colour(0)),
+        "neighbours": (lines["neighbours"], ":", GREY),
+        "direct effect": (view.regions["q_direct"] <= view.record.fdr, "o", INK),
+    }
+    if entries := [
+        (ax.plot([], [], style, color=colour)[0], name) for name, (drawn, style, colour) in marks.items() if drawn.any()
+    ]:
+        look.legend(ax, entries, columns=4, below=True)
     count = len(_lines(view))
     which = f"The {_MOST_LINES} largest of the confirmed pathways" if count > _MOST_LINES else "The confirmed pathways"
-    caption = (
-        f"{which if count else 'No pathway is confirmed'}. An arrow runs from mediator to outcome, and a line without "
-        "one is a coupled pair, which is confirmed both ways. Dotted lines join neighbours, which may share signal "
-        f"through smoothing. A dot's size is the region's direct effect; it is black if that passes {view.rate}."
+    caption = key(
+        f"{which if count else 'No pathway is confirmed'}. A dot's size is the region's direct effect.",
+        (marks["direct effect"][0], f"It is black if that passes {view.rate}."),
+        (~lines["both_ways"].astype(bool), "An arrow runs from mediator to outcome."),
+        (lines["both_ways"], "A line without an arrow is a coupled pair, which is confirmed both ways."),
+        (lines["neighbours"], "Dotted lines join neighbours, which may share signal through smoothing."),
     )
     return look.drawn(ax, caption, "A connectome of the pathways between regions.")
 

@@ -7,6 +7,8 @@ from functools import cache
 
 #: matplotlib ships this font, which has Greek letters and the minus sign.
 FALLBACK_FONT = "DejaVu Sans"
+#: A word stays whole up to this multiple of a line.
+_STICKS_OUT = 1.5
 
 
 @cache
@@ -34,8 +36,15 @@ def _family_with(letter: str) -> str | None:
 
 
 def wrapped(text: str, letters: int, most_lines: int = 4) -> str:
-    """Only what does not fit on ``most_lines`` is cut."""
-    lines = textwrap.wrap(text, letters)
+    """Lines end between words, or after an underscore. Only what does not fit on ``most_lines`` is cut."""
+    lines = [""]
+    for word in re.findall(r"[^\s_-]*[_-]+\s*|[^\s_-]+\s*", text):
+        # A word may stick out a little. One that would spoil the layout has to be broken.
+        for piece in textwrap.wrap(word, letters) if len(word) > _STICKS_OUT * letters else [word]:
+            if lines[-1] and len(lines[-1] + piece.rstrip()) > letters:
+                lines.append("")
+            lines[-1] += piece
+    lines = [line.rstrip() for line in lines]
     return "\n".join(lines[:most_lines]) + ("…" if len(lines) > most_lines else "")
 
 

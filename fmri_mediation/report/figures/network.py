@@ -7,7 +7,7 @@ import pandas as pd
 
 from fmri_mediation.report.figures.connectome import by_network
 from fmri_mediation.report.figures.lettering import wrapped
-from fmri_mediation.report.figures.sheet import GREY, INK, SMALL, Chart, Drawn, Look
+from fmri_mediation.report.figures.sheet import GREY, INK, SMALL, Chart, Drawn, Look, key
 from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import signed
 
@@ -16,7 +16,7 @@ _ONE_OUTCOME = "it has one outcome, and not all"
 
 
 def _names(names: Any, look: Look) -> list[str]:
-    return [wrapped(look.name(name, "region"), _NAME_LETTERS, 1) for name in names]
+    return [wrapped(look.name(name, "region"), 18 if look.is_narrow else _NAME_LETTERS, 1) for name in names]
 
 
 def _effects(view: View, look: Look) -> Drawn:
@@ -24,15 +24,16 @@ def _effects(view: View, look: Look) -> Drawn:
     top = regions.head(_MOST_RANKED)
     has_direct = regions["direct"].notna().any()
     ranking, *others = look.panels(max(1.2 + 0.2 * len(top), 3.0), 1 + has_direct, 1 + has_direct)
-    key = []
+    entries = []
     for effect, colour, shift in (("direct", look.colour(1), -0.15), ("total", GREY, 0.15))[not has_direct :]:
         levels = np.arange(len(top)) + shift * has_direct
         ranking.hlines(levels, top[f"{effect}_ci_low"], top[f"{effect}_ci_high"], color=colour)
-        key.append((ranking.plot(top[effect], levels, "o", color=colour, markersize=3.5)[0], effect))
+        entries.append((ranking.plot(top[effect], levels, "o", color=colour, markersize=3.5)[0], effect))
+    ranking.locator_params(axis="x", nbins=3)
     ranking.axvline(0, color=GREY, linewidth=0.8)
     ranking.set_yticks(range(len(top)), _names(top.index, look))
-    ranking.set(ylim=(len(top) - 0.4, -0.6), xlabel="Effect, in standard deviations")
-    look.legend(ranking, key, columns=2)
+    ranking.set(ylim=(len(top) - 0.4, -0.6), xlabel="Effect, in SD")
+    look.legend(ranking, entries, columns=2)
     caption = (
         f"The {len(top)} regions with the largest {'direct' if has_direct else 'total'} effects, with 95% intervals."
     )
@@ -45,8 +46,9 @@ def _effects(view: View, look: Look) -> Drawn:
         ax.set(xlabel="Total effect", ylabel="Direct effect")
         caption += (
             " On the right is every region. The others explain none of the effect on a region on the dotted line, and "
-            f"all of it on the solid one. Coloured direct effects pass {view.rate}."
+            "all of it on the solid one."
         )
+        caption = key(caption, (passes, f"Coloured direct effects pass {view.rate}."))
     return look.drawn(ranking, caption, "Each region's direct effect, beside its total effect.")
 
 
@@ -67,7 +69,7 @@ def _matrix(view: View, look: Look) -> Drawn:
     regions = by_network(view)
     table = view.table("network")
     shown = table.assign(ab=table["ab"].where(table["confirmed"], 0))
-    (ax,) = look.panels(6.0)
+    (ax,) = look.panels(min(6.0, look.room - 0.4))
     _heat(ax, shown.pivot(index="mediator", columns="outcome", values="ab").loc[regions.index, regions.index], "ab")
     if "network" in regions:
         sizes = regions.groupby("network", sort=False).size()
@@ -77,7 +79,7 @@ def _matrix(view: View, look: Look) -> Drawn:
             ax.axhline(end, color=GREY, linewidth=0.5)
             ax.axvline(end, color=GREY, linewidth=0.5)
     else:
-        places = range(0, len(regions), -(-len(regions) // _MOST_TICKS))
+        places = range(0, len(regions), -(-len(regions) // (look.fitting(_MOST_TICKS) - 8 * look.is_narrow)))
         _ticks(ax, places, _names(regions.index[places], look))
     ordered = " Regions are ordered by network." if "network" in regions else ""
     caption = f"ab of each confirmed pathway, from a row's region to a column's; the others are white.{ordered}"
@@ -90,11 +92,13 @@ def _flow(view: View, look: Look) -> Drawn:
     sums = table["ab"].groupby([table[end].map(networks) for end in ("mediator", "outcome")]).sum().unstack()
     order = networks.unique()
     flow = (sums / networks.value_counts()).reindex(index=order, columns=order)
-    (ax,) = look.panels(4.5)
+    (ax,) = look.panels(min(4.5, look.room - 0.8))
     _heat(ax, flow, "Sum of ab, for a typical outcome")
     _ticks(ax, range(len(order)), _names(order, look))
     largest = np.nanmax(np.abs(flow.to_numpy()), initial=0)
-    for (row, column), value in np.ndenumerate(flow.to_numpy()) if len(order) <= _MOST_NETWORKS_WITH_NUMBERS else ():
+    for (row, column), value in (
+        np.ndenumerate(flow.to_numpy()) if len(order) <= look.fitting(_MOST_NETWORKS_WITH_NUMBERS) else ()
+    ):
         colour = "white" if abs(value) > 0.6 * largest else INK
         ax.text(
             column,

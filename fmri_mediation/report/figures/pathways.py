@@ -4,18 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from fmri_mediation.arrays import ratio
+from fmri_mediation.arrays import Array, ratio
 from fmri_mediation.record import layout
+from fmri_mediation.report.figures import sheet
 from fmri_mediation.report.figures.lettering import wrapped
-from fmri_mediation.report.figures.sheet import GREY, INK, LETTERS, SMALL, Chart, Drawn, Look
+from fmri_mediation.report.figures.sheet import GREY, INK, SMALL, Chart, Drawn, Look
 from fmri_mediation.report.figures.slices import mark_sides, show, tinted, view_panels
 from fmri_mediation.report.scene import PLANES, views_of
 from fmri_mediation.report.view import View, peak_of
 from fmri_mediation.report.wording import named, names_of, number, with_interval
 
-_STAR = {"marker": "*", "markersize": 14, "color": INK, "markeredgecolor": "white", "linestyle": "", "zorder": 7}
+_STAR = {"marker": "*", "markersize": 11, "color": INK, "markeredgecolor": "white", "linestyle": "", "zorder": 7}
 #: The height of a line of text, in inches.
 _LINE = 0.19
+_BENDS, _CLEAR_MM = (0.08, -0.08, 0.25, -0.25, 0.45, -0.45), 12.0
 
 
 def status(view: View) -> str:
@@ -24,6 +26,10 @@ def status(view: View) -> str:
         return "No pathway was selected."
     if view.findings.empty:
         return f"None of these is {view.found}; they are only the best candidates."
+    if not view.leading["is_found"].all():
+        return f"Those with a solid frame are {view.found}."
+    if len(view.findings) == 1:
+        return f"The pathway is {view.found}."
     if more := len(view.findings) - len(view.leading):
         return f"All are {view.found}. The tables hold {more} more."
     return f"All are {view.found}."
@@ -31,9 +37,9 @@ def status(view: View) -> str:
 
 def _draw(view: View, look: Look) -> Drawn:
     grid = view.scene.ground.grid
-    treatment = wrapped(look.name(view.treatment, "treatment"), LETTERS // 4, 3)
+    treatment = wrapped(look.name(view.treatment, "treatment"), look.letters // 4, 3)
     key = [_key_line(number, row, look) for number, row in enumerate(view.leading.itertuples(), 1)]
-    outcome = wrapped(f"Outcome: {look.name(view.outcome, 'outcome')}", LETTERS)
+    outcome = wrapped(f"Outcome: {look.name(view.outcome, 'outcome')}", look.letters)
     lines = sum(len(text.splitlines()) for text in (treatment, outcome, *key))
     (axes,) = view_panels(look, grid, 1, beside=0.2, above=0.4, below=_LINE * lines)
     for ax, axis in zip(axes, views_of(grid), strict=True):
@@ -46,19 +52,21 @@ def _draw(view: View, look: Look) -> Drawn:
     discs = [axes[0].plot([], [], "o", markersize=9, color=look.colour(index))[0] for index in range(len(key))]
     look.legend(axes[0], [(star, outcome), *zip(discs, key, strict=True)], columns=1, below=True)
     onwards = " and on to the outcome, the star (b)" if view.centre is not None else ""
-    caption = (
-        f"Pathways from {view.treatment} to {view.outcome}. Arrows run from the treatment to each mediator (a)"
-        f"{onwards}; dashed ones are negative. They show the model's direction, which the data cannot prove. "
-        f"{status(view)}"
+    caption = sheet.key(
+        f"Pathways from {view.treatment} to {view.outcome_in_words}. Arrows run from the treatment to each mediator "
+        f"(a){onwards}. They show the model's direction, which the data cannot prove.",
+        (view.leading[["a", "b"] if onwards else ["a"]].to_numpy() < 0, "Dashed ones are negative."),
+        (True, status(view)),
     )
     through = names_of(view.leading) or "no mediator"
     return look.drawn(axes[0], caption, f"Views through the brain, with pathways through {through}.")
 
 
 def _key_line(place: int, row: Any, look: Look) -> str:
-    name = wrapped(f"{place}. {look.name(row.mediator, 'mediator', named(row))}", LETTERS)
+    name = wrapped(f"{place}. {look.name(row.mediator, 'mediator', named(row))}", look.letters)
     ab = with_interval(row.ab, row.ci_low, row.ci_high)
-    return f"{name}\na = {number(row.a)}, b = {number(row.b)}, ab = {ab}, {row.grade}"
+    parts = [f"a = {number(row.a)}, b = {number(row.b)}, {row.grade}", f"ab = {ab}"]
+    return "\n".join([name, *parts] if look.is_narrow else [name, "; ".join(parts)])
 
 
 def draw_outline(ax: Any, axis: int, view: View) -> None:
@@ -92,13 +100,34 @@ def _draw_arrows(ax: Any, plane: list[int], view: View, look: Look) -> None:
         if np.isnan(peak).any():
             continue
         colour = look.colour(index)
-        _arrow(ax, treatment, peak, colour, row.a, bend=0.08)
+        _arrow(
+            ax,
+            treatment,
+            peak,
+            colour,
+            row.a,
+            _bend_past(treatment, peak, None if view.centre is None else view.centre[plane]),
+        )
         if view.centre is not None:
             _arrow(ax, peak, view.centre[plane], colour, row.b, bend=0.15)
-        ax.plot(*peak, "o", markersize=12, color=colour, markeredgecolor="white", zorder=5, clip_on=False)
+        ax.plot(*peak, "o", markersize=12 * look.scale, color=colour, markeredgecolor="white", zorder=5, clip_on=False)
         ax.text(*peak, str(index + 1), color="white", fontsize=SMALL, ha="center", va="center_baseline", zorder=6)
     if view.centre is not None:
-        ax.plot(*view.centre[plane], **_STAR, clip_on=False)
+        ax.plot(*view.centre[plane], **_STAR | {"markersize": 14 * look.scale}, clip_on=False)
+
+
+def _bend_past(start: Any, end: Array, outcome: Array | None) -> float:
+    """The slightest bend at which an arrow passes clear of the outcome, or else the one that passes farthest."""
+    if outcome is None:
+        return _BENDS[0]
+    along = np.linspace(0, 1, 50)[:, None]
+    across, up = end - start
+
+    def clearance(bend: float) -> float:
+        curve = start + along * (end - start) + 2 * along * (1 - along) * bend * np.array([up, -across])
+        return min(float(np.linalg.norm(curve - outcome, axis=1).min()), _CLEAR_MM)
+
+    return max(_BENDS, key=clearance)
 
 
 def _arrow(ax: Any, start: Any, end: Any, colour: Any, effect: float, bend: float) -> None:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fmri_mediation.errors import InputError
+from fmri_mediation.record.record import NAME
 from fmri_mediation.report.figures.lettering import FALLBACK_FONT, Lettering
 from fmri_mediation.report.view import View
 
@@ -20,14 +21,17 @@ if TYPE_CHECKING:
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 INK, GREY, PALE = "#222222", "#777777", "#F0F0F0"
 #: A journal's page, in inches, and the letters that fit across it.
-WIDTH, LETTERS = 7.2, 90
-#: Font sizes in points.
-TEXT, SMALL = 9, 8
+WIDTH, LETTERS = 7.2, 86
+#: The size of text in points. Small text has five sixths of that.
+TEXT, SMALL = 9.5, "small"
+#: In a narrow figure, text and heights shrink, but to no less than this share, at which small text has 6 points.
+_LEAST_SCALE = 0.76
+_MM_AN_INCH = 25.4
+_NARROWEST, _WIDEST = 80, 500
 _NOTEBOOK_DPI = 110
 _RC: Any = {
-    "font.size": TEXT,
-    "axes.titlesize": TEXT,
-    "axes.labelsize": TEXT,
+    "axes.titlesize": "medium",
+    "axes.labelsize": "medium",
     "xtick.labelsize": SMALL,
     "ytick.labelsize": SMALL,
     "legend.fontsize": SMALL,
@@ -55,10 +59,17 @@ class Drawn:
 
 
 class Look:
-    """A user's colours, labels and axes for one figure; each is optional."""
+    """A user's colours, labels, axes and width in mm for one figure; each is optional.
+
+    A figure is laid out as if its text had full size, on a sheet that is ``room`` inches wide.
+    """
 
     def __init__(
-        self, colors: Sequence[Any] | str | None = None, labels: Mapping[str, str] | None = None, axes: Any = None
+        self,
+        colors: Sequence[Any] | str | None = None,
+        labels: Mapping[str, str] | None = None,
+        axes: Any = None,
+        width: float | None = None,
     ) -> None:
         from matplotlib.axes import Axes
         from matplotlib.colors import to_rgba_array
@@ -75,6 +86,15 @@ class Look:
             raise InputError("axes must be matplotlib Axes, or a list of them.")
         self.lettering = Lettering({str(name): str(label) for name, label in (labels or {}).items()})
         self.name = self.lettering.name
+        self.width = _inches(width, self._axes)
+        self.scale = float(np.clip(self.width / WIDTH, _LEAST_SCALE, 1))
+        self.room = self.width / self.scale
+        self.is_narrow = self.room < 0.8 * WIDTH
+        self.letters = self.fitting(LETTERS)
+
+    def fitting(self, letters: int) -> int:
+        """As many letters as take the same share of this figure as these would of a whole page."""
+        return int(letters * min(self.room / WIDTH, 1))
 
     def colour(self, index: int) -> tuple[float, ...]:
         """As red, green, blue and opacity."""
@@ -92,7 +112,7 @@ class Look:
 
         rows = -(-count // columns)
         if not self._axes:
-            figure = Figure((WIDTH, height), facecolor="white", layout="constrained")
+            figure = Figure((self.width, height * self.scale), facecolor="white", layout="constrained")
             # pyplot never hears of this figure, so it tells a notebook itself how to show it.
             vars(figure)["_repr_png_"] = partial(as_png, figure, _NOTEBOOK_DPI)
             grid = figure.add_gridspec(rows, columns, width_ratios=widths)
@@ -108,6 +128,8 @@ class Look:
 
     def legend(self, ax: Any, entries: Sequence[tuple[Any, str]], columns: int, below: bool = False) -> None:
         """For the whole figure, if it is ours; and otherwise for this panel."""
+        if self.is_narrow:
+            columns = min(columns, max(self.letters // (max(len(label) for _, label in entries) + 7), 1))
         if self._axes:
             legend_beside(ax, entries, columns, below)
         else:
@@ -115,6 +137,17 @@ class Look:
 
     def drawn(self, ax: Any, caption: str, alt: str) -> Drawn:
         return Drawn(ax.get_figure(root=True), f"{caption} {self.lettering.key}".strip(), alt)
+
+
+def _inches(width: float | None, axes: list[Any]) -> float:
+    """The width of what holds the figure."""
+    if axes:
+        return float(axes[0].figure.bbox.width / axes[0].figure.dpi)
+    if width is None:
+        return WIDTH
+    if not (isinstance(width, int | float) and _NARROWEST <= width <= _WIDEST):
+        raise InputError(f"The width is {width!r}. Give millimetres, from {_NARROWEST} to {_WIDEST}.")
+    return width / _MM_AN_INCH
 
 
 @dataclass(frozen=True)
@@ -132,24 +165,27 @@ class Chart:
 
 
 @contextmanager
-def styled() -> Iterator[None]:
+def styled(look: Look) -> Iterator[None]:
     """Our settings on top of the user's, whose font stays."""
     import matplotlib as mpl
 
-    with mpl.rc_context(_RC | {"font.family": [*mpl.rcParams["font.family"], FALLBACK_FONT]}):
+    fonts: Any = {"font.size": TEXT * look.scale, "font.family": [*mpl.rcParams["font.family"], FALLBACK_FONT]}
+    with mpl.rc_context(_RC | fonts):
         yield
 
 
 def as_png(figure: "Figure", dpi: int) -> bytes:
     file = io.BytesIO()
-    figure.savefig(file, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
+    figure.savefig(file, format="png", dpi=dpi, metadata={"Software": NAME}, pil_kwargs={"compress_level": 3})
     return file.getvalue()
 
 
-def legend_beside(ax: Any, entries: Sequence[tuple[Any, str]], columns: int, below: bool = False) -> None:
-    """Above one panel, or below it."""
-    corner, anchor = ("upper left", (0, -0.25)) if below else ("lower right", (1, 1))
-    _legend(ax, entries, ncols=columns, loc=corner, bbox_to_anchor=anchor, borderaxespad=0.2)
+def legend_beside(
+    ax: Any, entries: Sequence[tuple[Any, str]], columns: int, below: bool = False, is_inside: bool = False
+) -> None:
+    """Above one panel, or below it; or at its foot, where its title leaves no room."""
+    corner, anchor = ("upper left", (0, -0.25)) if below else ("lower right", (1, 0 if is_inside else 1))
+    _legend(ax, entries, ncols=columns, loc=corner, bbox_to_anchor=anchor, borderaxespad=0.2, frameon=is_inside)
 
 
 def _legend(owner: Any, entries: Sequence[tuple[Any, str]], **placing: Any) -> None:
@@ -169,3 +205,8 @@ def intervals(ax: Any, table: Any, levels: Any, colour: Any, marker: str, width:
     """A table's ab as points with their intervals. Returns the legend's handle."""
     ax.hlines(levels, table["ci_low"], table["ci_high"], color=colour, linewidth=width, zorder=3)
     return ax.plot(table["ab"], levels, marker, color=colour, markersize=2.5 + 1.2 * width, zorder=4)[0]
+
+
+def key(opening: str, *marks: tuple[Any, str]) -> str:
+    """A caption. Each mark's sentence is in it only if that mark is drawn anywhere."""
+    return " ".join([opening, *(sentence for is_drawn, sentence in marks if np.any(is_drawn))])

@@ -7,7 +7,7 @@ import numpy as np
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.report.figures.lettering import wrapped
-from fmri_mediation.report.figures.sheet import LETTERS, SMALL, WIDTH, Look
+from fmri_mediation.report.figures.sheet import SMALL, Look
 from fmri_mediation.report.scene import Grid, Layer, views_of
 from fmri_mediation.report.wording import whole
 
@@ -32,7 +32,7 @@ def view_panels(look: Look, grid: Grid, rows: int, beside: float, above: float, 
     """Axes for each view in each row. The lengths are the inches to leave beside and above a row, and below all."""
     extents = list(map(grid.extent, views_of(grid)))
     shapes = [(right - left) / (top - bottom) for left, right, bottom, top in extents]
-    height = min((WIDTH - beside) / sum(shapes), _TALLEST)
+    height = min((look.room - beside) / sum(shapes), _TALLEST)
     axes = look.panels(rows * (height + above) + below, rows * len(shapes), len(shapes), shapes)
     for place, ax in enumerate(axes):
         left, right, bottom, top = extents[place % len(shapes)]
@@ -60,7 +60,7 @@ def mark_sides(ax: Any, axis: int, colour: str) -> None:
 
 def slice_panels(look: Look, ground: Layer, titles: list[str], points: list[Array]) -> list[list[Any]]:
     """For each title, the ground's slices through a point."""
-    titles = [wrapped(title, LETTERS, 3) for title in titles]
+    titles = [wrapped(title, look.letters, 3) for title in titles]
     rows = view_panels(look, ground.grid, len(titles), _BAR, _TITLE * max(len(title.splitlines()) for title in titles))
     for axes, title, point in zip(rows, titles, points, strict=True):
         axes[0].set_title(title, pad=4)

@@ -20,25 +20,28 @@ from fmri_mediation.report.sections import (
 )
 from fmri_mediation.report.view import View
 
-_IN_ORDER = (
-    hypotheses,
-    levels,
-    evidence,
-    differences,
-    maps,
-    voxelwise,
-    checks,
-    power,
-    subjects,
-    methods,
-    effects,
-    lasso,
-    inputs,
-    assumptions,
-)
+_IN_ORDER = [
+    hypotheses.SECTION,
+    levels.SECTION,
+    evidence.SECTION,
+    lasso.AGREEMENT,
+    differences.SECTION,
+    maps.SECTION,
+    voxelwise.SECTION,
+    checks.SECTION,
+    power.SECTION,
+    subjects.SECTION,
+    methods.SECTION,
+    effects.SECTION,
+    lasso.FITS,
+    inputs.SECTION,
+    assumptions.SECTION,
+]
 _FOR_NETWORK = [network.REGIONS, network.PATHWAYS, checks.SECTION, power.SECTION, methods.SECTION, assumptions.SECTION]
 
 
 def sections_of(view: View) -> list[Section]:
-    sections = _FOR_NETWORK if view.is_network else [module.SECTION for module in _IN_ORDER]
+    sections = _FOR_NETWORK if view.is_network else _IN_ORDER
+    if view.leads_with_voxels:
+        sections = list(dict.fromkeys([voxelwise.SECTION, *sections]))
     return [section for section in sections if section.applies(view)]

@@ -11,17 +11,17 @@ from fmri_mediation.report.blocks import Block, Prose, Section
 from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.sheet import (
     GREY,
-    LETTERS,
     Chart,
     Drawn,
     Look,
     intervals,
+    key,
 )
 from fmri_mediation.report.page_tables import SIZE, shown
 from fmri_mediation.report.view import View
-from fmri_mediation.report.wording import AB_LABEL, named, names_of
+from fmri_mediation.report.wording import AB_LABEL, named, names_of, verb
 
-_MOST_COLUMNS = 3
+_MOST_COLUMNS, _VARIANT_LETTERS = 3, 20
 
 
 def robustness(view: View) -> list[str]:
@@ -29,6 +29,18 @@ def robustness(view: View) -> list[str]:
     rows = {row.mediator: row for row in view.mediators.itertuples()}
     checked = view.table("checks").groupby("mediator", sort=False)
     return [_how_robust(view, rows[mediator], table.iloc[1:]) for mediator, table in checked]
+
+
+def failures(view: View) -> list[str]:
+    """For the headline: the findings that have failed the check."""
+    if not view.has("checks"):
+        return []
+    variants = view.table("checks").query("~merged")
+    checked = view.findings[view.findings["mediator"].isin(variants["mediator"])]
+    fragile = checked[checked["mediator"].isin(variants.loc[~variants["keeps_size"], "mediator"])]
+    if len(fragile) == len(checked) > 0:
+        return [f"But under other reasonable choices, {verb(len(checked), 'it is', 'they are all')} fragile."]
+    return [f"But under other reasonable choices, these are fragile: {names_of(fragile)}."] if len(fragile) else []
 
 
 def _how_robust(view: View, row: Any, variants: pd.DataFrame) -> str:
@@ -41,9 +53,14 @@ def _how_robust(view: View, row: Any, variants: pd.DataFrame) -> str:
     if judged == FRAGILE:
         return f"{pathway} is fragile: {_losses(variants)}{aside}."
     if judged == HOLDS:
-        return f"{pathway} holds: it keeps its sign, half its size and its significance in every {others}{aside}."
+        return (
+            f"{pathway} holds: it keeps its sign, at least half its size and its significance in every {others}{aside}."
+        )
     found = f"{view.found} in {variants['detected'].sum()} of {len(variants)}"
-    return f"{pathway} is uncertain: it keeps its sign and half its size in every {others}, and is {found}{aside}."
+    return (
+        f"{pathway} is uncertain: it keeps its sign and at least half its size in every {others}, and is "
+        f"{found}{aside}."
+    )
 
 
 def _losses(variants: pd.DataFrame) -> str:
@@ -87,8 +104,8 @@ def _variants(view: View, look: Look) -> Drawn:
     table = view.table("checks")
     variants = table["variant"].unique().tolist()
     pathways = list(table.groupby("mediator", sort=False))
-    columns = min(len(pathways), _MOST_COLUMNS)
-    axes = look.panels(-(-len(pathways) // columns) * (0.22 * len(variants) + 1.0), len(pathways), columns)
+    columns = min(len(pathways), 2 if look.is_narrow else _MOST_COLUMNS)
+    axes = look.panels(-(-len(pathways) // columns) * (0.3 * len(variants) + 1.0), len(pathways), columns)
     for index, (ax, (mediator, own)) in enumerate(zip(axes, pathways, strict=True)):
         levels = own["variant"].map(variants.index).to_numpy()
         ax.axvline(0, color=GREY, linewidth=0.8)
@@ -98,14 +115,23 @@ def _variants(view: View, look: Look) -> Drawn:
             intervals(ax, own[rows], levels[rows], colour, "o", 1.5)
         missed = ~own["detected"].to_numpy()
         ax.plot(own["ab"][missed], levels[missed], "o", color="white", markersize=2.5, zorder=5)
-        ax.set_yticks(range(len(variants)), variants if index % columns == 0 else [""] * len(variants))
-        title = wrapped(look.name(str(mediator), "mediator"), LETTERS * 2 // 3 // columns, 2)
-        ax.set(ylim=(len(variants) - 0.5, -0.5), title=title, xlabel=AB_LABEL if columns == 1 else "ab")
-        ax.locator_params(axis="x", nbins=4)
-    caption = (
-        f"Each leading pathway under other reasonable choices, with 95% intervals. A hollow point is not {view.found}. "
-        "The second colour marks a pathway that has lost its sign, half of its size, or its map. Grey marks a map "
-        "that merged with others."
+        ax.set_yticks(
+            range(len(variants)),
+            [wrapped(name, _VARIANT_LETTERS, 2) for name in variants] if index % columns == 0 else [""] * len(variants),
+        )
+        title = wrapped(look.name(str(mediator), "mediator"), look.letters * 2 // 3 // columns, 2)
+        ax.set(
+            ylim=(len(variants) - 0.5, -0.5),
+            title=title,
+            xlabel=AB_LABEL if columns == 1 and not look.is_narrow else "ab",
+        )
+        ax.locator_params(axis="x", nbins=2 if look.is_narrow else 3)
+    caption = key(
+        "Each leading pathway under other reasonable choices, with 95% intervals. The solid line is zero, and the "
+        "dotted one is the pathway as analysed.",
+        (~table["detected"], f"A hollow point is not {view.found}."),
+        (~table["keeps_size"] & ~table["merged"], "The second colour marks one that has lost over half of its size."),
+        (table["merged"], "Grey marks a map that merged with others."),
     )
     return look.drawn(axes[0], caption, "Intervals of ab under each variant of the analysis.")
 

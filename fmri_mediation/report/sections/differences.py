@@ -10,6 +10,7 @@ from fmri_mediation.report.figures.sheet import (
     Chart,
     Drawn,
     Look,
+    key,
 )
 from fmri_mediation.report.page_tables import in_ranked_order, shown
 from fmri_mediation.report.view import View
@@ -24,16 +25,21 @@ def _moderators(view: View) -> list[str]:
     lead = view.leading["mediator"].iloc[0]
     sentences = []
     for term, table in view.table("moderators").groupby("term", sort=False):
+        values = view.table("traits").query("term == @term")["value"].dropna() if view.has("traits") else pd.Series()
+        if values.nunique() > 2:
+            scale, step = values.std(), f"for one standard deviation of it, which is {number(values.std())}"
+        else:
+            scale, step = 1.0, "for each unit of it" if set(values) != {0, 1} else "between the two groups"
         found = table[table["confirmed"]]
         if len(found):
-            slopes = listed((f"{row.mediator} (slope {number(row.slope)})" for row in found.itertuples()), 4)
-            sentences.append(f"These pathways go with {term}, at {view.rate}: {slopes}.")
+            slopes = listed((f"{row.mediator} ({number(scale * row.slope)})" for row in found.itertuples()), 4)
+            sentences.append(
+                f"These pathways go with {term}, at {view.rate}: {slopes}. That is the change in ab {step}."
+            )
         else:
             row = table[table["mediator"] == lead].iloc[0]
-            slope = with_interval(row["slope"], row["ci_low"], row["ci_high"])
-            sentences.append(
-                f"No pathway goes with {term} at {view.rate}. For {lead}, ab changes by {slope} for each unit of it."
-            )
+            change = with_interval(*scale * row[["slope", "ci_low", "ci_high"]].to_numpy(dtype=float))
+            sentences.append(f"No pathway goes with {term} at {view.rate}. For {lead}, ab changes by {change} {step}.")
     return sentences
 
 
@@ -58,7 +64,7 @@ def _slopes(view: View, look: Look) -> Drawn:
     rank = table["mediator"].map({name: place for place, name in enumerate(view.leading["mediator"])})
     leading = table.assign(rank=rank)[rank.notna() & ~table["confirmed"]].sort_values("rank", kind="stable")
     drawn = pd.concat([table[table["confirmed"]].sort_values("p"), leading]).head(_MOST_PANELS)
-    columns = min(max(len(drawn), 2), _MOST_COLUMNS)
+    columns = min(max(len(drawn), 2), 2 if look.is_narrow else _MOST_COLUMNS)
     axes = look.panels(2.6 * max(-(-len(drawn) // columns), 1), max(len(drawn), 1), columns)
     for ax, row in zip(axes, drawn.itertuples(), strict=False):
         trait = view.table("traits").query("term == @row.term").set_index("subject")["value"]
@@ -68,15 +74,17 @@ def _slopes(view: View, look: Look) -> Drawn:
         ends = np.array([points["trait"].min(), points["trait"].max()])
         line = points["ab"].mean() + row.slope * (ends - points["trait"].mean())
         ax.plot(ends, line, "-" if row.confirmed else "--", color=look.colour(1))
-        name = wrapped(look.name(row.mediator, "mediator"), 24, 2)
+        name = wrapped(look.name(row.mediator, "mediator"), 20, 2)
         ax.set(
             title=f"{name}\nq = {number(row.q)}",
             ylabel="ab",
-            xlabel=wrapped(look.name(row.term, "term"), 24, 2),
+            xlabel=wrapped(look.name(row.term, "term"), 20, 2),
         )
-    caption = (
-        "Each subject's ab against the tested column, with the fitted slope, which allows for any adjusted columns. "
-        f"A solid line passes {view.rate}, and a dashed one does not."
+    caption = key(
+        "Each subject's ab against the tested column, with the fitted slope.",
+        (bool(view.record.settings.get("adjust")), "The slope allows for the adjusted columns."),
+        (drawn["confirmed"], f"A solid line passes {view.rate}."),
+        (~drawn["confirmed"], "A dashed line is not confirmed."),
     )
     return look.drawn(axes[0], caption, f"Scatter plots of ab against {listed(drawn['term'].unique())}.")
 

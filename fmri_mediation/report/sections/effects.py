@@ -2,7 +2,6 @@
 
 from fmri_mediation.report.blocks import Block, Section
 from fmri_mediation.report.figures.diagram import PATH_DIAGRAM
-from fmri_mediation.report.figures.pathways import BRAIN_PATHWAYS
 from fmri_mediation.report.page_tables import FLAGS, SIZE, shown
 from fmri_mediation.report.view import View
 
@@ -19,8 +18,7 @@ def _blocks(view: View) -> list[Block]:
         shown("totals", view.table("totals"), "Total, direct and indirect effects, from all the data."),
         shown("clusters", view.table("clusters"), "The heaviest clusters of the leading maps, with their peaks in mm."),
     ]
-    # If the pathways cannot be drawn in the brain, the diagram leads the page instead.
-    return [PATH_DIAGRAM, *tables] if BRAIN_PATHWAYS.can_draw(view) else tables
+    return [PATH_DIAGRAM, *tables]
 
 
 SECTION = Section("All mediators and effects", _blocks, is_folded=True)

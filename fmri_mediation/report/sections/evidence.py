@@ -17,6 +17,7 @@ from fmri_mediation.report.figures.sheet import (
     Drawn,
     Look,
     intervals,
+    key,
 )
 from fmri_mediation.report.page_tables import SIZE, shown
 from fmri_mediation.report.view import PEAK, View
@@ -30,7 +31,8 @@ _MOST_RUNS = 4
 def _parts(view: View) -> dict[str, pd.DataFrame]:
     """The parts of the data that get an interval of their own, by name."""
     if view.claim != "paper":
-        return dict(iter(view.table("estimates").groupby("half", sort=False))) if view.halves else {}
+        halves = view.table("estimates").groupby("half", sort=False) if view.halves else ()
+        return {view.half_name(str(name)): rows for name, rows in halves}
     if not 1 < len(view.runs) <= _MOST_RUNS:
         return {}
     refits = view.headline("pathways")
@@ -48,10 +50,10 @@ def _dots(view: View, parts: dict[str, pd.DataFrame]) -> tuple[str, pd.DataFrame
 
 
 def _forest(view: View, look: Look) -> Drawn:
-    drawn = view.ranked.dropna(subset="ab").head(_MOST_ROWS)
-    labels = [wrapped(look.name(name, "mediator"), 30) for name in drawn["mediator"]]
+    drawn = (view.leading if view.has_chosen else view.ranked).dropna(subset="ab").head(_MOST_ROWS)
+    labels = [wrapped(look.name(name, "mediator"), look.fitting(30)) for name in drawn["mediator"]]
     spacing = max([0.4, *(0.16 * len(label.splitlines()) for label in labels)])
-    (ax,) = look.panels(spacing * max(len(drawn), 1) + 0.9)
+    (ax,) = look.panels(spacing * max(len(drawn), 1) + 0.9 + 0.2 * look.is_narrow)
     levels = np.arange(len(drawn))
     ax.axvline(0, color=GREY, linewidth=0.8)
     for level, row in zip(levels, drawn.itertuples(), strict=True):
@@ -73,11 +75,17 @@ def _forest(view: View, look: Look) -> Drawn:
         entries.append((_scatter(ax, dots[1], drawn["mediator"].tolist()), dots[0]))
     look.legend(ax, entries, len(entries))
     ax.set_yticks(levels, labels)
-    ax.set(ylim=(max(len(drawn), 1) - 0.5, -0.5), xlabel=AB_LABEL)
+    ax.locator_params(axis="x", nbins=3 if look.is_narrow else 6)
+    ax.set(
+        ylim=(max(len(drawn), 1) - 0.5, -0.5), xlabel=AB_LABEL.removeprefix("Pathway effect " if look.is_narrow else "")
+    )
     split = "in each run" if view.claim == "paper" else "in each half of them, which is what replication rests on"
-    caption = (
-        f"The leading pathways with their 95% intervals, in all the data{f' and {split}' if parts else ''}. "
-        f"Shaded ones are {view.found}. The intervals are not corrected for the number of mediators."
+    caption = key(
+        f"The leading pathways with their 95% intervals, in all the data{f' and {split}' if parts else ''}. The "
+        "upright "
+        "line is zero.",
+        (drawn["is_found"], f"Shaded ones are {view.found}."),
+        (view.tested > 1, "The intervals are not corrected for the number of mediators."),
     )
     if drawn.empty:
         caption = "No pathway was selected."

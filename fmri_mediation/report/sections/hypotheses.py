@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from fmri_mediation.errors import listed
 from fmri_mediation.report.blocks import Block, Section
 from fmri_mediation.report.figures.lettering import wrapped
-from fmri_mediation.report.figures.sheet import GREY, Chart, Drawn, Look, intervals
+from fmri_mediation.report.figures.sheet import GREY, Chart, Drawn, Look, intervals, key
 from fmri_mediation.report.page_tables import shown
 from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import number, with_interval
@@ -25,6 +26,12 @@ def _sentence(row: Any) -> str:
     )
 
 
+def verdict(view: View) -> str:
+    table = view.table("hypotheses")
+    confirmed = listed(table.loc[table["confirmed"], "hypothesis"], _MOST_TOLD) or "none"
+    return f"Of the named hypotheses, these are confirmed: {confirmed}."
+
+
 def _remarks(view: View) -> list[str]:
     table = view.table("hypotheses")
     sentences = list(map(_sentence, table.head(_MOST_TOLD).itertuples()))
@@ -40,12 +47,14 @@ def _effects(view: View, look: Look) -> Drawn:
         intervals(ax, rows, rows.index, look.colour(0) if is_confirmed else GREY, "o" if is_confirmed else "s", 1.5)
     ax.axvline(0, color=GREY, linewidth=0.8)
     ax.set_yticks(
-        table.index, [wrapped(look.name(name, "hypothesis"), _LABEL_LETTERS, 2) for name in table["hypothesis"]]
+        table.index,
+        [wrapped(look.name(name, "hypothesis"), look.fitting(_LABEL_LETTERS), 2) for name in table["hypothesis"]],
     )
     ax.set(ylim=(len(table) - 0.5, -0.5), xlabel="Effect, in standard deviations")
-    caption = (
-        f"Each hypothesis's effect, with its 95% interval. Coloured circles pass {view.rate} among the hypotheses, and "
-        "grey squares do not."
+    caption = key(
+        "Each hypothesis's effect, with its 95% interval. The upright line is zero.",
+        (table["confirmed"], f"Coloured circles pass {view.rate} among the hypotheses."),
+        (~table["confirmed"], "Grey squares are not confirmed."),
     )
     return look.drawn(ax, caption, "The named hypotheses' effects, as points with intervals.")
 

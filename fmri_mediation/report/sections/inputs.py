@@ -12,7 +12,6 @@ from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.sheet import (
     GREY,
     INK,
-    LETTERS,
     Chart,
     Drawn,
     Look,
@@ -64,7 +63,7 @@ def _mark_runs(ax: Any, runs: pd.Series, look: Look) -> None:
     lengths = runs.groupby(runs, sort=False).size()
     edges = np.cumsum([0, *lengths])
     every = -(-len(lengths) // _MOST_RUN_NAMES)
-    room = max(LETTERS * every // len(lengths) - 2, 4)
+    room = max(look.letters * every // len(lengths) - 2, 4)
     names = [wrapped(look.name(name, "run"), room, 2) for name in lengths.index[::every]]
     ax.set_xticks(((edges[1:] + edges[:-1]) / 2)[::every], names)
     ax.vlines(edges[1:-1], 0, 1, GREY, linewidth=0.5, transform=ax.get_xaxis_transform())
@@ -77,7 +76,7 @@ def _series(ax: Any, view: View, look: Look) -> str:
     for column, colour, width in (("outcome", 1, 0.6), ("treatment", 0, 1.2)):
         scaled = table[column] / table.groupby("run")[column].transform("std")
         entries.append((ax.plot(scaled.to_numpy(), color=look.colour(colour), linewidth=width)[0], column))
-    legend_beside(ax, entries, 2)
+    legend_beside(ax, entries, 2, is_inside=look.is_narrow)
     ax.set(title=f"Each {view.record.unit}, less the nuisance terms", ylabel="SD")
     _mark_runs(ax, table["run"], look)
     return "Top: the treatment and the outcome."
@@ -96,7 +95,7 @@ def _motion(ax: Any, view: View, look: Look) -> str:
         style = {"color": look.colour(index + 1), "markersize": 9, "transform": ax.get_xaxis_transform()}
         entries.append((ax.plot(rows.index, np.full(len(rows), 0.9), "|", **style)[0], f"{reason} ({len(rows)})"))
     if entries:
-        legend_beside(ax, entries, len(entries))
+        legend_beside(ax, entries, len(entries), is_inside=look.is_narrow)
     _mark_runs(ax, frames["run"], look)
     censored = int(frames["censored"].sum())
     marks = f"Ticks mark {counted(censored, 'censored frame')}." if censored else "No frame was censored."

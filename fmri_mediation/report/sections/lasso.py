@@ -17,12 +17,13 @@ from fmri_mediation.report.figures.sheet import (
 )
 from fmri_mediation.report.page_tables import in_ranked_order, shown
 from fmri_mediation.report.view import View
-from fmri_mediation.report.wording import METHOD_NAMES, in_words, number
+from fmri_mediation.report.wording import METHOD_NAMES, chance, in_words, number
 
 _MEASURES = {"ℓ2 difference of ab": ("l2_difference", "l2_chance"), "Jaccard index": ("jaccard", "jaccard_chance")}
 #: Up to this many runs get a curve each; more get their median and their range.
 _MOST_CURVES = 2
 _LEAST_GAP = 1e-18
+_OPENING = "Pathway Lasso selects pathways that help to predict. A selection is not yet a finding."
 #: With more runs than this, the table gives the means over their pairs.
 _MOST_RUNS_PAIRED = 4
 
@@ -39,21 +40,22 @@ def _replicability(view: View, look: Look) -> Drawn:
     pairs = _of_level(view.table("replicability"))
     chosen = pairs.groupby("method", sort=False).mean(numeric_only=True)
     along = _of_level(view.table("replicability_path")).groupby(["method", "step"], sort=False).mean(numeric_only=True)
-    axes = look.panels(4.5, 4, 2)
+    axes = look.panels(4.5 + look.is_narrow, 4, 2)
     entries = {}
-    for (label, (column, chance)), bars, curves in zip(_MEASURES.items(), axes[::2], axes[1::2], strict=True):
+    for (label, (column, by_chance)), bars, curves in zip(_MEASURES.items(), axes[::2], axes[1::2], strict=True):
         places = np.arange(len(chosen))
         bars.bar(places, chosen[column], 0.65, color=[_colour(method, look) for method in chosen.index])
-        bars.hlines(chosen[chance], places - 0.42, places + 0.42, INK, linestyles=":")
+        bars.hlines(chosen[by_chance], places - 0.42, places + 0.42, INK, linestyles=":")
         bars.set_xticks(places, [METHOD_NAMES[method].removeprefix("PathLasso, ") for method in chosen.index])
-        bars.set(ylabel=label, xlabel="At the cross-validated penalty")
+        bars.tick_params(axis="x", labelrotation=45 if look.is_narrow else 0)
+        bars.set(ylabel=label, xlabel="At the chosen penalty")
         for method in chosen.index:
             path = along.loc[method]
             size = (path["l1_norm_1"] + path["l1_norm_2"]) / 2
             (entries[METHOD_NAMES[method]],) = curves.plot(size, path[column], color=_colour(method, look))
-            if chance in path:
-                curves.plot(size, path[chance], ":", color=_colour(method, look))
-        curves.set_xlabel("Along the path: mean ℓ1 norm of ab")
+            if by_chance in path:
+                curves.plot(size, path[by_chance], ":", color=_colour(method, look))
+        curves.set_xlabel("Mean ℓ1 norm of ab")
     for ax in axes[2:]:
         ax.set_ylim(0, 1.03)
     (entries["by chance"],) = axes[1].plot([], [], ":", color=INK)
@@ -61,7 +63,8 @@ def _replicability(view: View, look: Look) -> Drawn:
     between = "between the halves of the whole cohort's data" if view.is_group else "between runs"
     averaged = ", averaged over pairs" if len(pairs) > len(chosen) else ""
     caption = (
-        f"Agreement {between}{averaged}, for each method. A small ℓ2 difference or a large Jaccard index means "
+        f"Agreement {between}{averaged}, for each method: at the cross-validated penalty, and along the path. "
+        "A small ℓ2 difference or a large Jaccard index means "
         "something only beside its value by chance, which is dotted."
     )
     return look.drawn(axes[0], caption, "Bars and curves of the ℓ2 difference and the Jaccard index for each method.")
@@ -76,7 +79,7 @@ def _tuning(view: View, look: Look) -> Drawn:
         gap=table["dual_gap"].clip(lower=_LEAST_GAP),
         step=fits.cumcount(),
     )
-    loss_ax, gap_ax = look.panels(2.7, 2, 2)
+    loss_ax, gap_ax = look.panels(2.7 + 0.3 * look.is_narrow, 2, 2)
     are_many = len(view.runs) > _MOST_CURVES
     entries = {}
     for method, rows in table.groupby("method", sort=False):
@@ -94,6 +97,7 @@ def _tuning(view: View, look: Look) -> Drawn:
     gap_ax.set(xscale="log", yscale="log", xlabel="Penalty", ylabel="Largest duality gap")
     for axis in (loss_ax.xaxis, gap_ax.xaxis, gap_ax.yaxis):
         plain_log(axis)
+        axis.get_major_locator().set_params(numticks=3 if look.is_narrow else 6)
     look.legend(gap_ax, [(handle, label) for label, handle in entries.items()], len(entries))
     unconverged = int((~table["converged"]).sum())
     state = f"Fits at {unconverged} penalties did not converge." if unconverged else "Every fit converged."
@@ -114,66 +118,81 @@ def _selections_compared(view: View) -> str | None:
         return None
     if pairs["jaccard"].isna().all():
         return "Pathway Lasso selected nothing, so there are no selections to compare."
+    distance = f" The ℓ2 difference of their effects is {number(pairs['l2_difference'].mean())}"
+    distance += f", against {number(pairs['l2_chance'].mean())} by chance." if "l2_chance" in pairs else "."
     index = pairs["jaccard"].mean()
-    chance = pairs["jaccard_chance"].mean()
+    by_chance = pairs["jaccard_chance"].mean()
     if len(pairs) > 1:
         beyond = int((pairs["jaccard_p"] <= ALPHA).sum())
         return (
             f"Pathway Lasso's selections in pairs of runs have a mean Jaccard index of {number(index)}, against "
-            f"{number(chance)} by chance; {beyond} of {len(pairs)} pairs overlap beyond chance (p ≤ 0.05)."
+            f"{number(by_chance)} by chance; {beyond} of {len(pairs)} pairs overlap beyond chance (p ≤ 0.05).{distance}"
         )
     pair = pairs.iloc[0]
+    parts = f"{in_words(pair['run_1'])} and {in_words(pair['run_2'])}"
+    if view.record.has_random_halves:
+        parts = "alternate rows"
     if pair["jaccard_p"] <= ALPHA:
         judged = "more than"
-    elif round(index, 2) > round(chance, 2):
+    elif round(index, 2) > round(by_chance, 2):
         judged = "not clearly more than"
     else:
         judged = "no more than"
     return (
-        f"Pathway Lasso's selections in {in_words(pair['run_1'])} and {in_words(pair['run_2'])} have a Jaccard index "
-        f"of {number(index)}, which is {judged} the {number(chance)} of chance (p = {number(pair['jaccard_p'])})."
+        f"Pathway Lasso's selections in {parts} have a Jaccard index "
+        f"of {number(index)}, which is {judged} the {number(by_chance)} of chance "
+        f"({chance('p', pair['jaccard_p'])}).{distance}"
     )
 
 
-def _blocks(view: View) -> list[Block]:
+def _agreement(view: View) -> list[Block]:
     pairs = view.table("replicability")
-    agreement = "Agreement at the cross-validated penalty, beside chance."
+    caption = "Agreement at the cross-validated penalty, beside chance."
     if len(view.runs) > _MOST_RUNS_PAIRED:
-        pairs = (
-            pairs.drop(columns=["l2_p", "jaccard_p"])
-            .groupby("method", sort=False)
-            .mean(numeric_only=True)
-            .reset_index()
-        )
-        agreement += " These are means over pairs; each pair is in the file."
+        means = pairs.drop(columns=["l2_p", "jaccard_p"]).groupby("method", sort=False).mean(numeric_only=True)
+        pairs = means.reset_index()
+        caption += " These are means over pairs; each pair is in the file."
     measures = ["l2_difference", "l2_chance", "l2_p", "jaccard", "jaccard_chance", "jaccard_p"]
+    pair = ["run_1", "run_2"] if len(view.runs) > 2 else []
+    return [
+        Prose("selections", [f"{_OPENING} {_selections_compared(view)}"]),
+        REPLICABILITY,
+        shown("replicability", pairs, caption, ["method", "level", *pair, *measures]),
+    ]
+
+
+def _fits(view: View) -> list[Block]:
     fits = view.headline("pathways")
     selected = in_ranked_order(fits[fits.groupby("mediator")["selected"].transform("any")], view)
     refits = ["selected", "selection_frequency", "ab", "refit_ab", "ci_low", "ci_high", "percent_mediated"]
     effects = [f"{effect}{end}" for effect in ("total", "direct", "indirect") for end in ("", "_ci_low", "_ci_high")]
-    opening = "Pathway Lasso selects pathways that help to predict. A selection is not yet a finding."
+    if view.claim == "paper":
+        each, columns = view.table("effects"), ["method", "run", "n_selected", *effects]
+        caption = "Total, direct and indirect effects, refitted on each method's selection, with 95% intervals."
+    else:  # the refit holds all mediators, and so is the same for every method
+        each, columns = view.headline("effects")[: 0 if len(view.runs) < 2 else None], ["run", *effects]
+        caption = "Total, direct and indirect effects in each run, with 95% intervals."
     return [
-        Prose("selections", [f"{opening} {_selections_compared(view) or ''}"]),
-        REPLICABILITY,
-        shown("replicability", pairs, agreement, ["method", "level", "run_1", "run_2", *measures]),
+        *([] if view.has("replicability") else [Prose("selections", [_OPENING])]),
         shown(
             "pathways",
             selected,
             "The pathways that Pathway Lasso (ω = 0) selects.",
             ["mediator", "run", "half", *refits],
         ),
-        shown(
-            "effects",
-            view.table("effects"),
-            "Total, direct and indirect effects for each method, with 95% intervals.",
-            ["method", "run", "n_selected", *effects, "percent_mediated"],
-        ),
+        shown("effects", each, caption, [*columns, "percent_mediated"]),
         TUNING,
     ]
+
+
+def _remarks(view: View) -> list[str]:
+    """The paper's own question. A choice among one or two mediators says nothing."""
+    return [str(_selections_compared(view))] if view.tested > 2 and not view.leads_with_voxels else []
 
 
 REPLICABILITY = Chart(
     "replicability", _replicability, lambda view: view.has("replicability"), "it has no two runs to compare"
 )
 TUNING = Chart("tuning", _tuning, lambda view: view.has("tuning"), "it has no table of tuning")
-SECTION = Section("Pathway Lasso's selections", _blocks, lambda view: view.has("pathways"), is_folded=True)
+AGREEMENT = Section("Does the selection replicate?", _agreement, REPLICABILITY.can_draw, _remarks)
+FITS = Section("Pathway Lasso's fits", _fits, lambda view: view.has("pathways"), is_folded=True)

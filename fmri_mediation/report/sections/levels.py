@@ -128,12 +128,14 @@ def _draw(name: str, view: View, look: Look) -> Drawn:
             entries.append((handle, wrapped(look.name(level, "level"), 20, 1)))
         ax.axvline(0, color=GREY, linewidth=0.8)
         ax.set(ylim=(len(mediators) - 0.5, -0.5), xlabel=path, yticks=[])
-        ax.locator_params(axis="x", nbins=3)
-    axes[0].set_yticks(range(len(mediators)), [wrapped(look.name(each, "mediator"), 24, 2) for each in mediators])
+        ax.locator_params(axis="x", nbins=2 if look.is_narrow else 3)
+    axes[0].set_yticks(
+        range(len(mediators)), [wrapped(look.name(each, "mediator"), look.fitting(24), 2) for each in mediators]
+    )
     look.legend(axes[-1], entries, min(len(levels), 4))
     record = view.record
     which = f"at each level of {record.moderator}" if name == "moderation" else f"against {record.treatment_labels[0]}"
-    caption = f"a, b and ab {which}, in standard deviations, with their uncorrected 95% intervals."
+    caption = f"a, b and ab {which}, in standard deviations, with their uncorrected 95% intervals. The line is zero."
     return look.drawn(axes[0], caption, f"Intervals of a, b and ab {which}.")
 
 

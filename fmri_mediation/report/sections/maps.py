@@ -8,7 +8,6 @@ from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.pathways import status
 from fmri_mediation.report.figures.sheet import (
     INK,
-    LETTERS,
     Chart,
     Drawn,
     Look,
@@ -66,7 +65,7 @@ def _strips(view: View, look: Look) -> Drawn:
     axes = look.panels(1.15 * len(lines) + 0.25, len(lines))
     for ax, title, values, colour in zip(axes, titles, lines, colours, strict=True):
         ax.plot(values, color=colour, linewidth=0.6, drawstyle="steps-mid")
-        ax.set(title=wrapped(title, LETTERS, 1), ylabel="Weight", xlim=(0, len(values)))
+        ax.set(title=wrapped(title, look.letters, 1), ylabel="Weight", xlim=(0, len(values)))
     axes[-1].set_xlabel("Grayordinate")
     caption = (
         "Thresholded maps in the file's order. Give --surfaces to draw them in the brain, or open the CIFTI maps in "

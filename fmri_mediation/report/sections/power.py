@@ -1,5 +1,6 @@
 """What ``power`` found: how large a new study must be."""
 
+import numpy as np
 import pandas as pd
 
 from fmri_mediation.errors import counted
@@ -7,7 +8,6 @@ from fmri_mediation.report.blocks import Section
 from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.sheet import (
     GREY,
-    LETTERS,
     Chart,
     Drawn,
     Look,
@@ -40,18 +40,31 @@ def study_sizes(view: View) -> list[str]:
     for mediator, table in _at_pilot_runs(view).groupby("mediator", sort=False):
         needed = _enough(table, "power", axis)
         at_worst = _enough(table, "power_low", axis)
+        each = _each_subject(view) if axis == "subjects" else ""
         caution = f", or {at_worst} if the effect is at the low end of its range" if at_worst != needed else ""
         sentences.append(
             f"For 80% power to find the pathway through {mediator} (ab = {number(table['ab_corrected'].iloc[0])}, "
-            f"allowing for the winner's curse), a new study needs {needed}{caution}."
+            f"allowing for the winner's curse), a new study needs {needed}{each}{caution}."
         )
     return sentences
 
 
+def _each_subject(view: View) -> str:
+    record = view.record
+    if record.has_random_halves:
+        return f" with {counted(round(np.mean([run.rows for run in record.runs])), record.unit)} each"
+    return f" with {counted(record.runs_a_subject, 'run')} each"
+
+
 def _enough(table: pd.DataFrame, column: str, axis: str) -> str:
-    sizes = table.loc[table[column] >= _WANTED_POWER, axis]
+    """Where the curve first reaches the power that is wanted."""
     unit = axis.removesuffix("s")
-    return f"about {counted(sizes.min(), unit)}" if len(sizes) else f"over {counted(table[axis].max(), unit)}"
+    sizes, power = table[axis].to_numpy(), table[column].to_numpy()
+    if not (power >= _WANTED_POWER).any():
+        return f"over {counted(sizes.max(), unit)}"
+    first = int(np.argmax(power >= _WANTED_POWER))
+    around = slice(max(first - 1, 0), first + 1)
+    return f"about {counted(round(np.exp(np.interp(_WANTED_POWER, power[around], np.log(sizes[around])))), unit)}"
 
 
 def _curves(view: View, look: Look) -> Drawn:
@@ -65,8 +78,15 @@ def _curves(view: View, look: Look) -> Drawn:
     if axis == "subjects" and table["runs"].nunique() > 1:
         by_runs = table[table["mediator"] == lead].groupby("runs")
         panels[f"{look.name(lead, 'mediator')}, by runs"] = [(f"{runs} a subject", rows) for runs, rows in by_runs]
+        if view.record.has_random_halves:
+            panels = {
+                "Each pathway": panels["Each pathway"],
+                f"{look.name(lead, 'mediator')}, by trials": [
+                    (f"{runs} × the pilot's", rows) for runs, rows in by_runs
+                ],
+            }
     axes = look.panels(2.9 + 0.16 * max(map(len, panels.values())), len(panels), len(panels))
-    letters = LETTERS * 3 // 4 // len(panels)
+    letters = look.letters * 3 // 4 // len(panels)
     for ax, (title, curves) in zip(axes, panels.items(), strict=True):
         entries = []
         for index, (label, rows) in enumerate(curves):
@@ -79,12 +99,13 @@ def _curves(view: View, look: Look) -> Drawn:
         ax.axhline(_WANTED_POWER, color=GREY, linestyle=":")
         ax.set(xscale="log", ylim=(0, 1.02), xlabel=axis.capitalize(), ylabel="Power", title=wrapped(title, letters, 1))
         plain_log(ax.xaxis)
-        ax.set_xticks([tick for tick in _POWER_TICKS if table[axis].min() <= tick <= largest])
+        ticks = [tick for tick in _POWER_TICKS if table[axis].min() <= tick <= largest]
+        ax.set_xticks(ticks[:: 2 if look.is_narrow and len(ticks) > 4 else 1])
         ax.set_xlim(table[axis].min(), largest)
         legend_beside(ax, entries, 1, below=True)
     caption = (
         f"The chance that a new study finds each pathway at {view.rate}, allowing for the winner's curse. Bands span "
-        "the 80% interval of the pilot's effect. The values are in power.tsv."
+        "the 80% interval of the pilot's effect, and the dotted line is 80% power. The values are in power.tsv."
     )
     return look.drawn(axes[0], caption, f"Curves of power against the number of {axis}.")
 

@@ -16,6 +16,18 @@ from fmri_mediation.report.view import View, peak_of
 from fmri_mediation.report.wording import number, verb
 
 
+def verdict(view: View) -> str:
+    facts = view.record.voxelwise
+    assert facts is not None
+    clusters = view.table("voxelwise_clusters")
+    passing = int((clusters["cluster_p"] <= ALPHA).sum()) if len(clusters) else 0
+    route = f"from {view.treatment} to {view.outcome}"
+    if not facts.discoveries and not passing:
+        return f"No {view.record.location} was shown to carry a pathway {route}."
+    found = f"{counted(facts.discoveries, view.record.location)} and {counted(passing, 'cluster')}"
+    return f"After correction, {found} carry a pathway {route}."
+
+
 def _remarks(view: View) -> list[str]:
     facts = view.record.voxelwise
     if not facts:
@@ -60,7 +72,7 @@ def _maps(view: View, look: Look) -> Drawn:
         for title, passes in passing.items()
     ]
     caption = (
-        "ab with each voxel as the only mediator, on the data's own scale, cut through the largest cluster. The top "
+        "ab with each voxel as the only mediator, on the data's own scale, cut through its clearest part. The top "
         "row is not corrected for the number of voxels, and is no finding."
     )
     return look.drawn(draw_maps(look, scene.ground, rows, "ab"), caption, "Brain slices with the voxelwise map of ab.")

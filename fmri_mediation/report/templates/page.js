@@ -112,3 +112,7 @@ addEventListener("beforeprint", () => {
 addEventListener("afterprint", () => {
   for (const section of folded) section.open = false;
 });
+
+for (const link of document.querySelectorAll("#contents a")) {
+  link.addEventListener("click", () => (document.querySelector(link.hash).open = true));
+}

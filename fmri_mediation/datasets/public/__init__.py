@@ -1,0 +1,1 @@
+"""Public data sets: whose they are, fetching them from their authors, and converting them."""

@@ -1,0 +1,40 @@
+"""What the first screen says of the question and of the data."""
+
+from fmri_mediation.errors import counted, joined
+from fmri_mediation.record.record import Record
+from fmri_mediation.report.view import View
+
+_MEDIATORS = {
+    "CanICA": "independent component",
+    "MELODIC": "independent component",
+    "atlas": "parcel",
+    "patterns": "fixed pattern",
+    "learnt pattern": "learnt pattern",
+    "region series": "region",
+}
+
+
+def heading(view: View) -> str:
+    record = view.record
+    question = f"{record.treatment_column or view.treatment} to {view.outcome_in_words}"
+    return f"From {question}" if record.command == "fit" else f"{record.title}: from {question}"
+
+
+def sample_size(record: Record) -> str:
+    """Such as "7,726 trials of 22 people"."""
+    rows = counted(sum(run.rows for run in record.runs), "observation" if record.unit == "row" else record.unit)
+    has_runs = record.unit == "frame" or (record.subject_command or record.command) == "run"
+    runs = f" in {counted(len(record.runs), 'run')}" if has_runs else ""
+    people = f" of {counted(len(record.subjects), 'subject')}" if record.is_group else ""
+    return f"{rows}{runs}{people}"
+
+
+def data_line(view: View) -> str:
+    record = view.record
+    source = f", from {record.title}" if record.command == "fit" else ""
+    mediators = [counted(record.mediators, _MEDIATORS.get(record.mediator_source, "variable"))]
+    if record.voxelwise:
+        mediators.insert(0, counted(record.voxelwise.tested, record.location))
+    failed = f" {counted(len(record.failed), 'more subject')} could not be analysed." if record.failed else ""
+    role = "mediator" if record.mediators == 1 and not record.voxelwise else "mediators"
+    return f"The data are {sample_size(record)}{source}, with {joined(mediators)} as the {role}.{failed}"
