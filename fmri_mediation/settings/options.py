@@ -313,7 +313,9 @@ class ModelOptions(_Group):
         Number, between(1e-6, 0.5), Option("The false discovery rate at which pathways are reported.", "run fit group")
     ] = FDR
     seed: Annotated[Whole, between(0, 2**32 - 1), Option("The random seed.", "run fit")] = 0
-    bootstrap: Annotated[Whole, between(100, 100_000), Option("Samples behind each run's intervals.", "run fit")] = 500
+    bootstrap: Annotated[
+        Whole, between(100, 100_000), Option("Samples behind the intervals of each of several runs.", "run fit")
+    ] = 500
     resamples: Annotated[Whole, between(0, 10_000), Option("Samples behind selection_frequency.", "run fit")] = 100
 
 

@@ -1,13 +1,10 @@
-import os
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from fmri_mediation import load_results
 from tests.trees import STUDY, refusal, status
 
 ROOT = Path(__file__).parents[2]
@@ -85,57 +82,3 @@ def test_ctrl_c_at_start_up_prints_no_traceback(bids, tmp_path, seconds):
     command = [sys.executable, "-c", code, "run", *STUDY, "--data", bids, "--out", tmp_path / "out"]
     ended = subprocess.run(command, capture_output=True, text=True)
     assert ended.returncode == 130 and ended.stderr.splitlines()[-1].startswith("Error: Interrupted")
-
-
-def test_an_install_from_git_runs_the_main_job(hcp, tmp_path):
-    """The installer builds the wheel, so this tests that too."""
-
-    def call(*command, **options):
-        return subprocess.run(command, check=True, capture_output=True, text=True, **options).stdout
-
-    uv, copy, python = Path(sys.executable).with_name("uv"), tmp_path / "project", tmp_path / "venv" / "bin" / "python"
-    for name in ("fmri_mediation", "atlases"):
-        shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy(ROOT / name, copy)
-    author = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
-    for step in (["init"], ["add", "."], [*author, "commit", "-m", "All"]):
-        call("git", *step, cwd=copy)
-    package = f"git+{copy.as_uri()}"
-    call(
-        uv, "export", "--frozen", "--no-dev", "--no-hashes", "--no-emit-project", "-o", tmp_path / "pins.txt", cwd=ROOT
-    )
-    call(uv, "venv", "--python", sys.executable, tmp_path / "venv")
-    call(
-        uv,
-        "pip",
-        "install",
-        "--no-compile-bytecode",
-        "--python",
-        python,
-        "--constraint",
-        tmp_path / "pins.txt",
-        package,
-    )
-    shutil.rmtree(copy)
-    # Other tests compile the solver, which takes most of a minute. numba uses their code only for the same source.
-    (solver,) = tmp_path.glob("venv/lib/*/site-packages/fmri_mediation/solver")
-    shutil.copytree(
-        ROOT / "fmri_mediation/solver/__pycache__",
-        solver / "__pycache__",
-        ignore=shutil.ignore_patterns("*.pyc"),
-        dirs_exist_ok=True,
-    )
-    call(
-        python.with_name("fmri-mediation"),
-        "run",
-        "--subject",
-        "sim001",
-        cwd=tmp_path,
-        env=os.environ | {"HCP_DIR": str(hcp), "PYTHONPATH": ""},
-    )
-    assert load_results(tmp_path / "results").mediators.query("detected")["mediator"].tolist() == [
-        "IC001",
-        "IC002",
-        "IC003",
-    ]

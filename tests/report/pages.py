@@ -2,6 +2,7 @@
 
 import nibabel as nib
 import numpy as np
+import pandas as pd
 
 import fmri_mediation as fm
 from tests import trees
@@ -71,11 +72,12 @@ def rows(folder):
 
 def trials(folder):
     return fm.fit(
-        trees.trials(),
+        trees.trials().assign(context=lambda table: np.resize(["<u>", "late"], len(table))),
         treatment="dose",
         outcome="score",
         subject="subject",
         hypothesis=["<i>=m1-m2", "m2>m1"],
+        moderator="context",
         out=folder / "out",
     )
 
@@ -106,6 +108,21 @@ def group(folder):
     assert trees.status("report", folder / "out" / "sub-<u>") == 0
     assert trees.status("group", folder / "out", "--test", "age") == 0
     return fm.load_results(folder / "out" / "group")
+
+
+def network(folder):
+    data = trees.region_tree(folder / "data", list("12345678"))
+    labels = pd.read_csv(data / "seg-toy_dseg.tsv", sep="\t")[["index", "name"]]
+    labels.assign(network=["<b>", "task"] * 3).to_csv(data / "seg-toy_dseg.tsv", sep="\t", index=False)
+    return fm.group(fm.run(data=data, subject="all", contrast="go-stop", outcome="all"), out=folder / "out")
+
+
+def comparison(folder):
+    """The first of two questions that a cohort compares."""
+    questions = {"contrast": ["go-stop", "stop-cue"], "name": ["first", "second"]}
+    data = trees.region_tree(folder / "data", list("12345"))
+    results = fm.run(data=data, **REGION_STUDY | questions | {"subject": "all"})
+    return fm.group(results, compare=["first", "second"], out=folder / "out")[0]
 
 
 KINDS = [two_runs, one_run, many_runs, atlas, cifti, region_series, rows, trials, paper_recipe, group]

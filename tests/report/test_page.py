@@ -4,10 +4,10 @@ import os
 import re
 import shutil
 import subprocess
+from contextlib import suppress
 from functools import cache
 from urllib.parse import unquote
 
-import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -15,6 +15,8 @@ import fmri_mediation as fm
 from fmri_mediation.record.columns import UNDESCRIBED
 from tests import trees
 from tests.report import pages
+from tests.report.firefox import in_firefox
+from tests.report.legibility import faults
 
 NAMES = ["<img src=x onerror=alert(1)>", "=1+1", '$a^$ "é" \'', "n/a", "</script>", "{{ 7*7 }}"]
 
@@ -69,8 +71,10 @@ def demo(made):
 
 def check_desktop(page, found):
     page.set_viewport_size({"width": 1440, "height": 800})
-    assert re.search(r"ab = \S+ \(95% interval", page.locator("#answer li").first.inner_text())
-    assert page.locator("#answer li").first.bounding_box()["y"] < 400
+    assert re.search(r"The data are [\d,]+ (frame|trial|observation)s", page.inner_text("#data"))
+    if not found.record.voxelwise:
+        assert re.search(r"ab = \S+ \(95% interval", page.locator("#answer li").first.inner_text())
+        assert page.locator("#answer li").first.bounding_box()["y"] < 400
     assert page.eval_on_selector_all(".scroll", "all => all.every(box => box.scrollWidth <= box.clientWidth + 1)")
     text = page.inner_text("main")
     assert not re.search(r"−0(\.0+)?(?![.\d])|\bnan\b|\bNone\b(?! of)", text)
@@ -79,7 +83,8 @@ def check_desktop(page, found):
     references = page.locator("#references li").all_inner_texts()
     assert all(any(each.startswith(name) and year in each for each in references) for name, year in cited)
     for address in page.eval_on_selector_all("a", "all => all.map(link => link.getAttribute('href'))"):
-        assert (found.folder / unquote(address)).is_file()
+        path, _, anchor = address.partition("#")
+        assert (found.folder / unquote(path)).is_file() if path else page.locator(f"#{anchor}").count() == 1
 
 
 def check_phone(page):
@@ -95,8 +100,9 @@ def check_phone(page):
 
 def check_print(page):
     page.emulate_media(media="print")
-    page.set_viewport_size({"width": 700, "height": 800})
-    assert page.evaluate("document.documentElement.scrollWidth") <= 700
+    for width, tables in ((700, "table:not(.wide)"), (1030, "table")):  # a wide table's sheet lies on its side
+        page.set_viewport_size({"width": width, "height": 800})
+        assert max(page.eval_on_selector_all(tables, "all => all.map(table => table.offsetWidth)")) <= width
     assert page.eval_on_selector_all(".scroll", "all => all.every(box => box.scrollHeight <= box.clientHeight + 1)")
 
 
@@ -118,11 +124,8 @@ def test_a_page_redrawn_from_the_disk_equals_the_fresh_one(made, kind):
     assert [name for name, content in trees.contents(folder).items() if content != fresh[name]] == []
 
 
-def test_a_networks_page_leads_with_the_direct_effects_and_shows_one_regions_pathways(visit, tmp_path):
-    data = trees.region_tree(tmp_path / "data", list("12345678"))
-    labels = pd.read_csv(data / "seg-toy_dseg.tsv", sep="\t")[["index", "name"]]
-    labels.assign(network=["<b>", "task"] * 3).to_csv(data / "seg-toy_dseg.tsv", sep="\t", index=False)
-    cohort = fm.group(fm.run(data=data, subject="all", contrast="go-stop", outcome="all"), out=tmp_path / "out")
+def test_a_networks_page_leads_with_the_direct_effects_and_shows_one_regions_pathways(visit, made):
+    cohort = made(pages.network)
     page = visit(cohort)
     expect(page.locator("#answer li").first).to_contain_text(re.compile("(gate|echo): direct effect"))
     assert page.locator("figure").evaluate_all("all => all.map(each => each.id.slice(7))") == [
@@ -151,6 +154,7 @@ def test_the_demo_shows_both_grades_and_its_methods_are_complete(visit, demo):
         "global signal",
         "cross-talk",
         "ranks",
+        "Their product ab",
     ):
         expect(page.locator("#methods")).to_contain_text(words)
 
@@ -204,19 +208,71 @@ def test_one_slice_gets_no_slider(visit, made):
     expect(viewer.locator("input")).to_have_count(0)
 
 
-def test_a_page_of_people_speaks_of_no_runs_and_says_that_they_are_too_few(visit, made):
-    text = visit(made(pages.rows)).inner_text("main")
-    assert "The sample is too small" in text and "Uncorrected" not in text.split("Voxel by voxel")[0]
-    assert not re.search(r"\b(each run|over runs|second run|overlaps outcome|frames?)\b", text)
+def test_a_page_of_people_speaks_of_no_runs_and_leads_with_the_voxels_that_were_asked_for(visit, made):
+    page = visit(made(pages.rows))
+    page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+    text = page.inner_text("main")
+    assert re.match(r"From dose to score\s+The data are 24 observations.*\s+No voxel was shown", text.strip())
+    assert not re.search(r"\b(runs?|LR|first half|overlaps outcome|frames?)\b", text)
 
 
 def test_the_group_and_its_subjects_link_to_each_other(visit, made):
     page = visit(made(pages.group))
     expect(page.locator("#failed")).to_contain_text("07")
     page.locator("#table-subjects").get_by_role("link", name="<u>").click()
-    expect(page.locator("h1")).to_have_text("Subject <u>, task stop")
+    expect(page.locator("h1")).to_contain_text("Subject <u>, task stop: from go-stop to the sphere at")
     page.get_by_role("link", name="The group").click()
     expect(page.locator("#answer")).to_contain_text("1 pathway from go-stop")
+    expect(page.locator("td:target")).to_have_text("<u>")
+    expect(page.locator("td:target")).to_be_in_viewport()
+    expect(page.locator("#data")).to_contain_text("1 more subject could not be analysed")
+    expect(page.locator("#viewer output")).to_contain_text("mm")
+    assert page.locator("#figure-components").count() == 1
+
+
+def test_a_comparison_and_the_page_of_its_questions(visit, made):
+    page = visit(made(pages.comparison))
+    expect(page.locator("#answer")).to_contain_text("these pathways differ between first and second: gate")
+    expect(page.locator("#selections")).to_be_visible()
+    page.get_by_role("link", name="All questions").click()
+    expect(page.locator("#verdicts li").first).to_contain_text("first. 1 pathway from go-stop to target is confirmed")
+    assert (made(pages.comparison).folder.parent / page.locator("figcaption a").first.inner_text()).is_file()
+
+
+def test_the_contents_open_a_folded_section(visit, demo):
+    page = visit(demo)
+    page.reload()
+    expect(page.locator("#table-mediators")).to_be_hidden()
+    page.locator("#contents").get_by_role("link", name="All mediators").click()
+    expect(page.locator("#table-mediators")).to_be_visible()
+
+
+def test_the_viewer_and_the_sorting_work_in_firefox(demo, tmp_path):
+    script = """
+        const answer = arguments[0];
+        document.querySelector("#table-mediators th:nth-child(3) button").click();
+        const first = document.querySelector("#table-mediators td").textContent;
+        const wait = setInterval(() => {
+            const said = document.querySelector("#viewer output").textContent;
+            if (said) answer([first, said]);
+        }, 50);
+    """
+    first, said = in_firefox(demo.folder / "report.html", script, tmp_path)
+    assert first == demo.mediators.sort_values("ab")["mediator"].iloc[0] and said.startswith("At ")
+
+
+@pytest.mark.parametrize(
+    "kind", [pages.two_runs, pages.region_series, pages.trials, pages.network], ids=lambda kind: kind.__name__
+)
+def test_at_85_mm_no_text_is_small_or_overprinted_or_off_the_sheet(made, kind):
+    drawn = 0
+    for name in (
+        name for name in fm.__all__ if name.startswith("plot_") and name not in ("plot_surface", "plot_questions")
+    ):
+        with suppress(fm.InputError):
+            assert (name, faults(getattr(fm, name)(made(kind), width=85))) == (name, [])
+            drawn += 1
+    assert drawn >= 4
 
 
 def test_printed_tables_repeat_their_headings_and_break_no_word(visit, tmp_path):

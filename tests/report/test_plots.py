@@ -83,3 +83,13 @@ def test_numbers_have_no_minus_zero_and_two_digits_at_least():
         "0.10",
         "12.35",
     ]
+
+
+def test_a_map_is_drawn_on_its_own_side_of_the_cortex(subject):
+    row = subject.mediators.loc[
+        subject.clusters.groupby("mediator")["peak_x"].mean().abs().idxmax() == subject.mediators["mediator"]
+    ]
+    figure = fm.plot_surface(subject, mediator=row["mediator"].item(), width=85)
+    colours = [np.vstack([each.get_facecolor() for each in ax.collections]) for ax in figure.axes[0].child_axes]
+    reddest = [np.max(each[:, 0] - each[:, 2]) for each in colours]
+    assert max(reddest) > 0.2 and (np.argmax(reddest) >= 2) == (row["peak_x"].item() > 0)

@@ -1,0 +1,97 @@
+"""Every block of code in the README and the manual, in one folder and in a reader's order.
+
+The examples, and the main job, run from a wheel that is installed outside the checkout. The other commands run in this
+process, and without their reports, which other tests draw.
+"""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import fmri_mediation as fm
+from tests import trees
+from tests.mirror import serving
+
+ROOT = Path(__file__).parents[1]
+FIRST = ["README.md", "docs/example.md"]
+PAGES = [*FIRST, *sorted({f"docs/{page.name}" for page in ROOT.glob("docs/*.md")} - set(FIRST))]
+BLOCK = re.compile(r"(<!-- not run: [^>]+ -->\n)?```(sh|python)\n(.*?)```", re.DOTALL)
+MAIN_JOB = ["run", "--data", "hcp", "--subject", "sim001"]
+
+
+def call(*command, **options):
+    finished = subprocess.run(command, capture_output=True, text=True, **options)
+    assert finished.returncode == 0, finished.stderr
+    return finished.stdout
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("installed")
+    uv, python = Path(sys.executable).with_name("uv"), folder / "venv" / "bin" / "python"
+    call(uv, "build", "--wheel", "--out-dir", folder, cwd=ROOT)
+    call(uv, "export", "--frozen", "--no-dev", "--no-hashes", "--no-emit-project", "-o", folder / "pins.txt", cwd=ROOT)
+    call(uv, "venv", "--python", sys.executable, folder / "venv")
+    pinned = ["--constraint", folder / "pins.txt", "--no-compile-bytecode"]
+    call(uv, "pip", "install", "--python", python, *pinned, *folder.glob("*.whl"))
+    # Compiling takes most of a minute, so it is done once. numba uses the code only for the same source.
+    fm.fit(trees.trials(4), treatment="dose", outcome="score", subject="subject")
+    (package,) = folder.glob("venv/lib/*/site-packages/fmri_mediation")
+    for code in ROOT.glob("fmri_mediation/**/__pycache__/*.nb?"):
+        target = package / code.relative_to(ROOT / "fmri_mediation")
+        target.parent.mkdir(exist_ok=True)
+        shutil.copy(code, target)
+    return python.with_name("fmri-mediation")
+
+
+@pytest.fixture(scope="module")
+def reader(installed, shared_data, tmp_path_factory):
+    """Runs a command, unless an earlier page has."""
+    done = set()
+
+    def run(arguments):
+        if tuple(arguments) in done:
+            return
+        done.add(tuple(arguments))
+        if arguments == MAIN_JOB or (arguments[0] == "example" and arguments[1:]):
+            said = call(installed, *arguments, env=os.environ | {"PYTHONPATH": ""})
+            assert Path(said.rpartition("Report: ")[2].strip()).is_file()
+            return
+        is_drawn = arguments[0] in ("run", "fit", "group", "check", "power") and "--no-report" not in arguments
+        quicker = ["--no-report"] * is_drawn + ["--workers", "1"] * (arguments[0] == "run")
+        assert trees.status(*arguments, *quicker) == 0, arguments
+
+    with serving(shared_data / "originals") as server, pytest.MonkeyPatch.context() as patch:
+        patch.chdir(tmp_path_factory.mktemp("reader"))
+        patch.setenv("FMRI_MEDIATION_MIRROR", server.address)
+        patch.setenv("FMRI_MEDIATION_DATA", "downloads")
+        yield run
+
+
+def test_every_block_of_code_runs_and_gives_what_the_manual_says(reader):
+    for page in PAGES:
+        names = {}
+        for exemption, language, code in BLOCK.findall((ROOT / page).read_text()):
+            if exemption:
+                continue
+            if language == "python":
+                exec(code, names)
+                continue
+            for command in re.findall(r"cat .*?\nEND\n|\S.*?\n", code.replace("\\\n", " "), re.DOTALL):
+                if command.startswith("fmri-mediation "):
+                    reader(shlex.split(command, comments=True)[1:])
+                else:
+                    call("sh", "-c", command)
+    assert fm.load_results("working-memory/group").network["confirmed"].sum() == 54
+    assert fm.load_results("mice/group").regions.set_index("region")["direct"].idxmax() == "DRN"
+    assert fm.load_results("pain").group["ab"][0] == pytest.approx(0.031, abs=5e-4)
+    confirmed = fm.load_results("frontal/group").group.query("confirmed")["ab"]
+    assert sorted(confirmed) == pytest.approx([0.023, 0.042, 0.051], abs=5e-4)
+    assert fm.load_results("results").mediators["detected"].sum() == 3
+    assert fm.load_results("learnt").mediators["detected"].all()
