@@ -24,6 +24,7 @@ def download(name: str, clock: Clock) -> list[Path]:
 
     def fetch(file: str) -> Path:
         resume = "What has arrived whole is kept, and the same command resumes."
+        (cache.abspath / file).parent.mkdir(parents=True, exist_ok=True)  # pooch's own way fails between threads
         try:
             return Path(cache.fetch(file, downloader=pooch.HTTPDownloader(timeout=_PATIENCE)))
         except (requests.ConnectionError, requests.Timeout) as error:
