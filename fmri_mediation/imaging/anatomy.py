@@ -1,6 +1,6 @@
 """Names and backgrounds for MNI space, with no download."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import nibabel as nib
 import numpy as np
@@ -13,6 +13,8 @@ from fmri_mediation.datasets.images import open_image
 _REACH = 6.0
 #: The template is brighter than this in brain tissue, and darker outside it and in the ventricles.
 _TISSUE = 0.35
+#: A cohort's subjects ask for the same places.
+_MOST_REMEMBERED = 4096
 
 
 @cache
@@ -23,8 +25,10 @@ def _labels() -> tuple[Array, Array, dict[int, str]]:
     return labels, image.affine, read_label_names(FOLDER / "harvard_oxford_labels.tsv")
 
 
-def _nearest_name(point: Array) -> str | None:
+@lru_cache(maxsize=_MOST_REMEMBERED)
+def _nearest_name(*place: float) -> str | None:
     labels, affine, names = _labels()
+    point = np.array(place)
     if not np.isfinite(point).all():
         return None
     centre = nib.affines.apply_affine(np.linalg.inv(affine), point)
@@ -40,7 +44,7 @@ def _nearest_name(point: Array) -> str | None:
 
 def region_names(points: Array) -> list[str | None]:
     """The Harvard-Oxford name of each MNI point of shape (points, 3), or None."""
-    return [_nearest_name(point) for point in points]
+    return [_nearest_name(*point) for point in points.tolist()]
 
 
 @cache

@@ -81,9 +81,12 @@ def for_page(draw: Callable[[Look], Drawn], width: float | None = None) -> Shown
 
 def _settle(figure: "Figure") -> None:
     """Lay the panels out once. The layout's last digits differ from run to run, and would reach the files."""
+    import matplotlib as mpl
+
     if engine := figure.get_layout_engine():
         engine.execute(figure)
-    figure.set_layout_engine("none")
+    with mpl.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)  # with any engine, even one that does nothing, each saving draws twice
     for ax in figure.axes:
         ax.set_position(tuple(np.round(ax.get_position(original=True).bounds, _LAYOUT_DECIMALS)))
 

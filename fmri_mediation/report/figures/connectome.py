@@ -43,7 +43,11 @@ def _draw_graph(ax: Any, places: pd.DataFrame, view: View, look: Look, bend: flo
             connectionstyle=f"arc3,rad={-turn}",
             mutation_scale=7,
         )
-        line.set(color=look.colour(1 if row.ab > 0 else 0), linewidth=0.4 + 2.4 * abs(row.ab) / largest, alpha=0.8)
+        line.set(
+            color=look.colour(1 if row.ab > 0 else 0),
+            linewidth=0.4 + 2.4 * min(look.width / WIDTH, 1) * abs(row.ab) / largest,
+            alpha=0.8,
+        )
         line.set(linestyle=(0, (1, 1)) if row.neighbours else "-", in_layout=False, zorder=3)
         ax.add_artist(line)
     direct = view.regions["direct"].abs().fillna(0)

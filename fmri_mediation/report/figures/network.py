@@ -11,19 +11,20 @@ from fmri_mediation.report.figures.sheet import GREY, INK, SMALL, Chart, Drawn, 
 from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import signed
 
-_MOST_RANKED, _MOST_TICKS, _MOST_NETWORKS_WITH_NUMBERS, _NAME_LETTERS = 15, 40, 10, 24
+_MOST_RANKED, _MOST_TICKS, _MOST_NETWORKS_WITH_NUMBERS, _NAME_LETTERS = 15, 40, 10, 30
 _ONE_OUTCOME = "it has one outcome, and not all"
 
 
 def _names(names: Any, look: Look) -> list[str]:
-    return [wrapped(look.name(name, "region"), 18 if look.is_narrow else _NAME_LETTERS, 1) for name in names]
+    return [wrapped(look.name(name, "region"), _NAME_LETTERS, 1) for name in names]
 
 
 def _effects(view: View, look: Look) -> Drawn:
     regions = view.regions
     top = regions.head(_MOST_RANKED)
     has_direct = regions["direct"].notna().any()
-    ranking, *others = look.panels(max(1.2 + 0.2 * len(top), 3.0), 1 + has_direct, 1 + has_direct)
+    columns = 1 if look.is_narrow else 1 + has_direct
+    ranking, *others = look.panels(max(1.2 + 0.2 * len(top), 3.0) * (1 + has_direct) / columns, 1 + has_direct, columns)
     entries = []
     for effect, colour, shift in (("direct", look.colour(1), -0.15), ("total", GREY, 0.15))[not has_direct :]:
         levels = np.arange(len(top)) + shift * has_direct
@@ -45,7 +46,8 @@ def _effects(view: View, look: Look) -> Drawn:
             ax.scatter(rows["total"], rows["direct"], 14, color=face, edgecolors=INK, linewidths=0.4, zorder=3)
         ax.set(xlabel="Total effect", ylabel="Direct effect")
         caption += (
-            " On the right is every region. The others explain none of the effect on a region on the dotted line, and "
+            " The second panel has every region. The others explain none of the effect on a region on the dotted "
+            "line, and "
             "all of it on the solid one."
         )
         caption = key(caption, (passes, f"Coloured direct effects pass {view.rate}."))

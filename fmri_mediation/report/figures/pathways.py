@@ -1,5 +1,7 @@
 """The pathways in the brain (the paper's Figure 7b)."""
 
+from functools import cache
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -69,15 +71,28 @@ def _key_line(place: int, row: Any, look: Look) -> str:
     return "\n".join([name, *parts] if look.is_narrow else [name, "; ".join(parts)])
 
 
+@cache
+def _glass_brain(axis: int) -> list[Any]:
+    """nilearn's strokes. They are gathered, and not added to real axes, which would measure each of the hundreds."""
+    from matplotlib.transforms import IdentityTransform
+    from nilearn.plotting.glass_brain import plot_brain_schematics
+
+    strokes: list[Any] = []
+    plot_brain_schematics(
+        SimpleNamespace(add_patch=strokes.append, transData=IdentityTransform(), get_facecolor=lambda: "white"),
+        "xyz"[axis],
+        alpha=0.4,
+    )
+    return strokes
+
+
 def draw_outline(ax: Any, axis: int, view: View) -> None:
     """The glass brain, or the shadow of the data's own."""
     scene = view.scene
     if scene.is_mni:
-        from nilearn.plotting.glass_brain import plot_brain_schematics
+        from matplotlib.collections import PatchCollection
 
-        plot_brain_schematics(ax, "xyz"[axis], alpha=0.4)
-        for stroke in ax.patches:
-            stroke.set_in_layout(False)
+        ax.add_collection(PatchCollection(_glass_brain(axis), match_original=True, in_layout=False), autolim=False)
     else:
         show(ax, scene.ground.values.max(axis=axis), scene.ground.grid, axis, "bilinear", cmap="gray_r", vmin=0, vmax=3)
 

@@ -17,6 +17,7 @@ _WEIGHTS = [(0, "#B8F0FF"), (0.5, "#0050C8"), (0.5, "#B43C00"), (1, "#FFE45C")]
 _TALLEST, _TITLE, _BAR = 2.2, 0.35, 0.8
 #: The ground's brightest value is drawn a little grey, so that white letters show on it.
 _WHITE_AT = 1.15
+_BACKING = {"facecolor": "black", "edgecolor": "none", "pad": 0.5}
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,9 @@ def slice_panels(look: Look, ground: Layer, titles: list[str], points: list[Arra
             show(ax, ground.cut(axis, point[axis]), ground.grid, axis, cmap="gray", vmin=0, vmax=_WHITE_AT)
             mark_sides(ax, axis, "white")
             place = f"{'xyz'[axis]} = {whole(point[axis])}"
-            ax.text(0.03, 0.02, place, transform=ax.transAxes, color="white", fontsize=SMALL, va="bottom")
+            ax.text(
+                0.03, 0.02, place, transform=ax.transAxes, color="white", fontsize=SMALL, va="bottom", bbox=_BACKING
+            )
     return rows
 
 
