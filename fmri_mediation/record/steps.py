@@ -37,6 +37,8 @@ class Count(Frozen):
         return Count(noun=self.noun, total=self.total + other.total, reasons=reasons)
 
     def __str__(self) -> str:
+        if len(self.reasons) == 1:
+            return f"{counted(self.total, self.noun)} {next(iter(self.reasons))}"
         split = joined(f"{count:,} {reason}" for reason, count in self.reasons.items())
         return f"{counted(self.total, self.noun)}: {split}" if split else counted(self.total, self.noun)
 

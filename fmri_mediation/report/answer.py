@@ -73,6 +73,8 @@ def verdict(view: View) -> str:
     sentences = [levels.labels_verdict(view) if view.has("labels") else _count_of_pathways(view)]
     if view.leads_with_voxels:
         sentences = [voxelwise.verdict(view), *([] if view.findings.empty else sentences)]
+    elif view.record.voxelwise:
+        sentences.append(voxelwise.verdict(view))
     sentences += _together(view) + checks.failures(view)
     if view.has("moderation"):
         sentences.append(levels.moderation_verdict(view))

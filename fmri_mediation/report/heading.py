@@ -3,6 +3,7 @@
 from fmri_mediation.errors import counted, joined
 from fmri_mediation.record.record import Record
 from fmri_mediation.report.view import View
+from fmri_mediation.sources import is_in_memory
 
 _MEDIATORS = {
     "CanICA": "independent component",
@@ -31,10 +32,12 @@ def sample_size(record: Record) -> str:
 
 def data_line(view: View) -> str:
     record = view.record
-    source = f", from {record.title}" if record.command == "fit" else ""
+    source = f", from {record.title}" if record.command == "fit" and not is_in_memory(record.table) else ""
     mediators = [counted(record.mediators, _MEDIATORS.get(record.mediator_source, "variable"))]
     if record.voxelwise:
         mediators.insert(0, counted(record.voxelwise.tested, record.location))
     failed = f" {counted(len(record.failed), 'more subject')} could not be analysed." if record.failed else ""
+    left_out = 0 if view.is_network else record.mediators - view.tested
+    aside = f" Of those, {left_out} could not enter the model." if left_out else ""
     role = "mediator" if record.mediators == 1 and not record.voxelwise else "mediators"
-    return f"The data are {sample_size(record)}{source}, with {joined(mediators)} as the {role}.{failed}"
+    return f"The data are {sample_size(record)}{source}, with {joined(mediators)} as the {role}.{aside}{failed}"

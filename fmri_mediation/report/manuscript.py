@@ -75,6 +75,11 @@ def results_paragraph(view: View) -> str:
             f"We estimated the total effect of {view.treatment} on {view.outcome_in_words} ({totals['c']}), its "
             f"direct part ({totals['c′']}), and the part through the mediators ({totals['c − c′']})."
         )
+    if voxels := view.record.voxelwise:
+        sentences.append(
+            f"Of {voxels.tested:,} voxels, {voxels.discoveries or 'none'} passed {view.rate} (the smallest q was "
+            f"{number(voxels.least_q)})."
+        )
     count = len(view.findings)
     rate = "" if view.claim == "paper" else f" at {view.rate}"
     sentences.append(

@@ -134,13 +134,8 @@ class View:
 
     @property
     def leads_with_voxels(self) -> bool:
-        """Whether only voxelwise maps were asked for, so that the components are an aside."""
-        record = self.record
-        return (
-            bool(record.voxelwise)
-            and record.mediator_source == "CanICA"
-            and not any(record.settings.get(name) for name in ("components", "maps"))
-        )
+        """Whether there are voxelwise maps, beside which our own components are an aside."""
+        return bool(self.record.voxelwise) and self.record.mediator_source == "CanICA"
 
     def about(self, mediators: str | Sequence[str] | None) -> "View":
         """The same result, with these as its leading mediators."""

@@ -212,9 +212,7 @@ def test_a_page_of_people_speaks_of_no_runs_and_leads_with_the_voxels_that_were_
     page = visit(made(pages.rows))
     page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
     text = page.inner_text("main")
-    assert re.match(
-        r"From dose to score\s+The data are 24 observations.*\s+(No voxel was shown|After correction)", text.strip()
-    )
+    assert re.match(r"From dose to score\s+The data are 24 observations.*\s+No voxel was shown", text.strip())
     assert not re.search(r"\b(runs?|LR|first half|overlaps outcome|frames?)\b", text)
 
 

@@ -263,8 +263,9 @@ def _fit_lasso(gathered: Gathered, people: Participants, options: Options, outpu
         return
     rows = (gathered.rows(subject).model for subject in range(len(cohort.subjects)))
     fit = lasso.cohort_lasso(rows, cohort.families, cohort.mediators, gathered.half_names, options.jobs)
+    parts = "their odd and their even rows" if gathered.results[0].record.has_random_halves else "each half of them"
     output.sentences.append(
-        "Pathway Lasso (Zhao & Luo, 2022; φ = 2) was fitted to all subjects' data together and to each half of them, "
+        f"Pathway Lasso (Zhao & Luo, 2022; φ = 2) was fitted to all subjects' data together and to {parts}, "
         f"with λ chosen by cross-validation over {'families' if people.family_count else 'subjects'}."
     )
     if not fit.converged:

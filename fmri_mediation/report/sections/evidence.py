@@ -85,6 +85,7 @@ def _forest(view: View, look: Look) -> Drawn:
         "upright "
         "line is zero.",
         (drawn["is_found"], f"Shaded ones are {view.found}."),
+        (view.is_group, "Each dot is a subject's ab as it entered the test, with all its noise."),
         (view.tested > 1, "The intervals are not corrected for the number of mediators."),
     )
     if drawn.empty:

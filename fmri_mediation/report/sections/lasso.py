@@ -131,7 +131,7 @@ def _selections_compared(view: View) -> str | None:
     pair = pairs.iloc[0]
     parts = f"{in_words(pair['run_1'])} and {in_words(pair['run_2'])}"
     if view.record.has_random_halves:
-        parts = "alternate rows"
+        parts = "the odd and the even rows"
     if pair["jaccard_p"] <= ALPHA:
         judged = "more than"
     elif round(index, 2) > round(by_chance, 2):
