@@ -42,6 +42,11 @@ class Components:
         return self.source == "atlas"
 
     @property
+    def are_independent(self) -> bool:
+        """From an ICA, so that their regression removes each image's spatial mean."""
+        return self.source in ("CanICA", "MELODIC")
+
+    @property
     def are_patterns(self) -> bool:
         """Weights of either sign, each of whose responses is taken on its own."""
         return self.source == "patterns"

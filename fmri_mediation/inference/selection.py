@@ -10,7 +10,7 @@ import numpy as np
 from fmri_mediation.arrays import Array
 from fmri_mediation.inference.options import METHODS
 from fmri_mediation.parallel import thread_map
-from fmri_mediation.solver.engine import Data, solve_data
+from fmri_mediation.solver.engine import Data, solve_data, solve_near
 from fmri_mediation.solver.problem import Path, Penalty
 from fmri_mediation.solver.tuning import Fold, Rows, Split, Tuning, penalty_grid, tune
 
@@ -120,8 +120,7 @@ class LassoRows:
                 return np.zeros((len(chosen), mediators), dtype=bool)
             repeats = np.bincount(draw, minlength=rows)
             sample = Data.of(columns[repeats > 0] * np.sqrt(repeats[repeats > 0, None]))
-            points = [(each.path.lams[[each.tuning.best]], each.path.omegas[[each.tuning.best]]) for each in chosen]
-            paths = [solve_data(sample, lam, omega, penalty) for lam, omega in points]
+            paths = [solve_near(sample, each.path, each.tuning.best, penalty) for each in chosen]
             return np.array([path.selected[0] & path.converged[0] for path in paths])
 
         return np.mean(thread_map(refit, draws, jobs), axis=0)

@@ -14,12 +14,12 @@ from fmri_mediation.datasets.images import open_image
 from fmri_mediation.errors import InputError, counted, listed
 from fmri_mediation.execution.cache import Cache, Entry, file_stamp, stage_key
 from fmri_mediation.imaging.components import Components
-from fmri_mediation.imaging.extraction import responses
+from fmri_mediation.imaging.extraction import region_mean, regression_sums, responses
 from fmri_mediation.imaging.maps import Image, MemoryImage
 from fmri_mediation.imaging.reduction import MOST_COMPONENTS
 from fmri_mediation.imaging.region import Region, find_region, margin_for
 from fmri_mediation.imaging.space import Space, Surface, whole_space
-from fmri_mediation.imaging.stacks import Stack
+from fmri_mediation.imaging.stacks import Matrix, Stack
 from fmri_mediation.imaging.summary import EDGE_REACH, MapSummary, cutoffs_of
 from fmri_mediation.imaging.survey import Survey, survey
 from fmri_mediation.inference.recipes import recipe_named
@@ -257,6 +257,16 @@ class ImageSignals:
             notes + self._lost_notes(wholes),
         )
 
+    def stack_means(self) -> tuple[Array, Array]:
+        """What centring has taken from each stack's mediators and global signal, beyond the mean of all stacks."""
+        wholes = self._sums[0]
+        means = np.array([entry["mean"] for entry in wholes])
+        valid = ~np.any([entry["lost"] for entry in wholes], axis=0)
+        matrix = Matrix((means - means.mean(axis=0)) * valid, means.mean(axis=0), valid)
+        components = self._all_components
+        sums = regression_sums(matrix, components.maps, components.are_independent, self.settings.jobs)
+        return responses(sums, components)[:, self._chosen], region_mean(matrix)
+
     def _described(self, region: Region | None) -> tuple[Mediators, list[Note]]:
         summary = self._summary
         components = summary.components
@@ -327,7 +337,7 @@ class ImageSignals:
         else:
             steps = self.stages.ica_steps(count, chosen, self.shared.count)
         sentences: list[list[Part]] = []
-        if not (self._all_components.is_atlas or self._all_components.are_patterns):
+        if self._all_components.are_independent:
             sentences.append(
                 ["Each mediator's values came from a regression of each image on all maps (dual regression)."]
             )

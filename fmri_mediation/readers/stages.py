@@ -214,7 +214,7 @@ class Stages:
         return stage_key("series", self._keys[index], components.fingerprint, components.source)
 
     def _stack_sums(self, index: int, components: Components, regions: list[Region]) -> tuple[Entry, list[Entry]]:
-        demean = not (components.is_atlas or components.are_patterns)
+        demean = components.are_independent
         any_zone = np.any([region.zone for region in regions], axis=0)
         near: list[Matrix] = []
 

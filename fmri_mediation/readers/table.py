@@ -149,16 +149,21 @@ class TableReader:
             names = list(found.mediators.names)
             mediators = Mediators(names, pd.DataFrame(index=range(len(names))), np.zeros(len(names), dtype=bool))
             facts = MediatorFacts(mediator_source="table", components_fingerprint=digest(sorted(names)))
-            values = found.mediators.values
-            shared = [global_signal(np.nan_to_num(values), found.complete)] if self.settings.global_signal else []
+            columns = found.mediators.values
+            median = [global_signal(np.nan_to_num(columns), found.complete)] if self.settings.global_signal else []
             steps = [mediators_step(len(names), "column", " of the table")]
-            return Signals(mediators, facts, [values], None, None, shared, steps, [])
+            return Signals(mediators, facts, [columns], None, None, median, steps, [])
         self.cache.keep_recalled()
         signals = self.signals.extract(None)
+        # Each stack was centred on its own, but the people's means may be what is analysed.
+        values, shared = (
+            np.concatenate([rows + mean for rows, mean in zip(each, means, strict=True)])[self._row_order]
+            for each, means in zip((signals.values, signals.global_signals), self.signals.stack_means(), strict=True)
+        )
         return replace(
             signals,
-            values=[np.vstack(signals.values)[self._row_order]],
-            global_signals=[np.concatenate(signals.global_signals)[self._row_order]],
+            values=[values],
+            global_signals=[shared],
             notes=self.signals.notes(None) + signals.notes,
         )
 

@@ -14,7 +14,7 @@ from fmri_mediation.record import layout
 from fmri_mediation.record.record import NAME
 from fmri_mediation.report.heading import sample_size
 from fmri_mediation.report.view import View
-from fmri_mediation.report.wording import chance, in_words, named, number, span, verb
+from fmri_mediation.report.wording import chance, in_words, named, number, span, verb, with_interval
 
 FILES = (layout.LATEX, layout.WORD)
 TOTALS = {"total": "c", "direct": "c′", "indirect": "c − c′"}
@@ -74,6 +74,13 @@ def results_paragraph(view: View) -> str:
         sentences.append(
             f"We estimated the total effect of {view.treatment} on {view.outcome_in_words} ({totals['c']}), its "
             f"direct part ({totals['c′']}), and the part through the mediators ({totals['c − c′']})."
+        )
+    if view.is_network and view.regions["direct"].notna().any():
+        first = next(view.regions.itertuples())
+        direct = with_interval(first.direct, first.direct_ci_low, first.direct_ci_high)
+        sentences.append(
+            f"The direct effect of {view.treatment} was largest in {first.region}, at {direct}, with "
+            f"{chance('q', first.q_direct)}."
         )
     if voxels := view.record.voxelwise:
         sentences.append(

@@ -78,6 +78,41 @@ class Data:
         return Design(np.array(m.T, order="C"), np.array(z), np.array(r), unexplained)
 
 
+def solve_near(data: Data, path: Path, point: int, penalty: Penalty) -> Path:
+    """One point of a path again, for data that are much like its own, such as a resample.
+
+    Newton's method then starts from that point's solution, and needs no path to lead up to it.
+    """
+    lams, omegas = path.lams[[point]], path.omegas[[point]]
+    if data.suits_descent or not lams[0] * penalty.lam.min() or penalty.w1.ndim == 2 or penalty.w2 != 1:
+        return solve_data(data, lams, omegas, penalty)
+    design = data.design
+    grid = _grid(data, lams, omegas, penalty)
+    found = _blank(1, data.mediators)
+    start = design.r - path.b[point] @ design.mt - path.c[point] * design.z
+    newton(design, grid, np.array([DEFAULT_STOPPING.tol]), _MOST_NEWTON_STEPS, found, start)
+    return Path(lams, omegas, *_with_a(found, grid)) if found.converged[0] else solve_data(data, lams, omegas, penalty)
+
+
+def _grid(data: Data, lams: Array, omegas: Array, penalty: Penalty) -> Grid:
+    on_mediators, squares = data.on_treatment
+    terms = np.array([penalty.w1 * on_mediators, penalty.w1 * squares, penalty.lam, penalty.omega, penalty.phi])
+    return Grid(terms, lams, omegas, float(penalty.lam.mean()))
+
+
+def _with_a(found: Solutions, grid: Grid) -> tuple[Array, ...]:
+    """The fields of a Path, after its penalties."""
+    b = np.ascontiguousarray(found.coefs[:, :-1])
+    return (
+        best_a(grid.terms, grid.lams, grid.omegas, b),
+        b,
+        found.coefs[:, -1],
+        found.gaps,
+        found.converged,
+        found.steps,
+    )
+
+
 def solve_data(data: Data, lams: Array, omegas: Array, penalty: Penalty, stopping: Stopping = DEFAULT_STOPPING) -> Path:
     """Equation 3.3 at each (lam, omega). The caller reports non-convergence."""
     order = np.argsort(-(lams + omegas), kind="stable")
@@ -87,15 +122,10 @@ def solve_data(data: Data, lams: Array, omegas: Array, penalty: Penalty, stoppin
         path = admm_path(data.z, data.m, data.r, lams[order], omegas[order], penalty, stopping.tol, steps)
         values = (path.a, path.b, path.c, path.dual_gap, path.converged, path.n_iter)
         return Path(lams, omegas, *(each[back] for each in values))
-    on_mediators, squares = data.on_treatment
-    terms = np.array([penalty.w1 * on_mediators, penalty.w1 * squares, penalty.lam, penalty.omega, penalty.phi])
+    grid = _grid(data, lams[order], omegas[order], penalty)
     if penalty.w2 != 1:
         data = Data(*(np.sqrt(penalty.w2) * values for values in (data.z, data.m, data.r)))
-    grid = Grid(terms, lams[order], omegas[order], float(penalty.lam.mean()))
-    found = _solve_outcome(data, grid, stopping)
-    b = np.ascontiguousarray(found.coefs[:, :-1])
-    values = (best_a(terms, grid.lams, grid.omegas, b), b, found.coefs[:, -1], found.gaps, found.converged, found.steps)
-    return Path(lams, omegas, *(each[back] for each in values))
+    return Path(lams, omegas, *(each[back] for each in _with_a(_solve_outcome(data, grid, stopping), grid)))
 
 
 def _blank(length: int, mediators: int) -> Solutions:
@@ -142,7 +172,7 @@ def _by_newton(data: Data, grid: Grid, stopping: Stopping) -> Solutions:
     found = _blank(target.size, data.mediators)
     stones = grid._replace(lams=grid.lams[target] * boost, omegas=grid.omegas[target] * boost)
     tolerances = np.where(wanted, stopping.tol, _STEPPING_TOLERANCE)
-    newton(design, stones, tolerances, stopping.max_iter or _MOST_NEWTON_STEPS, found)
+    newton(design, stones, tolerances, stopping.max_iter or _MOST_NEWTON_STEPS, found, design.r)
     return Solutions(*(values[wanted] for values in found))
 
 

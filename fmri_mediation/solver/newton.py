@@ -70,12 +70,12 @@ class _State(NamedTuple):
     stiffness: Array
 
 
-def newton(design: Design, grid: Grid, tols: Array, max_steps: int, found: Solutions) -> None:
-    """Fill ``found`` along a path."""
+def newton(design: Design, grid: Grid, tols: Array, max_steps: int, found: Solutions, start: Array) -> None:
+    """Fill ``found`` along a path. ``start`` is a guess at the first point's residual."""
     mediators = len(design.mt)
     stiffness = np.sqrt(np.einsum("kn,kn->k", design.mt, design.mt) / max(design.r @ design.r, TINY))
     zeros = {name: np.zeros(mediators) for name in ("b", "m_dual", "m_step", "prox", "centre", "weights")}
-    state = _State(design.r.copy(), np.empty_like(design.r), np.empty((4, mediators)), stiffness=stiffness, **zeros)
+    state = _State(start.copy(), np.empty_like(design.r), np.empty((4, mediators)), stiffness=stiffness, **zeros)
     _follow_path(design, grid, tols, max_steps, state, blank_hessian(*design.mt.shape), found)
 
 

@@ -120,3 +120,17 @@ def test_a_mask_is_a_small_volume_correction():
     small = options | {"mask": volume(np.arange(SIZE) < 24)}
     whole, within = (fm.fit(table, voxelwise=True, **each).record.voxelwise for each in (options, small))
     assert within.tested == 24 and within.discoveries > whole.discoveries
+
+
+@pytest.mark.parametrize("source", ["atlas", "patterns"])
+def test_the_peoples_means_survive_when_each_has_a_stack_of_images(source):
+    rng = np.random.default_rng(0)
+    x = np.repeat(np.arange(20) % 2, 6)
+    voxels = 5 + (np.repeat(rng.standard_normal(20), 6) + 2 * x)[:, None] + rng.standard_normal((120, SIZE))
+    table = pd.DataFrame(
+        {"person": np.repeat(np.arange(20), 6), "x": x, "y": voxels.mean(axis=1) + rng.standard_normal(120)}
+    )
+    brain = volume(np.ones(SIZE))
+    ours = fm.fit(table, subject="person", images=image(voxels), mask=brain, **{source: brain}, **QUICK)
+    by_hand = fm.fit(table.assign(m=voxels.mean(axis=1)), subject="person", **QUICK)
+    assert ours.group["ab"][0] == pytest.approx(by_hand.group["ab"][0], rel=1e-4)

@@ -5,7 +5,9 @@ from hypothesis import strategies as st
 from sklearn.exceptions import ConvergenceWarning
 
 from fmri_mediation import InputError, PathwayLasso, pathway_lasso_path, two_stage_lasso_path
+from fmri_mediation.solver.engine import Data, solve_data, solve_near
 from fmri_mediation.solver.penalty import pair_update
+from fmri_mediation.solver.problem import Penalty
 from tests.oracle import cvxpy_solution, objective, problem
 
 LAMS = [1e-6, 1e4, 1e-3, 30.0, 0.3]
@@ -132,3 +134,14 @@ def test_a_constant_mediator_is_named_and_gets_zero():
     with pytest.warns(UserWarning, match="column 2"):
         path = pathway_lasso_path(z + 1, m, r + 1, [0.1])
     assert path.a[0, 2] == path.b[0, 2] == 0
+
+
+@pytest.mark.parametrize("omega_ratio", [0, 1])
+def test_a_resample_that_starts_from_the_whole_samples_solution_reaches_its_own(omega_ratio):
+    rng = np.random.default_rng(0)
+    columns = rng.standard_normal((40, 62)) + rng.standard_normal((40, 1))
+    penalty, lams = Penalty.checked(60), np.geomspace(80, 1e-3, 8)
+    path = solve_data(Data.of(columns), lams, omega_ratio * lams, penalty)
+    resample = Data.of(columns[rng.integers(40, size=40)])
+    near = [solve_near(resample, path, point, penalty).pathway_effects[0] for point in range(8)]
+    np.testing.assert_allclose(near, solve_data(resample, lams, omega_ratio * lams, penalty).pathway_effects, atol=1e-7)

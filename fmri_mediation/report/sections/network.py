@@ -77,7 +77,8 @@ def _pathway_blocks(view: View) -> list[Block]:
     caption = "The confirmed pathways, from the largest." if len(view.findings) else "The best candidates."
     columns = ["mediator", "outcome", *SIZE, "a", "b", "q", "both_ways", "neighbours"]
     chooser = RegionChooser("network", sorted(view.regions.index))
-    return [CONNECTOME, MATRIX, FLOW, chooser, shown("network", table, caption, columns, _MOST_ROWS)]
+    matrix = [MATRIX] if len(view.findings) else []
+    return [CONNECTOME, *matrix, FLOW, chooser, shown("network", table, caption, columns, _MOST_ROWS)]
 
 
 REGIONS = Section(
