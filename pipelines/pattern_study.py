@@ -25,7 +25,9 @@ DESIGNS = {
     "only a in some voxels, only b in others": ((0.2, 0), (0, 0.02), 0, 0),
     "the same, in smooth noise": ((0.2, 0), (0, 0.005), 1, 0),
     "the same, with a global signal": ((0.2, 0), (0, 0.005), 0, 0.2),
+    "the same, with both": ((0.2, 0), (0, 0.005), 1, 0.2),
     "a thin pathway": ((0.02, 0.02), (0, 0), 0, 0),
+    "a thin pathway, with a global signal": ((0.02, 0.02), (0, 0), 0, 0.2),
 }
 
 
@@ -103,7 +105,7 @@ def cost(folder: Path) -> pd.DataFrame:
     return pd.DataFrame({"measure": list(measures), "value": list(measures.values())})
 
 
-def main(replicates: int = 60, jobs: int | None = None, out: Path = Path("results/pattern_study.md")) -> None:
+def main(replicates: int = 40, jobs: int | None = None, out: Path = Path("results/pattern_study.md")) -> None:
     """Run the study.
 
     Parameters

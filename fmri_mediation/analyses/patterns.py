@@ -11,9 +11,11 @@ from fmri_mediation.errors import InputError, percent
 from fmri_mediation.imaging.components import Components
 from fmri_mediation.imaging.maps import MemoryImage
 from fmri_mediation.imaging.summary import MapSummary
+from fmri_mediation.inference.detection import under_both
 from fmri_mediation.inference.options import Options, Purpose
 from fmri_mediation.inference.ranking import is_finding
 from fmri_mediation.inference.voxelwise.maps import voxel_paths
+from fmri_mediation.inference.voxelwise.overlap import GlobalSplit, Sum, jackknife, within_people
 from fmri_mediation.inference.voxelwise.pattern import DRAWS, STABLE, PatternModel
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.readers.sample import People, Sample
@@ -33,7 +35,7 @@ _LEARNING = (
 )
 _SECOND_TEST = (
     "As a sum of voxels with only one path each would seem to mediate, the pattern also had to pass a jackknife test "
-    "of the sum of ab over voxels."
+    "of the sum of ab over voxels, both as they were and with the global signal taken as a mediator of its own."
 )
 _ONLY_AS_SUM = Note(
     "pattern-as-sum",
@@ -56,13 +58,18 @@ def with_learnt_pattern(data: Sample | People, settings: Settings) -> Sample | P
         is_used = tame_rows(data, settings)
         left_out = np.where(is_used, np.cumsum(is_used) - 1, -1)
         scores = np.array([image @ model.weights(place) for image, place in zip(everyone, left_out, strict=True)])
-        return _described(_with_scores(data, scores), model, settings)
+        beyond_global = GlobalSplit.of(voxels, design).between_people(settings.jobs)
+        return _described(_with_scores(data, scores), model, beyond_global, settings)
 
 
 def _within_people(people: People, settings: Settings) -> People:
-    each_person = [voxel_paths(*usable_rows(sample, settings), settings.jobs) for sample in people.samples.values()]
+    each_person, slopes = [], []
+    for sample in people.samples.values():
+        voxels, design = usable_rows(sample, settings)
+        each_person.append(voxel_paths(voxels, design, settings.jobs))
+        slopes.append(GlobalSplit.of(voxels, design).slopes(settings.jobs))
     model = _checked(PatternModel.within_people(each_person, people.participants(list(people.samples)).families))
-    whole = _described(people.whole, model, settings)
+    whole = _described(people.whole, model, within_people(slopes), settings)
     samples = {}
     for (person, sample), family in zip(people.samples.items(), model.families, strict=True):
         scored = _with_scores(sample, _voxels(sample) @ model.weights(family))
@@ -93,7 +100,7 @@ def _with_scores(sample: Sample, scores: Array) -> Sample:
     return replace(sample, series=series)
 
 
-def _described(sample: Sample, model: PatternModel, settings: Settings) -> Sample:
+def _described(sample: Sample, model: PatternModel, beyond_global: Sum, settings: Settings) -> Sample:
     """With the maps of the pattern that all the people give."""
     space, names = sample.mediators.space, sample.mediators.names
     assert space is not None
@@ -107,10 +114,10 @@ def _described(sample: Sample, model: PatternModel, settings: Settings) -> Sampl
         layout.THRESHOLDED: MemoryImage(space, stable, names),
         layout.STABILITY: MemoryImage(space, stability[None].astype(np.float32), []),
     }
-    overlap = model.overlap
+    overlap, rival = model.overlap, jackknife(beyond_global, model.families)
     found = {
         "ab_overlap": float(overlap.value),
-        "p_overlap": float(overlap.p),
+        "p_overlap": float(under_both(overlap.p, overlap.value, rival.p, rival.value)),
         "stable_weights": int(np.count_nonzero(stable)),
     }
     mediators = replace(

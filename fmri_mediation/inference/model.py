@@ -69,14 +69,16 @@ def fitted_runs(runs: list[Series]) -> list[FittedRun]:
 class MediationModel:
     """Runs that share one set of coefficients. Each model is fitted once, when it is first needed."""
 
-    def __init__(self, name: str, runs: list[FittedRun], least_left: int = LEAST_LEFT) -> None:
+    def __init__(
+        self, name: str, runs: list[FittedRun], least_left: int = LEAST_LEFT, share_in_band: float = _SHARE_IN_BAND
+    ) -> None:
         self.name = name
         self.runs = runs
         self.least_left = least_left
         self.count = runs[0].series.mediators.shape[1]
         self.df = sum(run.spectra.df + 1 for run in runs) - 1
         self.in_band = runs[0].series.signal_hz is not None
-        most = int(_SHARE_IN_BAND * self.df) if self.in_band else self.df - self.df // 5
+        most = int(share_in_band * self.df) if self.in_band else self.df - self.df // 5
         self.holds_all = self.count <= min(most, self.df - least_left)
 
     def refitted(self, runs: list[Series]) -> "MediationModel":

@@ -134,3 +134,15 @@ def test_the_peoples_means_survive_when_each_has_a_stack_of_images(source):
     ours = fm.fit(table, subject="person", images=image(voxels), mask=brain, **{source: brain}, **QUICK)
     by_hand = fm.fit(table.assign(m=voxels.mean(axis=1)), subject="person", **QUICK)
     assert ours.group["ab"][0] == pytest.approx(by_hand.group["ab"][0], rel=1e-4)
+
+
+@pytest.mark.parametrize(("people", "trials"), [(10, 60), (200, 1)])
+def test_a_global_signal_imitates_no_pattern(people, trials):
+    table, voxels, options = study((slice(200), 0.4), (slice(300, 500), 0.02), people, trials)
+    shared = 0.4 * np.random.default_rng(1).standard_normal(len(table))
+    result = fm.fit(
+        table.assign(y=table["y"] + 4 * shared),
+        patterns="learn",
+        **options | {"images": image(voxels + shared[:, None])},
+    )
+    assert any(note.code == "pattern-as-sum" for note in result.notes)

@@ -26,7 +26,7 @@ from fmri_mediation.inference.levels.effects import (
 )
 from fmri_mediation.inference.levels.joint import Joint
 from fmri_mediation.inference.levels.tables import OF_NUMBER, LevelPaths, corrected, holding_in_both, moderation_rows
-from fmri_mediation.inference.model import MediationModel
+from fmri_mediation.inference.model import MediationModel, fitted_runs
 from fmri_mediation.inference.regressions import regression_notes
 from fmri_mediation.inference.tables import cohort_rows
 from fmri_mediation.record import layout
@@ -37,6 +37,16 @@ from fmri_mediation.series import Moderator, Series, Terms
 _BETWEEN_ENDS = np.array([[1, 0], [0.5, 0.5], [0, 1]])
 #: Each label must be the context of this many rows.
 _LEAST_ROWS = 4
+#: One model holds all products if they take up to this share of the signal band's degrees of freedom. Its errors allow
+#: for noise that changes over time, as real noise does. Without that, one subject's false discovery rate is 0.07.
+_SHARE_IN_BAND = 0.5
+_TOO_MANY = Note(
+    "moderation-one-at-a-time",
+    "The mediators and their products with the moderator are too many for one model, so these tests of a difference "
+    "are "
+    "a little too lenient. Choose fewer --mediators, or test it in a cohort.",
+    for_cohort=False,
+)
 
 
 @dataclass(frozen=True)
@@ -80,7 +90,8 @@ def moderation(level: FirstLevel, name: str) -> Moderation:
     names = list(compress(level.data.names, level.data.active))
 
     def fitted(these: list[Series]) -> tuple[pd.DataFrame, MediationModel]:
-        model = level.estimates.pooled.refitted(list(map(_with_products, these, each_run, shares, factors)))
+        moderated = fitted_runs(list(map(_with_products, these, each_run, shares, factors)))
+        model = MediationModel(name, moderated, level.estimates.pooled.least_left, _SHARE_IN_BAND)
         own = [
             replace(each, run=replace(each.run, mediators=run.mediators))
             for each, run in zip(each_run, these, strict=True)
@@ -103,6 +114,8 @@ def moderation(level: FirstLevel, name: str) -> Moderation:
     rows, noise = cohort_rows(model, np.ones(model.count, dtype=bool))
     fault = model.runs[0].working.fault
     notes = [Note(note.code, f"In the model with {name}: {note}") for note in regression_notes(runs, fault) if fault]
+    if not model.holds_all:
+        notes.append(_TOO_MANY)
     if not model.outcome_model.coefficients.converged:
         notes.append(Note("unconverged", f"The model with {name} did not converge, so treat its results with care."))
     arrays = {layout.MODERATED_ROWS: rows, layout.MODERATED_NOISE: noise}

@@ -3,8 +3,7 @@
 With each voxel's paths a and b, its weight is the geometric mean of their sizes, with the sign of a. It is zero unless
 ab has the sign that prevails over the brain. Each person's images are scored by the weights from everyone else.
 
-Such a score can have both paths though no voxel has: it may add up voxels that have only a, and others that have only
-b. So the pattern must pass a second test, that the sum of ab over voxels is not zero. Its error is the jackknife's.
+Such a score can have both paths though no voxel has, so it must also pass the test in ``overlap``.
 """
 
 from collections.abc import Callable
@@ -16,11 +15,10 @@ import numpy as np
 from fmri_mediation.arrays import Array, ratio, unit_length
 from fmri_mediation.inference.estimate import Estimate
 from fmri_mediation.inference.voxelwise.maps import Regressors, VoxelPaths
-from fmri_mediation.parallel import chunks
+from fmri_mediation.inference.voxelwise.overlap import jackknife, left_of, products
 
 #: A weight is stable if it keeps its sign in this share of so many bootstrap samples of the people.
 STABLE, DRAWS = 0.95, 200
-_VOXELS_AT_ONCE = 8192
 
 
 @dataclass(frozen=True)
@@ -60,12 +58,8 @@ class PatternModel:
         """The images are the people's own, and the mixtures are those of weighted least squares."""
 
         def mixtures(counts: Array) -> Array:
-            roots = np.sqrt(counts)
-
-            def left(held: Array, values: Array) -> Array:
-                return values - held @ np.linalg.lstsq(roots[:, None] * held, roots * values)[0]
-
-            both = np.array([left(design.covariates, design.treatment), left(design.held, design.outcome)])
+            pairs = ((design.treatment, design.covariates), (design.outcome, design.held))
+            both = np.array([left_of(values, held, counts) for values, held in pairs])
             return ratio(counts * both, np.sqrt(both**2 @ counts * counts.sum())[:, None], otherwise=0)
 
         images = np.nan_to_num(voxels / paths.spread.astype(np.float32))
@@ -77,8 +71,7 @@ class PatternModel:
 
     @cached_property
     def _products(self) -> Array:
-        blocks = (self.images[:, part].astype(float) for part in chunks(self.images.shape[1], _VOXELS_AT_ONCE))
-        return sum((block @ block.T for block in blocks), start=np.zeros(()))
+        return products(self.images)
 
     def _summed_ab(self, mixture: Array) -> float:
         return float(mixture[0] @ self._products @ mixture[1])
@@ -97,10 +90,7 @@ class PatternModel:
     @property
     def overlap(self) -> Estimate:
         """The sum of ab over voxels."""
-        count = self.family_count
-        each = np.array([self._summed_ab(self._mixture(family)) for family in range(count)])
-        whole = self._summed_ab(self._mixture(None))
-        return Estimate(np.array(whole), np.sqrt((count - 1) * each.var()), np.array(count - 1.0))
+        return jackknife(lambda counts: self._summed_ab(self.mixtures(counts)), self.families)
 
     def stability(self, rng: np.random.Generator) -> Array:
         """For each voxel, the share of bootstrap samples in which its weight has the sign that it has in all."""

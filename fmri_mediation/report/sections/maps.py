@@ -31,8 +31,7 @@ def _learnt(view: View) -> list[str]:
     return [
         "The pattern was learnt from these data, so each person was scored by weights from the others. The test that "
         f"the same voxels have both paths gives p = {number(row['p_overlap'])}. Of {view.record.mask_locations:,} "
-        f"weights, {row['stable_weights']:,} are stable; some may be so by chance. A signal that the whole "
-        "brain shares gives every voxel a b, and so can imitate a pattern."
+        f"weights, {row['stable_weights']:,} are stable; some may be so by chance."
     ]
 
 
