@@ -192,10 +192,10 @@ def mediators(data: Prepared, estimates: Estimates, fitted: RecipeFit) -> pd.Dat
         "p_alone": data.spread(np.maximum(tests.p_a, model.b_alone.p)),
         "one_at_a_time": data.active & model.paths.one_at_a_time & np.isfinite(data.spread(tests.p_b)),
     }
-    if np.isfinite(tests.p_a).any():  # the paper's recipe has no errors for a and b
-        for name, path in (("a", model.precise_a), ("b", model.b)):
-            ends = dict(zip(("se", "ci_low", "ci_high"), (path.se, *path.interval), strict=True))
-            columns |= {f"{name}_{end}": data.spread(values) for end, values in ends.items()}
+    for name, path in (("a", model.precise_a), ("b", model.b)):
+        for end, values in zip(("se", "ci_low", "ci_high"), (path.se, *path.interval), strict=True):
+            # The paper's recipe has estimates of its own, and no tests or errors for them.
+            columns[f"{name}_{end}"] = data.spread(np.where(np.isnan(tests.p_a), np.nan, values))
     if estimates.rival:
         columns["ab_lasting"] = data.spread(estimates.rival.paths.ab)
     return pd.DataFrame(columns | {name: data.spread(values) for name, values in _log_odds(model).items()})

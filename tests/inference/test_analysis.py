@@ -168,7 +168,7 @@ def test_offsets_and_scales_change_nothing(recipe):
     moved = [(1e3 * z + 1e6, m * 1e-4 - 50, 7 * r + 1e5) for z, m, r in runs]
     one = analyze_runs(runs, recipe, covariates=clock, **QUICK)
     two = analyze_runs(moved, recipe, covariates=[1.7e9 + each for each in clock], **QUICK)
-    pd.testing.assert_frame_equal(*(each.mediators.drop(columns="ab_original") for each in (one, two)), atol=1e-6)
+    pd.testing.assert_frame_equal(*(each.mediators.filter(regex="^(?!.*original)") for each in (one, two)), atol=1e-6)
 
 
 def test_masked_frames_are_censored():

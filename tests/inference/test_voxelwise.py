@@ -37,7 +37,8 @@ def test_clusters_are_scipys():
 @pytest.mark.parametrize(("a", "b"), [(3, 0), (0, 1), (2, 1)])
 def test_between_people_a_strong_single_path_makes_no_cluster(a, b):
     rng = np.random.default_rng(1)
-    maps = [between_people(*sample(rng, 40, a, b), cluster_test(rng)) for _ in range(40)]
+    samples = (sample(rng, 40, a, b) for _ in range(40))
+    maps = [between_people(*each, voxel_paths(*each, 1), cluster_test(rng)) for each in samples]
     rates = np.mean([[(each.cluster_p <= 0.05).any(), (each.q <= 0.05).any()] for each in maps], axis=0)
     assert rates.min() > 0.9 if a * b else rates.max() <= 0.125
 

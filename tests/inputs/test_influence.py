@@ -20,7 +20,7 @@ def test_a_wild_row_is_named_and_left_out(column, value):
     table.loc[17, column] = value
     found = fm.fit(table, covariates="age", **ROLES)
     assert ab(found) == pytest.approx(ab(fm.fit(table.drop(index=17), covariates="age", **ROLES)))
-    assert "row 17" in said(found, "wild-value") and "1 for wild values" in found.methods
+    assert "row 17" in said(found, "wild-value") and "1 row for wild values" in found.methods
 
 
 def test_the_check_can_be_switched_off_and_the_pathway_is_then_lost():

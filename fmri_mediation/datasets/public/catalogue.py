@@ -47,7 +47,12 @@ EXAMPLES = {
         "Botvinik-Nezer R, Geuter S, Lindquist MA, Wager TD. Expectation generation and its effect on subsequent pain "
         "and visual perception.",
         "pain",
-        {"subject": "participant", "treatment": "stim_level", "outcome": "rating", "mediators": "*_stim"},
+        {
+            "subject": "participant",
+            "treatment": "stim_level",
+            "outcome": "rating",
+            "mediators": ["nps_stim", "siips_stim"],
+        },
         "trials_pain.tsv",
     ),
 }

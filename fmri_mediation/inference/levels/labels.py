@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from fmri_mediation.errors import InputError, joined, percent
+from fmri_mediation.errors import InputError, joined, listed, percent
 from fmri_mediation.inference.first_level import FirstLevel
 from fmri_mediation.inference.levels.effects import Treatments, at_every_level, effects_of_each, shown_levels
 from fmri_mediation.inference.levels.tables import LevelPaths, corrected, label_rows
@@ -26,7 +26,7 @@ def label_table(level: FirstLevel, column: str, labels: list[str]) -> pd.DataFra
         bare = replace(run, nuisance=run.nuisance.without(names))
         each_run.append(Treatments(bare, np.column_stack([run.treatment, others])))
     if lacking := list(compress(labels[1:], ~shown_levels(each_run))):
-        raise InputError(f"{joined(lacking)} cannot be compared with {labels[0]}, as no run has both.")
+        raise InputError(f"{column} holds {listed(labels)}, but no run has both {joined(lacking)} and {labels[0]}.")
     model = level.estimates.pooled
     b = at_every_level(model.b, len(labels) - 1)
     paths = LevelPaths.of_sample(effects_of_each(each_run), b, pooled_units(level.data, model))
