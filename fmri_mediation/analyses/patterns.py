@@ -11,11 +11,10 @@ from fmri_mediation.errors import InputError, percent
 from fmri_mediation.imaging.components import Components
 from fmri_mediation.imaging.maps import MemoryImage
 from fmri_mediation.imaging.summary import MapSummary
-from fmri_mediation.inference.detection import under_both
 from fmri_mediation.inference.options import Options, Purpose
 from fmri_mediation.inference.ranking import is_finding
 from fmri_mediation.inference.voxelwise.maps import voxel_paths
-from fmri_mediation.inference.voxelwise.overlap import GlobalSplit, Sum, jackknife, within_people
+from fmri_mediation.inference.voxelwise.overlap import GlobalSplit, Sum, jackknife, overlap_p, within_people
 from fmri_mediation.inference.voxelwise.pattern import DRAWS, STABLE, PatternModel
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.readers.sample import People, Sample
@@ -35,7 +34,7 @@ _LEARNING = (
 )
 _SECOND_TEST = (
     "As a sum of voxels with only one path each would seem to mediate, the pattern also had to pass a jackknife test "
-    "of the sum of ab over voxels, both as they were and with the global signal taken as a mediator of its own."
+    "of the sum of ab over voxels, both as they were and allowing for a global signal."
 )
 _ONLY_AS_SUM = Note(
     "pattern-as-sum",
@@ -114,10 +113,10 @@ def _described(sample: Sample, model: PatternModel, beyond_global: Sum, settings
         layout.THRESHOLDED: MemoryImage(space, stable, names),
         layout.STABILITY: MemoryImage(space, stability[None].astype(np.float32), []),
     }
-    overlap, rival = model.overlap, jackknife(beyond_global, model.families)
+    overlap = model.overlap
     found = {
         "ab_overlap": float(overlap.value),
-        "p_overlap": float(under_both(overlap.p, overlap.value, rival.p, rival.value)),
+        "p_overlap": overlap_p(overlap, [model.overlap_beyond_median, jackknife(beyond_global, model.families)]),
         "stable_weights": int(np.count_nonzero(stable)),
     }
     mediators = replace(

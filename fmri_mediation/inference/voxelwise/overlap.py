@@ -1,8 +1,10 @@
 """A learnt pattern's second test: do the same voxels have both paths?
 
 The sum of a × b over voxels, each taken alone, is zero if some voxels have only a and others only b. But a signal that
-all voxels share gives each of them a b. So the sum is also taken with the global signal as one mediator, and each voxel
-beyond it. That in turn miscounts where the noise is smooth, so a pattern has to pass with both sums.
+all voxels share gives each of them a b. So the sum must also hold beyond such a signal, in one of two ways:
+
+- Less the median b. That suits a pathway in a minority of the voxels.
+- With the global signal as one mediator, and each voxel beyond it. That suits a pathway in most of them, but is noisy.
 """
 
 from collections.abc import Callable
@@ -30,6 +32,12 @@ def jackknife(summed: Sum, families: Array) -> Estimate:
     each = np.array([summed(1.0 * (families != family)) for family in np.unique(families)])
     df = each.size - 1.0
     return Estimate(np.array(summed(np.ones(families.size))), np.sqrt(df * each.var()), np.array(df))
+
+
+def overlap_p(plain: Estimate, beyond_global: list[Estimate]) -> float:
+    """Either way of allowing for a global signal will do, so they share the error rate."""
+    either = min((float(each.p) for each in beyond_global if each.value * plain.value > 0), default=1.0)
+    return max(float(plain.p), min(len(beyond_global) * either, 1))
 
 
 def left_of(values: Array, held: Array, counts: Array) -> Array:

@@ -92,6 +92,17 @@ class PatternModel:
         """The sum of ab over voxels."""
         return jackknife(lambda counts: self._summed_ab(self.mixtures(counts)), self.families)
 
+    @property
+    def overlap_beyond_median(self) -> Estimate:
+        """The same, less the b that most voxels have."""
+        has_values = self.images.any(axis=0)
+
+        def summed(counts: Array) -> float:
+            a, b = (self.mixtures(counts).astype(np.float32) @ self.images)[:, has_values].astype(float)
+            return float(a @ (b - np.median(b)))
+
+        return jackknife(summed, self.families)
+
     def stability(self, rng: np.random.Generator) -> Array:
         """For each voxel, the share of bootstrap samples in which its weight has the sign that it has in all."""
         signs = np.sign(self._weights(self._mixture(None)))
