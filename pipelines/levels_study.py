@@ -198,7 +198,7 @@ def main(
     replicates: int = 100,
     cohorts: int = 40,
     jobs: int | None = None,
-    out: Path = Path("results/levels_study.md"),
+    out: Path = Path("studies/levels_study.md"),
 ) -> None:
     """Run the study.
 

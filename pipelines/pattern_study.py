@@ -105,7 +105,7 @@ def cost(folder: Path) -> pd.DataFrame:
     return pd.DataFrame({"measure": list(measures), "value": list(measures.values())})
 
 
-def main(replicates: int = 40, jobs: int | None = None, out: Path = Path("results/pattern_study.md")) -> None:
+def main(replicates: int = 40, jobs: int | None = None, out: Path = Path("studies/pattern_study.md")) -> None:
     """Run the study.
 
     Parameters
