@@ -34,6 +34,8 @@ from fmri_mediation.settings.options import SIGNAL_HZ
 _RESERVED = ("run", "treatment", "outcome")
 #: The code of the notes on mediators that cannot enter the model.
 SET_ASIDE = "set-aside"
+#: What a user gives to say that the series were not filtered, whatever their spectrum suggests.
+_NO_FILTER = Band(0.0, 0.0)
 _CENSORED = {
     START_UP: "Frames before the signal had settled",
     SPIKE: "Frames at which the mediators jump together",
@@ -125,9 +127,11 @@ def screened(runs: list[Series], names: list[str], options: Options) -> tuple[li
             Note(
                 "filter-recognised",
                 f"The spectrum shows that the series were filtered, to {passed}. The calibrated tests allow for that. "
-                "If you know the cut-offs, give them as --band, as effects may otherwise come out too small.",
+                "If you know the cut-offs, give them as --band, as effects may otherwise come out too small. "
+                "If there was no filter, give 0 for both.",
             )
         )
+    runs = [replace(run, band=None) if run.band == _NO_FILTER else run for run in runs]
     runs, band_notes = _in_signal_band([_censored(run, names, options, notes) for run in runs], options)
     return runs, notes + band_notes
 

@@ -104,7 +104,7 @@ def _check_together(settings: Settings) -> None:
         )
     if settings.band:
         low, high = (*settings.band, -1.0)[:2]
-        is_band = 0 <= low < high < float("inf") or (high == 0 and 0 < low < float("inf"))
+        is_band = 0 <= low < high < float("inf") or (high == 0 and 0 <= low < float("inf"))
         if len(settings.band) != 2 or not is_band:
             raise InputError("--band takes the lower and the upper cut-off in Hz, such as 0.01 0.08; 0 means none.")
     if settings.compare and len(set(settings.compare)) != 2:

@@ -146,6 +146,17 @@ def test_a_filter_is_recognised_from_the_spectrum(high):
     assert find_band(series_of(filtered(values, (0.01, high)))).high == pytest.approx(high, rel=0.35)
 
 
+def test_a_user_can_deny_the_filter_that_the_spectrum_suggests():
+    def outcome(values, band):
+        found = analyze_runs([(BLOCKS, values[:, :-1], values[:, -1])], band=band, **QUICK)
+        return any("spectrum shows" in str(note) for note in found.notes), found.mediators["p_b"].tolist()
+
+    plain = noise("ar", FRAMES, 21, np.random.default_rng(7))
+    smooth = filtered(plain, (0.01, 0.2))
+    assert outcome(smooth, None)[0] and not outcome(smooth, (0, 0))[0]
+    assert outcome(plain, (0, 0)) == outcome(plain, None)
+
+
 @pytest.mark.parametrize("band", [None, (0.01, 0.08)])
 def test_the_test_of_b_keeps_its_size_on_filtered_series(band):
     rng, chances = np.random.default_rng(8), []
