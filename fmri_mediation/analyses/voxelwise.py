@@ -91,15 +91,18 @@ def _screened(sample: Sample, settings: Settings) -> list[Series]:
 
 def tame_rows(sample: Sample, settings: Settings) -> Array:
     """For each row that has an image: is it free of wild values?"""
-    pairs = zip(_screened(sample, settings), sample.series, strict=True)
-    return np.concatenate([run.keep[read.keep] for run, read in pairs])
+    return _still_kept(_screened(sample, settings), sample)
+
+
+def _still_kept(screened: list[Series], sample: Sample) -> Array:
+    return np.concatenate([run.keep[read.keep] for run, read in zip(screened, sample.series, strict=True)])
 
 
 def usable_rows(sample: Sample, settings: Settings) -> tuple[Array, Regressors]:
     """A sample's usable rows: their voxels, and their regressors. Several runs each get an intercept."""
     assert sample.voxels is not None
     runs = _screened(sample, settings)
-    is_tame = tame_rows(sample, settings)
+    is_tame = _still_kept(runs, sample)
     voxels = sample.voxels() if is_tame.all() else sample.voxels()[is_tame]
     treatment = np.concatenate([run.treatment[run.keep] for run in runs])
     outcome = np.concatenate([run.outcome[run.keep] for run in runs])
