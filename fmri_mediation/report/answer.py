@@ -147,9 +147,8 @@ def _hidden_cause(view: View) -> list[str]:
     lead = view.leading.head(1).reindex(columns=["mediator", "confounding_r2"]).dropna()
     return [
         f"A hidden cause of both {row.mediator} and {view.outcome_in_words} would explain their pathway away if it "
-        "accounted "
-        f"for {_percent(row.confounding_r2)} of what is unexplained in each, and no test on these data can rule that "
-        "out."
+        f"accounted for {_percent(row.confounding_r2)} of what is unexplained in each, and no test on these "
+        "data can rule that out."
         for row in lead.itertuples()
     ]
 
@@ -179,8 +178,7 @@ def _what_was_missed(view: View) -> list[str]:
     if view.is_group:
         return [
             f"{opening} For {row.mediator}, the interval reaches {number((row.ci_high - row.ci_low) / 2)} to each "
-            "side, "
-            "and four times the subjects would halve that."
+            "side, and four times the subjects would halve that."
             for row in view.leading.head(1).itertuples()
         ]
     sizes = view.record.least_detected or view.record.detectable

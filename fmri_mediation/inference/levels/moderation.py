@@ -43,8 +43,7 @@ _SHARE_IN_BAND = 0.5
 _TOO_MANY = Note(
     "moderation-one-at-a-time",
     "The mediators and their products with the moderator are too many for one model, so these tests of a difference "
-    "are "
-    "a little too lenient. Choose fewer --mediators, or test it in a cohort.",
+    "are a little too lenient. Choose fewer --mediators, or test it in a cohort.",
     for_cohort=False,
 )
 

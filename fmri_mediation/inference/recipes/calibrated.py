@@ -149,8 +149,7 @@ def _steps(runs: list[Series], estimates: Estimates, claim: str, options: Option
     if len(runs) > 1 and any(model.holds_all or model.in_band for model in estimates.each_run):
         sentences.append(
             f"The intervals of each run came from {options.bootstrap} wild bootstrap samples of the residuals, of "
-            "which "
-            "only the ranks were used, mapped to each coefficient's t distribution."
+            "which only the ranks were used, mapped to each coefficient's t distribution."
         )
     return [step(Stage.TESTS, sentence) for sentence in sentences]
 

@@ -47,8 +47,7 @@ def _effects(view: View, look: Look) -> Drawn:
         ax.set(xlabel="Total effect", ylabel="Direct effect")
         caption += (
             " The second panel has every region. The others explain none of the effect on a region on the dotted "
-            "line, and "
-            "all of it on the solid one."
+            "line, and all of it on the solid one."
         )
         caption = key(caption, (passes, f"Coloured direct effects pass {view.rate}."))
     return look.drawn(ranking, caption, "Each region's direct effect, beside its total effect.")

@@ -82,8 +82,7 @@ def _forest(view: View, look: Look) -> Drawn:
     split = "in each run" if view.claim == "paper" else "in each half of them, which is what replication rests on"
     caption = key(
         f"The leading pathways with their 95% intervals, in all the data{f' and {split}' if parts else ''}. The "
-        "upright "
-        "line is zero.",
+        "upright line is zero.",
         (drawn["is_found"], f"Shaded ones are {view.found}."),
         (view.is_group, "Each dot is a subject's ab as it entered the test, with all its noise."),
         (view.tested > 1, "The intervals are not corrected for the number of mediators."),
