@@ -49,6 +49,12 @@ class Selection:
         return self.path.b[self.tuning.best]
 
     @property
+    def point(self) -> tuple[float, float, Array]:
+        """The chosen lam and omega, and the solution [B, C] there."""
+        best = self.tuning.best
+        return self.path.lams[best], self.path.omegas[best], np.append(self.b, self.path.c[best])
+
+    @property
     def selected(self) -> Array:
         return self.path.selected[self.tuning.best]
 
@@ -114,13 +120,16 @@ class LassoRows:
         starts = rng.integers(rows, size=(count, math.ceil(rows / self.block), 1))
         draws = (starts + np.arange(self.block)).reshape(count, -1)[:, :rows] % rows
         penalty = Penalty.checked(mediators)
+        lams, omegas, guesses = map(np.array, zip(*(each.point for each in chosen), strict=True))
+        order = np.lexsort([-omegas, -lams])
+        lams, omegas, guesses = lams[order], omegas[order], guesses[order]
 
         def refit(draw: Array) -> Array:
             if np.ptp(columns[draw, 0]) == 0:
                 return np.zeros((len(chosen), mediators), dtype=bool)
             repeats = np.bincount(draw, minlength=rows)
             sample = Data.of(columns[repeats > 0] * np.sqrt(repeats[repeats > 0, None]))
-            paths = [solve_near(sample, each.path, each.tuning.best, penalty) for each in chosen]
-            return np.array([path.selected[0] & path.converged[0] for path in paths])
+            fits = solve_near(sample, lams, omegas, guesses, penalty)
+            return fits.selected & fits.converged[:, None]
 
-        return np.mean(thread_map(refit, draws, jobs), axis=0)
+        return np.mean(thread_map(refit, draws, jobs), axis=0)[np.argsort(order)]

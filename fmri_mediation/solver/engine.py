@@ -78,26 +78,38 @@ class Data:
         return Design(np.array(m.T, order="C"), np.array(z), np.array(r), unexplained)
 
 
-def solve_near(data: Data, path: Path, point: int, penalty: Penalty) -> Path:
-    """One point of a path again, for data that are much like its own, such as a resample.
+def solve_near(data: Data, lams: Array, omegas: Array, guesses: Array, penalty: Penalty) -> Path:
+    """Solutions again, for data that are much like their own, such as a resample. A row of ``guesses`` is [B, C].
 
-    Newton's method then starts from that point's solution, and needs no path to lead up to it.
+    Newton's method starts from each guess, and needs no path to lead up to it. The penalties need not be related, but
+    those with no lam come last, and fall. ``penalty`` has no weights, and penalises every mediator.
     """
-    lams, omegas = path.lams[[point]], path.omegas[[point]]
-    if data.suits_descent or not lams[0] * penalty.lam.min() or penalty.w1.ndim == 2 or penalty.w2 != 1:
-        return solve_data(data, lams, omegas, penalty)
-    design = data.design
     grid = _grid(data, lams, omegas, penalty)
-    found = _blank(1, data.mediators)
-    start = design.r - path.b[point] @ design.mt - path.c[point] * design.z
-    newton(design, grid, np.array([DEFAULT_STOPPING.tol]), _MOST_NEWTON_STEPS, found, start)
-    return Path(lams, omegas, *_with_a(found, grid)) if found.converged[0] else solve_data(data, lams, omegas, penalty)
+    found = _blank(lams.size, data.mediators)
+    tol = DEFAULT_STOPPING.tol
+    if data.suits_descent:
+        done = descend(data.gram, grid, tol, _MOST_SWEEPS, found)
+    else:
+        design = data.design
+        done = curved = int(np.count_nonzero(lams))
+        if curved:
+            starts = design.r - guesses[:curved, :-1] @ design.mt - guesses[:curved, -1:] * design.z
+            newton(design, _part(grid, slice(curved)), np.full(curved, tol), _MOST_NEWTON_STEPS, found, starts)
+        if curved < lams.size:
+            rest = Solutions(*(values[curved:] for values in found))
+            done += homotopy(design, _part(grid, slice(curved, None)), tol, rest)
+    found.converged[done:] = False
+    for point in np.flatnonzero(~found.converged):
+        alone = _solve_outcome(data, _part(grid, slice(point, point + 1)), DEFAULT_STOPPING)
+        for values, own in zip(found, alone, strict=True):
+            values[point] = own[0]
+    return Path(lams, omegas, *_with_a(found, grid))
 
 
 def _grid(data: Data, lams: Array, omegas: Array, penalty: Penalty) -> Grid:
     on_mediators, squares = data.on_treatment
     terms = np.array([penalty.w1 * on_mediators, penalty.w1 * squares, penalty.lam, penalty.omega, penalty.phi])
-    return Grid(terms, lams, omegas, float(penalty.lam.mean()))
+    return Grid(terms, lams, omegas, penalty.direct_share)
 
 
 def _with_a(found: Solutions, grid: Grid) -> tuple[Array, ...]:
@@ -134,7 +146,7 @@ def _blank(length: int, mediators: int) -> Solutions:
 
 
 def _part(grid: Grid, points: slice) -> Grid:
-    return grid._replace(lams=grid.lams[points], omegas=grid.omegas[points])
+    return Grid(grid.terms, grid.lams[points], grid.omegas[points], grid.direct_share)
 
 
 def _joined(first: Solutions, second: Solutions) -> Solutions:
@@ -172,7 +184,7 @@ def _by_newton(data: Data, grid: Grid, stopping: Stopping) -> Solutions:
     found = _blank(target.size, data.mediators)
     stones = grid._replace(lams=grid.lams[target] * boost, omegas=grid.omegas[target] * boost)
     tolerances = np.where(wanted, stopping.tol, _STEPPING_TOLERANCE)
-    newton(design, stones, tolerances, stopping.max_iter or _MOST_NEWTON_STEPS, found, design.r)
+    newton(design, stones, tolerances, stopping.max_iter or _MOST_NEWTON_STEPS, found, design.r[None])
     return Solutions(*(values[wanted] for values in found))
 
 

@@ -20,6 +20,8 @@ _ROWS_AN_UPDATE = 15
 #: A series stops at a term whose squares are the first share of the first term's. It is given up if they fall by less
 #: than the second from one term to the next.
 _NEGLIGIBLE, _SLOWEST_FALL = 1e-10, 0.03
+#: With fewer rows than this, a new factor is quicker than that series.
+_ROWS_FOR_A_SERIES = 150
 
 
 class Hessian(NamedTuple):
@@ -30,7 +32,7 @@ class Hessian(NamedTuple):
     products, summed : arrays of shapes (n, n) and (K,)
         The upper triangle of M diag(summed) M'.
     upper, factored : arrays of shapes (n, n) and (K,)
-        The Cholesky factor of I + M diag(factored) M'. A negative ``factored`` says that there is none.
+        The Cholesky factor of I + M diag(factored) M'. A negative first of ``factored`` says that there is none.
     rows : array of shape (n, n)
         Scratch space.
     """
@@ -42,9 +44,12 @@ class Hessian(NamedTuple):
     rows: Array
 
 
+@compiled
 def blank_hessian(mediators: int, rows: int) -> Hessian:
     square = (rows, rows)
-    return Hessian(np.zeros(square), np.zeros(mediators), np.empty(square), np.full(mediators, -1.0), np.empty(square))
+    factored = np.zeros(mediators)
+    factored[0] = -1.0
+    return Hessian(np.zeros(square), np.zeros(mediators), np.empty(square), factored, np.empty(square))
 
 
 @compiled
@@ -53,7 +58,8 @@ def solve_both(mt: Array, weights: Array, hessian: Hessian, pair: Array) -> None
     if _solve_among_active(mt, weights, hessian, pair):
         return
     ratio = _common_ratio(weights, hessian.factored)
-    if ratio > 0.0 and _update(mt, weights, ratio, hessian) and _solve_scaled(hessian.upper, ratio, pair):
+    is_worth_keeping = ratio > 0.0 and (mt.shape[1] >= _ROWS_FOR_A_SERIES or abs(ratio - 1) <= _SAME)
+    if is_worth_keeping and _update(mt, weights, ratio, hessian) and _solve_scaled(hessian.upper, ratio, pair):
         return
     _sum_products(mt, weights, hessian)
     _refactor(hessian)

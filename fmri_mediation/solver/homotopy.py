@@ -36,25 +36,27 @@ class _Active(NamedTuple):
     pull: Array
 
 
-def homotopy(design: Design, grid: Grid, tol: float, found: Solutions) -> int:
-    """Fill ``found`` along a path, and return how many points are certified. The caller solves the rest."""
+@compiled
+def _none_active(design: Design, grid: Grid) -> _Active:
+    """C has no penalty, so the treatment is projected out."""
     mediators, rows = design.mt.shape
-    # C has no penalty, so the treatment is projected out.
-    unit = design.z / (design.z @ design.z)
-    on_z = design.mt @ unit
-    mt = design.mt - np.outer(on_z, design.z)
-    r = design.r - (design.r @ unit) * design.z
+    z, mt, r = design.z, design.mt.copy(), design.r.copy()
+    squares = dot(z, z)
+    for j in range(mediators):
+        add(mt[j], -dot(mt[j], z) / squares, z)
+    add(r, -dot(r, z) / squares, z)
+    pull = np.empty(mediators)
+    project(mt, r, pull)
     members = np.zeros(rows, np.int64)
-    active = _Active(
-        mt, r, grid.terms[OMEGA], members, np.zeros(rows), np.empty((rows, rows)), np.zeros(mediators), mt @ r
-    )
-    done = _follow_path(active, grid, tol, design.unexplained, found)
-    found.coefs[:done, -1] = design.r @ unit - found.coefs[:done, :-1] @ on_z
-    return done
+    return _Active(mt, r, grid.terms[OMEGA], members, np.zeros(rows), np.empty((rows, rows)), np.zeros(mediators), pull)
 
 
 @compiled
-def _follow_path(active: _Active, grid: Grid, tol: float, unexplained: float, found: Solutions) -> int:
+def homotopy(design: Design, grid: Grid, tol: float, found: Solutions) -> int:
+    """Fill ``found`` along a path, and return how many points are certified. The caller solves the rest."""
+    active = _none_active(design, grid)
+    on_z = np.empty(len(design.mt))
+    project(design.mt, design.z, on_z)
     mediators, rows = active.mt.shape
     omega = grid.omegas[0]
     for j in range(mediators):
@@ -79,10 +81,11 @@ def _follow_path(active: _Active, grid: Grid, tol: float, unexplained: float, fo
             count += 1
         else:
             omega = grid.omegas[point]
-            found.gaps[point], allowed = _polish(active, count, grid, point, tol, unexplained)
+            found.gaps[point], allowed = _polish(active, count, grid, point, tol, design.unexplained)
             if not found.gaps[point] <= allowed:
                 break
             assign(found.coefs[point], 1.0, active.b)
+            found.coefs[point, -1] = (dot(design.r, design.z) - dot(active.b, on_z)) / dot(design.z, design.z)
             point += 1
             if point == grid.omegas.size:
                 break
@@ -110,16 +113,18 @@ def _next_kink(
     """How far omega can fall, up to ``length``; and the mediator that then joins or the place that leaves, or -1."""
     joining = -1
     leaving = -1
-    is_member = np.zeros(falling.size, np.bool_)
-    for place in range(count):
-        is_member[active.members[place]] = True
+    shares, pull = active.shares, active.pull
+    joins_after = np.empty(falling.size)
     for j in range(falling.size):
-        for sign in (1.0, -1.0):
-            closing = active.shares[j] - sign * falling[j]
-            room = max(omega * active.shares[j] - sign * active.pull[j], 0.0)
-            if room < length * closing and closing > 1e-9 * active.shares[j] and not is_member[j]:
-                length = room / closing
-                joining = j
+        from_below = _until_closed(omega * shares[j] - pull[j], shares[j] - falling[j], shares[j])
+        from_above = _until_closed(omega * shares[j] + pull[j], shares[j] + falling[j], shares[j])
+        joins_after[j] = min(from_below, from_above)
+    for place in range(count):
+        joins_after[active.members[place]] = math.inf
+    for j in range(falling.size):
+        if joins_after[j] < length:
+            length = joins_after[j]
+            joining = j
     for place in range(count):
         shrinking = -active.signs[place] * direction[place]
         size = abs(active.b[active.members[place]])
@@ -127,6 +132,12 @@ def _next_kink(
             length = size / shrinking
             leaving = place
     return length, joining, leaving
+
+
+@compiled
+def _until_closed(room: float, closing: float, share: float) -> float:
+    """How far omega falls before the ``room`` between a pull and its bound is used up."""
+    return max(room, 0.0) / closing if closing > 1e-9 * share else math.inf
 
 
 @compiled

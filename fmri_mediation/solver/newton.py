@@ -70,27 +70,37 @@ class _State(NamedTuple):
     stiffness: Array
 
 
-def newton(design: Design, grid: Grid, tols: Array, max_steps: int, found: Solutions, start: Array) -> None:
-    """Fill ``found`` along a path. ``start`` is a guess at the first point's residual."""
+@compiled
+def _first_state(design: Design, start: Array) -> _State:
     mediators = len(design.mt)
-    stiffness = np.sqrt(np.einsum("kn,kn->k", design.mt, design.mt) / max(design.r @ design.r, TINY))
-    zeros = {name: np.zeros(mediators) for name in ("b", "m_dual", "m_step", "prox", "centre", "weights")}
-    state = _State(start.copy(), np.empty_like(design.r), np.empty((4, mediators)), stiffness=stiffness, **zeros)
-    _follow_path(design, grid, tols, max_steps, state, blank_hessian(*design.mt.shape), found)
+    outcome_squares = max(dot(design.r, design.r), TINY)
+    stiffness = np.empty(mediators)
+    for j in range(mediators):
+        stiffness[j] = math.sqrt(dot(design.mt[j], design.mt[j]) / outcome_squares)
+    zeros = np.zeros((6, mediators))
+    b, m_dual, m_step, prox, centre, weights = zeros[0], zeros[1], zeros[2], zeros[3], zeros[4], zeros[5]
+    profile = np.empty((4, mediators))
+    return _State(start.copy(), np.empty(start.size), profile, b, m_dual, m_step, prox, centre, weights, stiffness)
 
 
 @compiled
-def _follow_path(
-    design: Design, grid: Grid, tols: Array, max_steps: int, state: _State, hessian: Hessian, found: Solutions
-) -> None:
+def newton(design: Design, grid: Grid, tols: Array, max_steps: int, found: Solutions, starts: Array) -> None:
+    """Fill ``found`` along a path. The rows of ``starts`` are guesses at the residuals of its first points."""
+    state = _first_state(design, starts[0])
+    hessian = blank_hessian(len(design.mt), design.r.size)
     theta = state.theta
     previous = theta.copy()
     for point in range(grid.lams.size):
         fill_profile(grid.terms, grid.lams[point], grid.omegas[point], state.profile)
         lam_c = grid.direct_share * grid.lams[point]
-        stride = _stride(grid, point)
-        for i in range(theta.size):
-            theta[i], previous[i] = theta[i] + stride * (theta[i] - previous[i]), theta[i]
+        if 0 < point < len(starts):
+            # A guess is likely to be off by as much as the one before it was.
+            add(theta, 1.0, starts[point])
+            add(theta, -1.0, starts[point - 1])
+        else:
+            stride = _stride(grid, point)
+            for i in range(theta.size):
+                theta[i], previous[i] = theta[i] + stride * (theta[i] - previous[i]), theta[i]
         add(theta, -soft(dot(design.z, theta), lam_c) / dot(design.z, design.z), design.z)
         project(design.mt, theta, state.m_dual)
         c, gap, converged, steps = _solve_point(design, lam_c, tols[point], max_steps, state, hessian)

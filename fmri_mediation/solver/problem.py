@@ -1,6 +1,7 @@
 """A checked instance of equation 3.3, and the form its solutions take."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -83,6 +84,10 @@ class Penalty:
     phi: Array
     w1: Array
     w2: float
+
+    @cached_property
+    def direct_share(self) -> float:
+        return float(self.lam.mean())
 
     @classmethod
     def checked(

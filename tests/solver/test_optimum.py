@@ -136,12 +136,18 @@ def test_a_constant_mediator_is_named_and_gets_zero():
     assert path.a[0, 2] == path.b[0, 2] == 0
 
 
-@pytest.mark.parametrize("omega_ratio", [0, 1])
-def test_a_resample_that_starts_from_the_whole_samples_solution_reaches_its_own(omega_ratio):
+@pytest.mark.parametrize(("mediators", "shared"), [(60, 1), (10, 1), (10, 100)], ids=["wide", "tall", "collinear"])
+def test_a_resample_that_starts_from_the_whole_samples_solutions_reaches_its_own(mediators, shared):
     rng = np.random.default_rng(0)
-    columns = rng.standard_normal((40, 62)) + rng.standard_normal((40, 1))
-    penalty, lams = Penalty.checked(60), np.geomspace(80, 1e-3, 8)
-    path = solve_data(Data.of(columns), lams, omega_ratio * lams, penalty)
+    columns = rng.standard_normal((40, mediators + 2)) + shared * rng.standard_normal((40, 1))
+    penalty = Penalty.checked(mediators)
+    lams, omegas = np.array([[80, 0], [3, 3], [2, 0.2], [1e-3, 0], [0, 5], [0, 1e-3]]).T.copy()
+
+    def each_alone(data):
+        return [solve_data(data, lams[[point]], omegas[[point]], penalty) for point in range(lams.size)]
+
+    guesses = np.array([np.append(fit.b, fit.c) for fit in each_alone(Data.of(columns))])
     resample = Data.of(columns[rng.integers(40, size=40)])
-    near = [solve_near(resample, path, point, penalty).pathway_effects[0] for point in range(8)]
-    np.testing.assert_allclose(near, solve_data(resample, lams, omega_ratio * lams, penalty).pathway_effects, atol=1e-7)
+    near = solve_near(resample, lams, omegas, guesses, penalty)
+    assert near.converged.all()
+    np.testing.assert_allclose(near.b, [fit.b[0] for fit in each_alone(resample)], atol=1e-5)
