@@ -13,6 +13,7 @@ _SAMPLE_LINES = 40
 _SAMPLE_CELLS = 60
 #: A quoted cell may run over this many lines.
 _LONGEST_CELL = 200
+_ZERO_WIDTH = "\u200b"
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Row:
 
     @property
     def filled(self) -> int:
-        return sum(map(bool, self.cells))
+        return len(self.cells) - self.cells.count("")
 
 
 def _without_quoting(line: str, delimiter: str) -> list[str]:
@@ -78,7 +79,9 @@ def split_rows(lines: list[str], delimiter: str) -> list[Row]:
                 stray_quote = True
             else:
                 cells, taken = record
-        cells = [cell.strip().strip("\u200b") for cell in cells]
+        cells = list(map(str.strip, cells))
+        if _ZERO_WIDTH in "".join(cells):
+            cells = [cell.strip(_ZERO_WIDTH) for cell in cells]
         is_comment = bool(cells) and cells[0].startswith("# ") and not any(cells[1:])
         if any(cells) and not is_comment:
             rows.append(Row(index + 1, cells, stray_quote))

@@ -95,15 +95,25 @@ class Table:
         if column in self.numeric:
             return self._own_numbers(column)
         cells = self.cells[:, column]
-        if not self._has_comma_numbers and "_" not in "".join(cells):  # Python would read 1_2 as 12
-            try:
-                values = cells.astype(float)
-                if not (np.abs(values) > _LARGEST).any():
-                    return values
-            except ValueError:
-                pass
+        if (values := self._plain_numbers(cells)) is not None:
+            return values
         marks = certain_marks(cells)
         return np.array([self._number(row, column, marks) for row in range(len(cells))], dtype=float)
+
+    def matrix(self, columns: list[int]) -> Array:
+        """Several columns as floats, shape (rows, columns)."""
+        values = None if self.numeric else self._plain_numbers(self.cells.take(columns, axis=1))
+        return np.column_stack([np.empty((len(self), 0)), *map(self.numbers, columns)]) if values is None else values
+
+    def _plain_numbers(self, cells: Array) -> Array | None:
+        """None unless Python reads every cell as it is meant."""
+        if self._has_comma_numbers or "_" in "".join(cells.ravel().tolist()):  # it would read 1_2 as 12
+            return None
+        try:
+            values = cells.astype(float)
+        except ValueError:
+            return None
+        return None if (np.abs(values) > _LARGEST).any() else values
 
     def _own_numbers(self, column: int) -> Array:
         values = self.numeric[column].to_numpy(dtype=float, na_value=np.nan, copy=True)
