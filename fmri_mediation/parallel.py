@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import cache
 from typing import TypeVar
 
@@ -42,7 +43,8 @@ def thread_map(function: Callable[[Item], Result], items: Iterable[Item], jobs: 
         if workers <= 1:
             return [function(item) for item in items]
         with ThreadPoolExecutor(workers) as pool:
-            return list(pool.map(function, items))
+            context = copy_context()
+            return list(pool.map(lambda item: context.copy().run(function, item), items))
 
 
 @contextmanager

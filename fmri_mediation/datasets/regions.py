@@ -15,6 +15,7 @@ from fmri_mediation.datasets.text.formats import ARRAYS, FRAME_READERS, WORKBOOK
 from fmri_mediation.datasets.text.timeline import frame_numbers
 from fmri_mediation.errors import InputError, listed, naming
 from fmri_mediation.files import COMPRESSED, require
+from fmri_mediation.memory import remembered
 from fmri_mediation.names import composed
 from fmri_mediation.record.notes import Note
 from fmri_mediation.sources import InMemory, Source, is_frame
@@ -44,7 +45,8 @@ class RegionSeries:
 
 def read_region_series(path: Source, notes: list[Note]) -> RegionSeries:
     """A table with a header, or a parcellated CIFTI image."""
-    series = _from_cifti(path) if _is_cifti(path) else _from_table(path, notes)
+    series, own_notes = (_from_cifti(path), []) if _is_cifti(path) else _from_table(path)
+    notes += own_notes
     repeated = [name for name, count in Counter(series.names).items() if count > 1]
     if repeated:
         raise InputError(f"{path}: several regions are called {listed(repeated)}. Rename all but one.")
@@ -67,9 +69,10 @@ def holds_region_series(path: Source) -> bool:
     return is_frame(path.value) or (is_cifti and isinstance(path.value.header.get_axis(1), nib.cifti2.ParcelsAxis))
 
 
-def _from_table(path: Source, notes: list[Note]) -> RegionSeries:
+@remembered
+def _from_table(path: Source) -> tuple[RegionSeries, list[Note]]:
     table = read_table(path, keep_gaps=True)
-    notes += table.notes
+    notes = list(table.notes)
     if all(_is_measurement(name) for name in table.names):
         raise InputError(
             f"{path}: the first row holds numbers, not names. Add a header that names the regions, and save it as "
@@ -85,13 +88,13 @@ def _from_table(path: Source, notes: list[Note]) -> RegionSeries:
             )
         )
     columns = [column for column in columns if column not in wordy]
-    values = np.column_stack([np.empty((len(table), 0)), *map(table.numbers, columns)])
+    values = table.matrix(columns)
     names = [composed(table.names[column]) for column in columns]
     counts = np.array([frame_numbers(column[~np.isnan(column)]) is not None for column in values.T], dtype=bool)
     if counts.any():
         text = f"These columns count the frames, and are not taken as regions: {listed(compress(names, counts))}."
         notes.append(Note("counter-columns", text))
-    return RegionSeries(path, list(compress(names, ~counts)), values[:, ~counts])
+    return RegionSeries(path, list(compress(names, ~counts)), values[:, ~counts]), notes
 
 
 def _holds_only_words(cells: Array) -> bool:

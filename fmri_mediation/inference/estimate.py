@@ -15,6 +15,8 @@ _MOST_DF = 200
 #: Neighbouring Fibonacci numbers, which make an even lattice of points in the unit square.
 _LATTICE_POINTS, _LATTICE_STEP = 2584, 1597
 _CHAIN_POINTS = 20_000
+#: The lattices of this many products fit in the processor's cache.
+_PRODUCTS_AT_ONCE = 8
 
 
 @dataclass(frozen=True)
@@ -90,10 +92,10 @@ def product_interval(first: Estimate, second: Estimate) -> tuple[Array, Array]:
     ends = np.empty((2, first.value.size))
     pairing = np.arange(_LATTICE_POINTS) * _LATTICE_STEP % _LATTICE_POINTS
     ranks = [round(0.025 * _LATTICE_POINTS) - 1, round(0.975 * _LATTICE_POINTS)]
-    for part in chunks(first.value.size, 500):
+    for part in chunks(first.value.size, _PRODUCTS_AT_ONCE):
         one = first.value[part, None] + first.se[part, None] * t_quantiles(first.df[part], _LATTICE_POINTS)
         two = second.value[part, None] + second.se[part, None] * t_quantiles(second.df[part], _LATTICE_POINTS)
-        ends[:, part] = np.sort(one * two[:, pairing], axis=1)[:, ranks].T
+        ends[:, part] = np.sort(one * two.take(pairing, axis=1), axis=1)[:, ranks].T
     return ends[0], ends[1]
 
 

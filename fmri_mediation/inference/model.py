@@ -57,7 +57,7 @@ class FittedRun:
 
     @cached_property
     def effects(self) -> TreatmentEffects:
-        return treatment_effects(self.series)
+        return treatment_effects(replace(self.series, signal_hz=None))  # the band is for b alone
 
 
 def fitted_runs(runs: list[Series]) -> list[FittedRun]:

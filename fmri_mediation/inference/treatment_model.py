@@ -1,9 +1,10 @@
 """The first equation: the treatment's effect on each mediator (a) and on the outcome (the total effect)."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
 from fmri_mediation.arrays import Array, remove
 from fmri_mediation.inference.coefficients import Coefficients, WhitenedFit, with_errors
@@ -11,11 +12,24 @@ from fmri_mediation.inference.estimate import Estimate
 from fmri_mediation.inference.noise.domain import Spectra, spectra_for_a, to_time
 from fmri_mediation.inference.noise.spectrum import Noise, fit_noise, spline_basis
 from fmri_mediation.inference.working import robust_signals
+from fmri_mediation.memory import remembered
 from fmri_mediation.parallel import chunks
 from fmri_mediation.series import Series
 
 #: Arrays for several series at once hold at most this many values.
 _MOST_VALUES = 4_000_000
+
+
+_pairs = cache(np.triu_indices)
+
+
+def _symmetric_inverses(matrices: Array) -> Array:
+    """Through Cholesky's factors, which takes under half the time of the general way."""
+    try:
+        roots = np.array([lapack.dtrtri(lower, lower=True)[0] for lower in np.linalg.cholesky(matrices)])
+    except np.linalg.LinAlgError:  # weights can differ so much that rounding leaves a matrix indefinite
+        return np.linalg.inv(matrices)
+    return roots.transpose(0, 2, 1) @ roots
 
 
 @dataclass(frozen=True)
@@ -28,19 +42,25 @@ class WeightedRegressions:
     @cached_property
     def _products(self) -> Array:
         """The products of each pair of terms, with which all the normal equations are one matrix product."""
-        return (self.design[:, :, None] * self.design[:, None]).reshape(len(self.design), -1)
+        first, second = _pairs(self.design.shape[1])
+        return self.design.T[first] * self.design.T[second]
 
     def _inverses(self, squared: Array) -> tuple[Array, Array]:
         """For each row of squared weights: the inverse of the normal equations' matrix, and the leverages."""
         terms = self.design.shape[1]
-        if len(squared) > 1 and self.design.size * terms <= _MOST_VALUES:
-            inverses = np.linalg.inv((squared @ self._products).reshape(-1, terms, terms))
-            return inverses, squared * (inverses.reshape(len(squared), -1) @ self._products.T)
-        inverses = np.array([np.linalg.inv(self.design.T * row @ self.design) for row in squared])
-        return inverses, squared * np.array([np.sum(self.design @ each * self.design, axis=1) for each in inverses])
+        if len(squared) == 1 or self.design.size * terms > _MOST_VALUES:
+            inverses = np.array([np.linalg.inv(self.design.T * row @ self.design) for row in squared])
+            spreads = np.array([np.sum(self.design @ each * self.design, axis=1) for each in inverses])
+            return inverses, squared * spreads
+        first, second = _pairs(terms)
+        matrices = np.empty((len(squared), terms, terms))
+        matrices[:, first, second] = matrices[:, second, first] = squared @ self._products.T
+        inverses = _symmetric_inverses(matrices)
+        times_counted = np.where(first == second, 1, 2)
+        return inverses, squared * (inverses[:, first, second] * times_counted @ self._products)
 
     def fit(self, weights: Array) -> tuple[Array, Array, Array]:
-        """The whitened residuals, the leverages, and the last term's influence on the whitened data.
+        """The whitened residuals, the leverages, and the last row of the normal equations' inverse.
 
         ``weights`` has a row for each series, or one for all.
         """
@@ -48,12 +68,12 @@ class WeightedRegressions:
         parts = []
         for part in chunks(len(self.targets), size):
             own = weights[part] if len(weights) > 1 else weights
-            inverses, leverage = self._inverses(own**2)
-            slopes = (inverses @ ((own**2 * self.targets[part]) @ self.design)[:, :, None])[:, :, 0]
-            residual = own * (self.targets[part] - slopes @ self.design.T)
-            parts.append((residual, leverage, own * (inverses[:, -1] @ self.design.T)))
-        residual, leverage, influence = map(np.vstack, zip(*parts, strict=True))
-        return residual, leverage, influence
+            squared = own**2
+            inverses, leverage = self._inverses(squared)
+            slopes = (inverses @ ((squared * self.targets[part]) @ self.design)[:, :, None])[:, :, 0]
+            parts.append((own * (self.targets[part] - slopes @ self.design.T), leverage, inverses[:, -1]))
+        residual, leverage, last_rows = parts[0] if len(parts) == 1 else map(np.vstack, zip(*parts, strict=True))
+        return residual, leverage, last_rows
 
 
 @dataclass(frozen=True)
@@ -64,14 +84,21 @@ class TreatmentEffects:
     ----------
     guarded : Coefficients
         With a late or wide response to any other condition held fixed. It is free of bias, as a cohort needs.
-    lean : Estimate
-        Without those terms. It is more precise, and its bias is slight beside one subject's error.
     """
 
     guarded: Coefficients
-    lean: Estimate
+    _lean_spectra: Spectra | None
+    _noise: Noise
+
+    @cached_property
+    def lean(self) -> Estimate:
+        """Without those terms. It is more precise, and its bias is slight beside one subject's error."""
+        if self._lean_spectra is None:
+            return self.guarded.estimate
+        return _TreatmentRegression(self._lean_spectra).coefficients(self._noise).estimate
 
 
+@remembered
 def treatment_effects(series: Series) -> TreatmentEffects:
     """Each series is fitted under its own noise spectrum."""
     series, has_settled = robust_signals(series) if series.regression == "robust" else (series, True)
@@ -79,9 +106,7 @@ def treatment_effects(series: Series) -> TreatmentEffects:
     guarded = _TreatmentRegression(run)
     noise = guarded.noise()
     coefficients = replace(guarded.coefficients(noise), converged=noise.converged and has_settled)
-    if lean is run:
-        return TreatmentEffects(coefficients, coefficients.estimate)
-    return TreatmentEffects(coefficients, _TreatmentRegression(lean).coefficients(noise).estimate)
+    return TreatmentEffects(coefficients, None if lean is run else lean, noise)
 
 
 def unweighted_effects(series: Series) -> tuple[Coefficients, float]:
@@ -102,16 +127,24 @@ class _TreatmentRegression:
         self.serial = run.serial
         self.length = float(np.linalg.norm(treatment))
         design = np.column_stack([run.held, treatment / self.length])
-        self.regressions = WeightedRegressions(design, remove(run.held, run.signals).T)
+        self.regressions = WeightedRegressions(design, np.ascontiguousarray(remove(run.held, run.signals).T))
+        self._last: tuple[Array, tuple[Array, Array, Array]] | None = None
+
+    def _fit(self, weights: Array) -> tuple[Array, Array, Array]:
+        """The coefficients need the same fit as the noise's last step, so that is kept."""
+        if self._last is None or not np.array_equal(weights, self._last[0]):
+            self._last = weights, self.regressions.fit(weights)
+        return self._last[1]
 
     def noise(self) -> Noise:
         basis = spline_basis([len(self.regressions.design)], self.serial)
-        return fit_noise(lambda weights: self.regressions.fit(weights)[:2], basis, len(self.regressions.targets))
+        return fit_noise(lambda weights: self._fit(weights)[:2], basis, len(self.regressions.targets))
 
     def coefficients(self, noise: Noise, is_weighted: bool = True) -> Coefficients:
         design = self.regressions.design
-        residual, leverage, influence = self.regressions.fit(noise.weights)
-        influence = (influence if is_weighted else design[:, -1] / noise.weights) / self.length
+        residual, leverage, last_rows = self._fit(noise.weights)
+        influence = noise.weights * (last_rows @ design.T) if is_weighted else design[:, -1] / noise.weights
+        influence /= self.length
         value = np.sum(influence * noise.weights * self.regressions.targets, axis=1)
         # Whitening spreads a censored frame's regressor over its neighbours, so leverage is taken after it.
         typical = np.exp(np.log(noise.weights).mean(axis=0))

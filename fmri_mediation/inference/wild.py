@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from fmri_mediation.arrays import Array, median
+from fmri_mediation.memory import remembered
 
 #: A wild value lies this many times as far from the median as the farthest tame one. In one variable in a thousand
 #: with tails as heavy as Student's t with three degrees of freedom, that happens by chance.
@@ -34,6 +35,7 @@ class Wild:
     absurd: Array
 
 
+@remembered
 def wild_values(values: Array) -> Wild:
     """Among finite values of shape (rows, variables)."""
     found = Wild(np.zeros(values.shape, dtype=bool), np.zeros(values.shape, dtype=bool))

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from fmri_mediation.arrays import NORMAL_MAD, Array, covariate_basis, ratio, remove, robust_spread
+from fmri_mediation.memory import remembered
 from fmri_mediation.series import Series
 
 START_UP, SPIKE, OUTLIER = "start-up", "spike", "outlier"
@@ -35,6 +36,7 @@ def _energy_at(chance: float, count: float) -> float:
     return float(special.chdtri(count, chance) / count)
 
 
+@remembered
 def start_up_frames(signals: Array, fixed: Array, keep: Array, tr: float) -> Array:
     """The first frames of a run, for as long as the signals as a whole lie far from their usual level.
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from fmri_mediation.arrays import TINY, Array, centred, orthonormal, ratio, remove
+from fmri_mediation.memory import remembered
 from fmri_mediation.series import Band, Series
 
 #: Frequencies are used where the filter leaves this share of the amplitude. Below it, a series holds mostly what
@@ -81,6 +82,7 @@ def _smoothed(power: Array) -> Array:
     return np.maximum((from_top[starts] - from_top[ends]) / (ends - starts), TINY)
 
 
+@remembered
 def find_band(series: Series) -> Band | None:
     """The low-pass or band-pass filter that best explains a cliff in the spectrum; None if there is no cliff."""
     if series.tr is None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fmri_mediation.arrays import Array
+from fmri_mediation.memory import remembered
 
 #: A response up to this many seconds early or late, or a mix of such (a wider one), is modelled.
 LAG_SECONDS = 4.0
@@ -14,6 +15,7 @@ COARSE = 2e-2
 _MOST_LAGS = 25
 
 
+@remembered
 def shifted(regressors: Array, tr: float) -> Array:
     """Each regressor at each lag, side by side, scaled so that their squares average over the lags."""
     frames = np.arange(len(regressors))

@@ -123,14 +123,21 @@ def _smoothness(terms: int) -> _Prior:
     return _Prior(np.zeros(terms), _STIFFNESS * second_differences.T @ second_differences, np.zeros((terms, terms)))
 
 
-def _maximise(regression: Regression, basis: Array, start: Array, prior: _Prior) -> tuple[Array, Array, bool]:
-    """Fisher scoring from ``start``: the coefficients, their posterior covariance, and whether they converged."""
+def _maximise(
+    regression: Regression, basis: Array, start: Array, prior: _Prior, fit: tuple[Array, Array] | None = None
+) -> tuple[Array, Array, bool]:
+    """Fisher scoring from ``start``: the coefficients, their posterior covariance, and whether they converged.
+
+    ``fit`` is the regression at ``start``, if it is known.
+    """
     coefficients = start
     floor = start.mean(axis=1, keepdims=True) - _DEEPEST
     pace = np.ones((len(start), 1))
     last_step = np.zeros_like(start)
     for _ in range(_MOST_STEPS):
-        score, information = _score_and_information(*regression(np.exp(-coefficients @ basis.T / 2)), basis)
+        residual, leverage = fit or regression(np.exp(-coefficients @ basis.T / 2))
+        fit = None
+        score, information = _score_and_information(residual, leverage, basis)
         score -= (coefficients - prior.mean) @ prior.precision
         covariance = np.linalg.inv(information + prior.precision + 1e-10 * np.eye(basis.shape[1]))
         step = np.einsum("kij,kj->ki", covariance, score)
@@ -156,16 +163,17 @@ def fit_noise(regression: Regression, basis: Array, count: int) -> Noise:
     levels = _levels(*regression(np.ones((1, len(basis)))))
     start = np.tile(levels, terms)
     prior = _smoothness(terms)
+    fit = None
     if count >= _LEAST_TO_SHARE and terms > 1:
-        start, prior = _shared_shape(regression, basis, levels)
-    coefficients, covariance, converged = _maximise(regression, basis, start, prior)
+        start, prior, fit = _shared_shape(regression, basis, levels)
+    coefficients, covariance, converged = _maximise(regression, basis, start, prior, fit)
     shrinkage = covariance @ prior.precision
     covariance = covariance + shrinkage @ prior.uncertainty @ shrinkage.transpose(0, 2, 1)
     return Noise(basis, np.exp(-coefficients @ basis.T / 2), covariance, converged)
 
 
-def _shared_shape(regression: Regression, basis: Array, levels: Array) -> tuple[Array, _Prior]:
-    """One spectrum for all series, and from how they depart from it, a prior for the shape of each."""
+def _shared_shape(regression: Regression, basis: Array, levels: Array) -> tuple[Array, _Prior, tuple[Array, Array]]:
+    """One spectrum for all series; a prior for each one's shape, from how they depart from it; and their fit."""
     terms = basis.shape[1]
     smooth = _smoothness(terms)
 
@@ -187,7 +195,8 @@ def _shared_shape(regression: Regression, basis: Array, levels: Array) -> tuple[
     between = axes * (np.maximum(variances, 0) + _LEAST_DIFFERENCE**2) @ axes.T
     precision = np.linalg.inv(between + 1e4 * np.ones((terms, terms)))
     mean = shape[0] + departures.mean(axis=0)
-    return shape + levels, _Prior(mean + levels, precision, sampling[0] / independent)
+    prior = _Prior(mean + levels, precision, sampling[0] / independent)
+    return shape + levels, prior, (residual, np.broadcast_to(leverage, residual.shape))
 
 
 def _independent_count(series: Array) -> float:
