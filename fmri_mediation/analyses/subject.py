@@ -38,7 +38,8 @@ def estimate_subject(sample: Sample, level: FirstLevel) -> Result:
     by_level = sample_levels(level, sample.about, is_alone=False)
     record = Record.new(sample.identity, sample.about, level.facts, steps, sample.notes + level.notes + by_level.notes)
     with serial_blas():
-        tables = level.tables() | by_level.tables | {"mediators": described.table.assign(mediator=described.names)}
+        tables = level.tables(with_intervals=False) | by_level.tables
+        tables["mediators"] = described.table.assign(mediator=described.names)
         return Result(record.as_provenance(), tables, described.images, level.arrays() | by_level.arrays)
 
 

@@ -24,7 +24,7 @@ Value = TypeVar("Value")
 Ended = Callable[[str, Any], None]
 
 #: matplotlib and the BLAS limit belong to the process, so a worker with several threads takes subjects in turn.
-_ONE_AT_A_TIME = threading.Lock()
+_ONE_AT_A_TIME = threading.RLock()
 #: Local workers may fill this share of the memory.
 _MEMORY_SHARE = 0.8
 #: The scheduler holds at most this many subjects at once.

@@ -58,11 +58,11 @@ class FirstLevel:
         pairs = zip(self.runs, used, strict=True)
         return replace(self, runs=[replace(run, censored_for=each.censored_for) for run, each in pairs])
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def tables(self, with_intervals: bool = True) -> dict[str, pd.DataFrame]:
         pooled = self.estimates.pooled
         return {
-            "estimates": tables.by_half(self.data, self.estimates.halves),
-            "pooled": tables.pooled(self.data, pooled, self.estimates.rival),
+            "estimates": tables.by_half(self.data, self.estimates.halves, with_intervals),
+            "pooled": tables.pooled(self.data, pooled, self.estimates.rival, with_intervals),
             "totals": tables.totals(self.data, pooled),
         }
 

@@ -108,9 +108,8 @@ def tuning(data: Prepared, fitted: RecipeFit) -> pd.DataFrame:
     return _for_each_fit(data, fitted, block)
 
 
-def _paths(data: Prepared, model: MediationModel) -> Columns:
+def _paths(data: Prepared, model: MediationModel, with_intervals: bool) -> Columns:
     paths = model.paths
-    low, high = product_interval(paths.a, paths.b)
     two_sided = np.where(np.isnan(paths.b.value), np.nan, np.minimum(2 * joint_p(paths, paths), 1))
     columns = {
         "a": paths.a.value,
@@ -119,17 +118,17 @@ def _paths(data: Prepared, model: MediationModel) -> Columns:
         "b_se": paths.b.se,
         "ab": paths.ab,
         "p": two_sided,
-        "ci_low": low,
-        "ci_high": high,
     }
+    if with_intervals:
+        columns["ci_low"], columns["ci_high"] = product_interval(paths.a, paths.b)
     spread = {name: data.spread(values) for name, values in columns.items()}
     return {"mediator": data.names, **spread, "one_at_a_time": data.active & paths.one_at_a_time}
 
 
-def by_half(data: Prepared, halves: list[MediationModel]) -> pd.DataFrame:
+def by_half(data: Prepared, halves: list[MediationModel], with_intervals: bool) -> pd.DataFrame:
     if not halves:
         return pd.DataFrame(columns=["half", "mediator", "a", "a_se", "b", "b_se", "ab", "p", "ci_low", "ci_high"])
-    return stacked([{"half": half.name} | _paths(data, half) for half in halves])
+    return stacked([{"half": half.name} | _paths(data, half, with_intervals) for half in halves])
 
 
 def pooled_units(data: Prepared, model: MediationModel) -> float:
@@ -137,7 +136,7 @@ def pooled_units(data: Prepared, model: MediationModel) -> float:
     return float(model.run_weights @ data.units)
 
 
-def pooled(data: Prepared, model: MediationModel, rival: MediationModel | None) -> pd.DataFrame:
+def pooled(data: Prepared, model: MediationModel, rival: MediationModel | None, with_intervals: bool) -> pd.DataFrame:
     """All the data's estimates, as a group analysis takes them."""
     paths = model.paths
     further = {"a_df": paths.a.df, "b_df": paths.b.df, "b_alone": model.b_alone.value}
@@ -145,7 +144,8 @@ def pooled(data: Prepared, model: MediationModel, rival: MediationModel | None) 
     if rival:
         further["ab_lasting"] = rival.paths.ab
     further |= _log_odds(model)
-    return pd.DataFrame(_paths(data, model) | {name: data.spread(values) for name, values in further.items()})
+    spread = {name: data.spread(values) for name, values in further.items()}
+    return pd.DataFrame(_paths(data, model, with_intervals) | spread)
 
 
 def _log_odds(model: MediationModel) -> dict[str, Array]:

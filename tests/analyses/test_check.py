@@ -6,6 +6,7 @@ import pytest
 
 import fmri_mediation as fm
 from fmri_mediation import InputError
+from fmri_mediation.analyses.check import repeat
 from fmri_mediation.report.sections.checks import robustness
 from fmri_mediation.results.result import view_of
 from fmri_mediation.simulate.scenario import Scenario
@@ -82,6 +83,27 @@ def test_a_cohort_is_checked_and_planned_for_from_its_folder(tmp_path, kind, cap
     assert group.power.sort_values(["runs", "subjects"]).groupby(["mediator", "runs"])["power"].last().min() > 0.99
     assert "a new study needs" in capsys.readouterr().out
     assert fm.check(tmp_path / "out" / "sub-02").checks["keeps_size"][0]
+
+
+@pytest.mark.parametrize("most_held", [1, 10**9], ids=["one variant at a time", "all at once"])
+def test_each_variant_of_a_cohort_equals_a_fresh_analysis(tmp_path, monkeypatch, most_held):
+    monkeypatch.setattr(repeat, "_MOST_HELD", most_held)
+    data = trees.region_tree(tmp_path / "data", ("01", "02", "03", "04", "05"))
+
+    def cohort(**changes):
+        study = {"contrast": "go-stop", "outcome": "target", "resamples": 0, "workers": 1}
+        return fm.group(fm.run(data=data, subject="all", **study, **changes))
+
+    checks = fm.check(cohort(), workers=1).checks
+    variants = {
+        "b estimated under 0.1 Hz": {"signal_hz": 0.1},
+        "Glover's HRF": {"hrf": "glover"},
+        "stricter censoring of outliers": {"outlier_sd": 2.5},
+    }
+    for name, changes in variants.items():
+        checked = checks[checks["variant"] == name].iloc[0]
+        fresh = cohort(**changes).group.set_index("mediator").loc[checked["mediator"]]
+        assert checked["ab"] == pytest.approx(fresh["ab"], rel=1e-9)
 
 
 def test_a_multilevel_table_is_checked():

@@ -1,6 +1,7 @@
 """Repeating an analysis from its record, with some settings changed."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Generator, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,10 +21,12 @@ from fmri_mediation.datasets.participants import Participants, participants_in
 from fmri_mediation.datasets.tree import Tree
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.execution.cache import Cache
-from fmri_mediation.execution.pool import Failure, failure_messages, open_pool
+from fmri_mediation.execution.pool import Failure, attempt, failure_messages, open_pool
 from fmri_mediation.execution.roster import Roster
 from fmri_mediation.inference.assumptions import Assumptions, examine
 from fmri_mediation.inference.group.cohort import LEAST_SUBJECTS
+from fmri_mediation.memory import remembering
+from fmri_mediation.parallel import chunks
 from fmri_mediation.readers.batch import Job, for_each_subject
 from fmri_mediation.readers.demand import LIBRARY_BYTES
 from fmri_mediation.readers.sample import People, Sample
@@ -38,9 +41,21 @@ from fmri_mediation.sources import InMemory, is_in_memory
 _LEAN = {"resamples": 0, "voxelwise": False, "hypothesis": ()}
 #: In a cohort, only this many subjects return the maps that all share.
 _WITH_MAPS = 3
+#: A subject goes through as many variants at once as leave the cohort's estimates under this many bytes.
+_MOST_HELD = 10**9
+#: The estimates take about this many bytes for each row and mediator.
+_BYTES_A_VALUE = 5
 
 #: A subject's estimates, and their test of the assumptions if one was asked for.
 _Member = tuple[Result, Assumptions | None]
+
+
+@dataclass(frozen=True)
+class Variant:
+    """The settings to change, and the mediators whose assumptions are to be ``examined``."""
+
+    changes: dict[str, Any]
+    examined: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -87,13 +102,17 @@ def _with_objects(recorded: Any, result: Result) -> Any:
     return InMemory(recorded.strip("<>"), result.given[recorded.strip("<>")])
 
 
-def _read(settings: Settings, cache_folder: Path) -> Sample | People:
+def _tree_of(settings: Settings) -> Tree | None:
+    return None if settings.table else Tree.detect(settings)
+
+
+def _read(settings: Settings, tree: Tree | None, cache_folder: Path) -> Sample | People:
     cache = Cache.of(settings, cache_folder)
     reader: TableReader | ScanReader
-    if settings.table:
+    if tree is None:
         reader = TableReader(settings, cache, Clock())
     else:
-        reader = ScanReader(settings, Tree.detect(settings), settings.subject[0], None, cache, Clock())
+        reader = ScanReader(settings, tree, settings.subject[0], None, cache, Clock())
     return read_question(reader, reader.questions[0], settings, Clock())
 
 
@@ -111,8 +130,14 @@ def _member_of_ica(mediators: list[str], with_maps: list[str], job: Job) -> _Mem
     return _member(reader.read(*reader.questions), job.settings, mediators, job.subject in with_maps)
 
 
-def _member_alone(settings: Settings, cache: Path, mediators: list[str]) -> _Member:
-    return _member(_read(settings, cache), settings, mediators, with_maps=False)
+def _member_in_variants(settings: Settings, cache: Path, variants: list[Variant]) -> list[_Member | Failure]:
+    def in_variant(variant: Variant) -> _Member:
+        changed = settings.changed(**variant.changes)
+        return _member(_read(changed, tree, cache), changed, variant.examined, with_maps=False)
+
+    tree = _tree_of(settings)
+    with remembering():
+        return [attempt(partial(in_variant, variant)) for variant in variants]
 
 
 class Repeater:
@@ -138,6 +163,7 @@ class Repeater:
                 f"{listed(changed, 3)}: changed since these results were made. Run the analysis again first."
             )
         self.each_settings = {name: _settings_of(each, is_group) for name, each in sources.items()}
+        self.values = sum(each.record.mediators * run.rows for each in sources.values() for run in each.record.runs)
         if maps := next(filter(None, (each.maps for each in self.each_settings.values())), None):
             # Newcomers have joined a finished cohort, whose ICA is then no longer that of all its subjects.
             kept = {"maps": maps, "components": None, "melodic": None}
@@ -148,36 +174,56 @@ class Repeater:
         """Those with which the subjects were analysed."""
         return next(iter(self.each_settings.values()))
 
-    def repeat(self, changes: dict[str, Any], mediators: list[str]) -> Repeated:
-        """The assumptions are examined for these ``mediators``."""
-        changes = changes | self.always
-        if self.record.command == "group":
-            return self._repeat_cohort(changes, mediators)
-        settings = self.settings.changed(**changes)
-        data = _read(settings, self.cache)
+    def repeats(self, variants: list[Variant]) -> Generator[Callable[[], Repeated], None, None]:
+        """For each variant in turn, a function that finishes it. One that raises InputError stops no other."""
+        if self.record.command != "group":
+            yield from (partial(self._repeat_one, variant) for variant in variants)
+        elif self.record.subject_settings.get("group_ica") and not self.settings.maps:
+            yield from (partial(self._repeat_with_ica, variant) for variant in variants)
+        else:
+            yield from self._repeat_together(variants)
+
+    def _changed(self, variant: Variant) -> Settings:
+        return self.settings.changed(**variant.changes | self.always)
+
+    def _repeat_one(self, variant: Variant) -> Repeated:
+        settings = self._changed(variant)
+        data = _read(settings, _tree_of(settings), self.cache)
         result = analyse(data, settings, Clock())
         samples = [data.samples[person] for person in result.record.subjects] if isinstance(data, People) else [data]
+        mediators = variant.examined
         examined = [examine(first_level_of(sample, settings), mediators) for sample in samples if mediators]
         return Repeated(result, examined, np.array(list(result.record.family_of.values()) or range(len(samples))), [])
 
-    def _repeat_cohort(self, changes: dict[str, Any], mediators: list[str]) -> Repeated:
-        settings = self.settings.changed(**changes)
+    def _repeat_with_ica(self, variant: Variant) -> Repeated:
+        settings = self._changed(variant)
         subjects = list(self.each_settings)
-        if self.record.subject_settings.get("group_ica") and not settings.maps:
-            task = partial(_member_of_ica, mediators, subjects[:_WITH_MAPS])
-            done, failures = for_each_subject(
-                task, settings, Tree.detect(settings), subjects, self.cache, self.clock, Roster(None)
-            )
-        else:
-            with open_pool(settings, len(subjects), 4 * LIBRARY_BYTES, self.clock) as pool:
-                changed = {
-                    name: each.changed(**changes | {"jobs": pool.jobs}) for name, each in self.each_settings.items()
-                }
-                tasks = {name: partial(_member_alone, each, self.cache, mediators) for name, each in changed.items()}
+        task = partial(_member_of_ica, variant.examined, subjects[:_WITH_MAPS])
+        done, failures = for_each_subject(
+            task, settings, Tree.detect(settings), subjects, self.cache, self.clock, Roster(None)
+        )
+        return self._combined(variant, done | failures)
+
+    def _repeat_together(self, variants: list[Variant]) -> Iterator[Callable[[], Repeated]]:
+        """Subjects who do not depend on each other take several variants at once, which share much of their work."""
+        at_once = max(_MOST_HELD // max(_BYTES_A_VALUE * self.values, 1), 1)
+        with open_pool(self._changed(Variant({})), len(self.each_settings), 4 * LIBRARY_BYTES, self.clock) as pool:
+            own = {name: each.changed(**self.always | {"jobs": pool.jobs}) for name, each in self.each_settings.items()}
+            for part in chunks(len(variants), at_once):
+                some = variants[part]
+                tasks = {name: partial(_member_in_variants, each, self.cache, some) for name, each in own.items()}
                 outcomes = pool.map(tasks, "Analysing")
-            failures = {name: each for name, each in outcomes.items() if isinstance(each, Failure)}
-            done = {name: each for name, each in outcomes.items() if not isinstance(each, Failure)}
-        if len(done) < max(LEAST_SUBJECTS, len(subjects) / 2):
+                for place, variant in enumerate(some):
+                    members = {
+                        name: each if isinstance(each, Failure) else each[place] for name, each in outcomes.items()
+                    }
+                    yield partial(self._combined, variant, members)
+
+    def _combined(self, variant: Variant, outcomes: Mapping[str, _Member | Failure]) -> Repeated:
+        settings = self._changed(variant)
+        failures = {name: each for name, each in outcomes.items() if isinstance(each, Failure)}
+        done = {name: each for name, each in outcomes.items() if not isinstance(each, Failure)}
+        if len(done) < max(LEAST_SUBJECTS, len(outcomes) / 2):
             raise InputError(failure_messages(failures)[0])
         own = {name: value for name, value in self.record.settings.items() if name in options_of("group")}
         group_settings = load_settings(

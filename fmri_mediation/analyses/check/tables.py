@@ -1,5 +1,7 @@
 """The tables of ``check``: each leading pathway in each variant, and the tests of the model's assumptions."""
 
+from collections.abc import Callable, Iterator
+from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -8,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fmri_mediation.analyses.adding import Added
-from fmri_mediation.analyses.check.repeat import Repeated, Repeater
+from fmri_mediation.analyses.check.repeat import Repeated, Repeater, Variant
 from fmri_mediation.analyses.check.variants import variants_of
 from fmri_mediation.arrays import Array
 from fmri_mediation.clock import Clock
@@ -41,12 +43,19 @@ def check_tables(result: Result, sources: dict[str, Result], settings: Settings,
         raise InputError(f"{view.record.title}: no pathway was selected, so there is nothing to check.")
     with TemporaryDirectory(prefix="fmri-mediation-") as scratch:
         root = Destination.of_stored(result.folder.absolute()).root if save and result.folder else Path(scratch)
-        return _check(view, Repeater(result, sources, settings, root / layout.CACHE, clock))
+        repeater = Repeater(result, sources, settings, root / layout.CACHE, clock)
+        unchanged = Variant({}, examined=[] if view.is_network else view.leading["mediator"].tolist())
+        variants = variants_of(view, repeater.settings)
+        with closing(repeater.repeats([unchanged, *map(Variant, variants.values())])) as repeats:
+            return _check(view, variants, repeats, clock)
 
 
-def _check(view: View, repeater: Repeater) -> Added:
-    repeater.clock.tell("The reversed model and the interaction")
-    again = repeater.repeat({}, [] if view.is_network else view.leading["mediator"].tolist())
+def _check(
+    view: View, variants: dict[str, dict[str, Any]], repeats: Iterator[Callable[[], Repeated]], clock: Clock
+) -> Added:
+    """The first of the ``repeats`` changes nothing, and the others are those of the ``variants``."""
+    clock.tell("The reversed model and the interaction")
+    again = next(repeats)()
     leaders = {}
     by_level = _level_rows(ORIGINAL, view, view)
     rows = [_rows(ORIGINAL, view, view)]
@@ -58,11 +67,10 @@ def _check(view: View, repeater: Repeater) -> Added:
             f"{listed(map(number, rows[0]['ab']))}, as its data or this release differ. The variants differ by that "
             "too. Run the analysis again."
         )
-    variants = variants_of(view, repeater.settings)
     for done, (name, changes) in enumerate(variants.items()):
-        repeater.clock.tell(f"Repeating with {name}", done, len(variants))
+        clock.tell(f"Repeating with {name}", done, len(variants))
         try:
-            repeated = repeater.repeat(changes, [])
+            repeated = next(repeats)()
         except InputError as error:
             notes.append(f"The check with {name} could not be made. {error}")
             continue

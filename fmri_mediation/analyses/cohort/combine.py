@@ -21,7 +21,7 @@ from fmri_mediation.inference.group.cohort import Cohort
 from fmri_mediation.inference.group.moderators import moderator_table
 from fmri_mediation.inference.group.multilevel import Multilevel
 from fmri_mediation.inference.group.prior import Frequencies, own_slopes
-from fmri_mediation.inference.group.share import SMALLEST_PATH, shares
+from fmri_mediation.inference.group.share import SMALLEST_PATH, Shares, shares
 from fmri_mediation.inference.hypotheses.cohort import CohortTests
 from fmri_mediation.inference.hypotheses.statement import hypothesis_sentences, hypothesis_table
 from fmri_mediation.inference.influence import tamed
@@ -56,7 +56,7 @@ class _Output:
 
 
 def combine(members: Members, settings: Settings, clock: Clock, in_full: bool = True) -> Combined:
-    """What no test rests on is made only ``in_full``: each person's best estimates, and Pathway Lasso."""
+    """What no test rests on is made only ``in_full``: who has a pathway, their own estimates, and Pathway Lasso."""
     first = fullest(members.results)
     options = Options.of(settings)
     output = _Output()
@@ -69,7 +69,7 @@ def combine(members: Members, settings: Settings, clock: Clock, in_full: bool = 
             sums = coupling.covariances(gathered.cohort, gathered.rows, with_halves=in_band)
             if in_band or gathered.too_wide.any():
                 gathered = _share_b(gathered, sums, output)
-            _test_pathways(gathered, sums, members.people, options, output)
+            _test_pathways(gathered, sums, members.people, options, output, in_full)
             output.sentences.append(_halves_sentence(first.record, gathered.half_names))
             if stated := settings.hypothesis or first.record.settings.get("hypothesis"):
                 _test_hypotheses(gathered, stated, options, output)
@@ -119,7 +119,12 @@ def _share_b(gathered: Gathered, sums: list[coupling.Covariances], output: _Outp
 
 
 def _test_pathways(
-    gathered: Gathered, sums: list[coupling.Covariances], people: Participants, options: Options, output: _Output
+    gathered: Gathered,
+    sums: list[coupling.Covariances],
+    people: Participants,
+    options: Options,
+    output: _Output,
+    in_full: bool,
 ) -> None:
     cohort = gathered.cohort
     model = Multilevel.of(cohort)
@@ -142,7 +147,7 @@ def _test_pathways(
         output.sentences.append(TIME_ON_TASK)
         output.notes += _time_on_task_notes(group, options.fdr)
 
-    having = shares(cohort, model.a.mean.value, model.b.mean.value, options.jobs)
+    having = shares(cohort, model.a.mean.value, model.b.mean.value, options.jobs) if in_full else Shares.unknown(cohort)
     group = group.assign(share=having.share, share_low=having.low, share_high=having.high).join(gathered.described)
     output.sentences.append(
         "The share of subjects with a pathway came from a Bayesian mixture in which each path was either absent, or "

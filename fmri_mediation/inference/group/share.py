@@ -32,6 +32,11 @@ class Shares:
     high: Array
     probability: Array
 
+    @classmethod
+    def unknown(cls, cohort: Cohort) -> "Shares":
+        share, low, high = np.full((3, len(cohort.mediators)), np.nan)
+        return cls(share, low, high, np.full(cohort.ab.shape, np.nan))
+
 
 def _likelihood_ratios(path: Estimate, sign: float) -> Array:
     """How much likelier each subject's estimate is under each size than under zero, shape (subjects, sizes)."""
