@@ -19,10 +19,9 @@ PARCELS = 400
 _POLL_SECONDS = 0.5
 
 
-def _run_with_a_kill(data: Path, results: Path, subjects: int) -> dict[str, object]:
+def _run_with_a_kill(data: Path, outcome: str, results: Path, subjects: int) -> dict[str, object]:
     """The busiest worker is killed when a third of the subjects are done. Memory is that of all processes together."""
-    arguments = ["run", "--subject", "all", "--data", data, "--out", results, "--outcome", "BA44", "--no-report"]
-    arguments += ["--resamples", 0]  # a cohort does not use the subjects' selection frequencies
+    arguments = ["run", "--subject", "all", "--data", data, "--out", results, "--outcome", outcome, "--no-report"]
     start = time.perf_counter()
     peak = 0
     killed = 0
@@ -45,21 +44,30 @@ def _run_with_a_kill(data: Path, results: Path, subjects: int) -> dict[str, obje
     }
 
 
+def _cost(data: Path, outcome: str, subjects: int) -> dict[str, object]:
+    with tempfile.TemporaryDirectory() as folder:
+        results = Path(folder)
+        row = _run_with_a_kill(data, outcome, results, subjects)
+        group = command("group", results)
+        written = sum(path.stat().st_size for path in results.rglob("*") if path.is_file())
+        row |= {"group (s)": f"{group.seconds:.0f}", "group (GB)": f"{group.gigabytes:.2f}"}
+        row["written (GB)"] = f"{written / 1e9:.2f}"
+        if outcome != "all":
+            main_pathways = load_results(results / "group").group.query("confirmed and not trace")
+            row["pathways"] = ", ".join(main_pathways["mediator"])
+    return row
+
+
 def main(*, sizes: tuple[int, ...] = (100, 1000), frames: int = 316, out: Path = Path("studies")) -> None:
     """Write cohort.md. Each subject has two runs of so many frames, and 400 parcels, of which three mediate."""
     rows = []
     for size in sizes:
         with tempfile.TemporaryDirectory() as folder:
             data = Path(folder, "data")
-            results = Path(folder, "results")
             command("simulate", data, "--subjects", size, "--regions", "--components", PARCELS, "--frames", frames)
-            row = {"subjects": size} | _run_with_a_kill(data, results, size)
-            group = command("group", results)
-            main_pathways = load_results(results / "group").group.query("confirmed and not trace")
-            written = sum(path.stat().st_size for path in results.rglob("*") if path.is_file())
-        row |= {"written (GB)": f"{written / 1e9:.1f}", "group (s)": f"{group.seconds:.0f}"}
-        rows.append(row | {"group (GB)": f"{group.gigabytes:.2f}", "pathways": ", ".join(main_pathways["mediator"])})
-        publish(pd.DataFrame(rows), out / "cohort.md")
+            for outcome in ("BA44", "all"):
+                rows.append({"subjects": size, "outcome": outcome} | _cost(data, outcome, size))
+                publish(pd.DataFrame(rows).fillna(""), out / "cohort.md")
 
 
 if __name__ == "__main__":

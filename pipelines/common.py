@@ -48,6 +48,15 @@ def with_error(values: pd.Series) -> str:
     return "n/a" if values.isna().all() else f"{np.nanmean(values):.3f} ({values.sem():.3f})"
 
 
+def summary_of_rounds(rounds: pd.DataFrame) -> pd.DataFrame:
+    """The median and the range of each column."""
+    rows = [
+        {"measure": name, "median": f"{np.median(values):.2f}", "range": f"{values.min():.2f} to {values.max():.2f}"}
+        for name, values in rounds.items()
+    ]
+    return pd.DataFrame(rows)
+
+
 def publish(table: pd.DataFrame, path: Path) -> None:
     """Print a table as Markdown, and save it so."""
     rows = [list(table.columns), ["---"] * table.shape[1], *table.astype(str).to_numpy()]

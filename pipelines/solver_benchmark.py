@@ -17,7 +17,9 @@ from pipelines.common import publish
 from pipelines.measure import measure
 
 LAMS, RATIOS = np.geomspace(1e2, 1e-3, 50), (0.0, 0.1, 1.0)
-SIZES, WIDE = ((316, 76), (50, 200), (316, 1000)), (5000, 50_000)
+#: The last three are what the default recipe fits for a run of 100 parcels, for its folds, and for 400 parcels.
+SIZES = ((316, 76), (50, 200), (316, 1000), (88, 99), (75, 99), (69, 400))
+WIDE = (5000, 50_000)
 app = cyclopts.App()
 
 

@@ -7,11 +7,10 @@ import time
 from pathlib import Path
 
 import cyclopts
-import numpy as np
 import pandas as pd
 
 from fmri_mediation import load_results
-from pipelines.common import publish
+from pipelines.common import publish, summary_of_rounds
 from pipelines.measure import command, measure
 
 COMPONENTS = 76
@@ -69,6 +68,7 @@ def _round(data: Path, out: Path) -> dict[str, float]:
         "a subject with CanICA and report (s)": whole,
         "its peak memory (GB)": peaks[0],
         "that subject ÷ reading": whole / reading,
+        "the same with no report ÷ reading": one / reading,
         "another outcome, no report ÷ reading": another / reading,
         "figures and page ÷ reading": drawing / reading,
         "20 outcomes ÷ one, no report": twenty / one,
@@ -92,11 +92,7 @@ def main(*, rounds: int = 3, cohort: int = 8, with_stock: bool = True, out: Path
             peer = measure("-m", "pipelines.subject_benchmark", "stock", data)
             table["stock nilearn, series only ÷ ours"] = peer.seconds / single
             table["its peak memory, nilearn (GB)"] = peer.gigabytes
-    rows = [
-        {"measure": name, "median": f"{np.median(values):.2f}", "range": f"{values.min():.2f} to {values.max():.2f}"}
-        for name, values in table.items()
-    ]
-    publish(pd.DataFrame(rows), out / "subject.md")
+    publish(summary_of_rounds(table), out / "subject.md")
 
 
 if __name__ == "__main__":
