@@ -1,16 +1,20 @@
 """Names and backgrounds for MNI space, with no download."""
 
 from functools import cache, lru_cache
+from importlib.metadata import distribution
+from pathlib import Path
 
 import nibabel as nib
 import numpy as np
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.atlases import FOLDER, HARVARD_OXFORD, read_label_names
-from fmri_mediation.datasets.images import open_image
+from fmri_mediation.datasets.images import load_image, open_image
 
 #: A point takes the nearest label within this many mm: even BA44's centre touches an unlabelled voxel.
 _REACH = 6.0
+#: nilearn's own function for this file takes a second to import, which is a tenth of a subject's time.
+_TEMPLATE = "nilearn/datasets/data/mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz"
 #: The template is brighter than this in brain tissue, and darker outside it and in the ventricles.
 _TISSUE = 0.35
 #: A cohort's subjects ask for the same places.
@@ -50,10 +54,8 @@ def region_names(points: Array) -> list[str | None]:
 @cache
 def template() -> tuple[Array, Array]:
     """nilearn's skull-stripped MNI template at 2 mm, from 0 to 1 and in RAS order; and its affine."""
-    from nilearn.datasets import load_mni152_template
-
-    image = load_mni152_template(resolution=1)
-    values = np.asarray(image.dataobj)
+    image = load_image(Path(str(distribution("nilearn").locate_file(_TEMPLATE))))
+    values = image.get_fdata(dtype=np.float32)
     return (values[::2, ::2, ::2] / values.max()).astype(np.float32), image.affine @ np.diag([2, 2, 2, 1])
 
 
