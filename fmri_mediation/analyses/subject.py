@@ -34,10 +34,11 @@ def first_level_of(sample: Sample, settings: Settings) -> FirstLevel:
 def estimate_subject(sample: Sample, level: FirstLevel) -> Result:
     """The first level alone, which is all that a cohort takes from a subject."""
     described = sample.mediators
-    steps = sample.steps + level.steps(sample.about.unit)
-    by_level = sample_levels(level, sample.about, is_alone=False)
-    record = Record.new(sample.identity, sample.about, level.facts, steps, sample.notes + level.notes + by_level.notes)
     with serial_blas():
+        steps = sample.steps + level.steps(sample.about.unit)
+        by_level = sample_levels(level, sample.about, is_alone=False)
+        notes = sample.notes + level.notes + by_level.notes
+        record = Record.new(sample.identity, sample.about, level.facts, steps, notes)
         tables = level.tables(with_intervals=False) | by_level.tables
         tables["mediators"] = described.table.assign(mediator=described.names)
         return Result(record.as_provenance(), tables, described.images, level.arrays() | by_level.arrays)
