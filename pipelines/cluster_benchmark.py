@@ -51,7 +51,8 @@ def _network() -> Iterator[None]:
 @contextmanager
 def _running(host: str, module: str, *arguments: object) -> Iterator[subprocess.Popen[bytes]]:
     words = ["ip", "netns", "exec", host, sys.executable, "-m", module, *map(str, arguments)]
-    with subprocess.Popen(words, stdout=subprocess.DEVNULL) as process:
+    errors = None if module == "fmri_mediation" else subprocess.DEVNULL  # Dask logs pages about the cut
+    with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=errors) as process:
         try:
             yield process
         finally:
