@@ -20,12 +20,12 @@ from fmri_mediation.inference.selection import shuffled_folds
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.report.figures.sheet import COLOURS, WIDTH, Look, styled
 from fmri_mediation.report.wording import METHOD_NAMES
-from fmri_mediation.simulate.tabular import Tabular
 from fmri_mediation.solver.engine import Data
 from fmri_mediation.solver.problem import Path as Solutions
 from fmri_mediation.solver.problem import Penalty
 from fmri_mediation.solver.tuning import Rows, tune
 from pipelines.common import publish, replicate
+from pipelines.paper_design import Tabular
 
 #: The authors' example, and the same with a twentieth of the noise. Neither is tuned towards the paper.
 DESIGNS = {"authors": Tabular(), "strong": Tabular(noise=10.0)}

@@ -75,6 +75,9 @@ def cohort_levels(cohort: Cohort, results: list[Result], weights: Array, fdr: fl
         *paths, original = (Joint.over_subjects(values, cohort.families, weights) for values in each)
         return LevelPaths(paths[0], paths[1], paths[2], original.value, is_cohort=True)
 
+    def tested(table: pd.DataFrame, uncorrected: pd.DataFrame | None = None) -> pd.DataFrame:
+        return corrected(table if uncorrected is None else holding_in_both(table, uncorrected), fdr)
+
     if about.treatment_column:
         own = _OwnLevels(cohort, results, LABELS, found.notes)
         table, *others = (
@@ -82,7 +85,7 @@ def cohort_levels(cohort: Cohort, results: list[Result], weights: Array, fdr: fl
             for b in (cohort.b.value, cohort.uncorrected_b)
             if b is not None
         )
-        found.tables[LABELS] = corrected(holding_in_both(table, *others) if others else table, fdr)
+        found.tables[LABELS] = tested(table, *others)
     if about.moderator:
         own = _OwnLevels(cohort, results, MODERATION, found.notes)
         table, *others = (
@@ -90,7 +93,7 @@ def cohort_levels(cohort: Cohort, results: list[Result], weights: Array, fdr: fl
         )
         if "value" in next(iter(own.tables.values())):
             table["value"] = table["level"].map(pd.concat(own.tables.values()).groupby("level")["value"].mean())
-        found.tables[MODERATION] = corrected(holding_in_both(table, *others) if others else table, fdr)
+        found.tables[MODERATION] = tested(table, *others)
     return found
 
 

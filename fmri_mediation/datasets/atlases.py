@@ -94,7 +94,7 @@ def read_places(path: Source) -> dict[str, Array]:
     axes = [table.find(axis, f"mni_{axis}", f"{axis}_mni") for axis in "xyz"]
     if None in axes:
         return {}
-    places = np.column_stack([table.numbers(column) for column in axes if column is not None])
+    places = table.matrix([column for column in axes if column is not None])
     return dict(zip(table.labels(table.column(*_NAME_COLUMNS)), places, strict=True))
 
 

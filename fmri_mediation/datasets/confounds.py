@@ -158,8 +158,8 @@ def _motion(table: Table, needed: bool) -> Array | None:
             f"{table.path}: no column {MOTION[0]!r} of motion estimates. Pass --confounds none, or choose "
             f"--confound-columns among {listed(table.names, 20)}."
         )
-    motion = np.column_stack([table.numbers(table.column(*names)) for names in zip(MOTION, _OLD_MOTION, strict=True)])
-    gaps = np.isnan(motion).any(axis=1)
+    motion = table.matrix([table.column(*names) for names in zip(MOTION, _OLD_MOTION, strict=True)])
+    gaps = np.isnan(motion.sum(axis=1))
     gaps[table.put_back] = False
     if gaps.any():
         raise InputError(f"{table.path}, line {table.lines[gaps.argmax()]}: a motion estimate is missing. Fill it in.")

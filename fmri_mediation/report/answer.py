@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fmri_mediation.errors import counted, joined, listed
+from fmri_mediation.errors import counted, listed
 from fmri_mediation.inference.options import ALPHA
 from fmri_mediation.names import folded
 from fmri_mediation.report.sections import checks, hypotheses, levels, network, sections_of, voxelwise
 from fmri_mediation.report.view import View
-from fmri_mediation.report.wording import chance, in_words, named, names_of, number, verb, with_interval
+from fmri_mediation.report.wording import chance, named, names_of, number, verb, with_interval
 
 _REPLICATED = {
     "two runs": "each run also shows it on its own",
@@ -242,9 +242,8 @@ def _halves_of_cohort(view: View) -> list[str]:
     if len(halves) < 2:
         return []
     is_clear = (halves["ci_low"] * lead["ab"] > 0) & (halves["ci_high"] * lead["ab"] > 0)
-    sizes = joined(f"{number(row.ab)} in {in_words(view.half_name(row.half))}" for row in halves.itertuples())
     judged = "replicates" if is_clear.all() else "is not clear in both halves of the data"
-    return [f"The pathway through {lead['mediator']} {judged}: ab is {sizes}."]
+    return [f"The pathway through {lead['mediator']} {judged}: ab is {view.sizes_in(halves)}."]
 
 
 def _doubts(findings: pd.DataFrame) -> list[str]:

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fmri_mediation.errors import counted, joined
+from fmri_mediation.errors import counted
 from fmri_mediation.inference.ranking import MOST_SHOWN, pathway_p
 from fmri_mediation.record import layout
 from fmri_mediation.record.record import NAME
 from fmri_mediation.report.heading import sample_size
 from fmri_mediation.report.view import View
-from fmri_mediation.report.wording import chance, in_words, named, number, span, verb, with_interval
+from fmri_mediation.report.wording import chance, named, number, span, verb, with_interval
 
 FILES = (layout.LATEX, layout.WORD)
 TOTALS = {"total": "c", "direct": "c′", "indirect": "c − c′"}
@@ -105,9 +105,8 @@ def _in_halves(view: View, row: Any) -> str:
     if not row.is_found or not view.halves:
         return ""
     halves = view.table("estimates").query("mediator == @row.mediator")
-    sizes = joined(f"{number(half.ab)} in {in_words(view.half_name(half.half))}" for half in halves.itertuples())
     judged = "" if view.is_group else ", and replicated" if row.confirmed else ", and did not replicate"
-    return f"{judged}; ab was {sizes}"
+    return f"{judged}; ab was {view.sizes_in(halves)}"
 
 
 def _printed(view: View) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fmri_mediation.arrays import Array
-from fmri_mediation.errors import percent
+from fmri_mediation.errors import joined, percent
 from fmri_mediation.imaging.maps import Image
 from fmri_mediation.inference import ranking
 from fmri_mediation.inference.options import HEADLINE
@@ -17,6 +17,7 @@ from fmri_mediation.names import choose
 from fmri_mediation.record import layout
 from fmri_mediation.record.record import Record
 from fmri_mediation.report.scene import Layer, Scene
+from fmri_mediation.report.wording import in_words, number
 
 ARROW = " → "
 PEAK = ["peak_x", "peak_y", "peak_z"]
@@ -131,6 +132,10 @@ class View:
         """The halves of a table's rows are a random split, though their files call them first and second."""
         random = {"first half": "random half 1", "second half": "random half 2"}
         return random.get(half, half) if self.record.has_random_halves else half
+
+    def sizes_in(self, halves: pd.DataFrame) -> str:
+        """Rows of the table of halves, as in "0.05 in run LR and 0.07 in run RL"."""
+        return joined(f"{number(row.ab)} in {in_words(self.half_name(str(row.half)))}" for row in halves.itertuples())
 
     @property
     def leads_with_voxels(self) -> bool:

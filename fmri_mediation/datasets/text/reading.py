@@ -212,7 +212,7 @@ def read_numbers(path: Path, least_columns: int) -> Array:
         raise InputError(f"{path}: expected rows of at least {least_columns} numbers. Check that it is the right file.")
     cells = np.array([row.cells for row in rows], dtype=object)
     table = Table(path, [str(column + 1) for column in range(width)], cells, [row.line for row in rows])
-    return np.column_stack([table.numbers(column) for column in range(width)])
+    return table.matrix(list(range(width)))
 
 
 def _rows_of_numbers(rows: list[Row], least_columns: int) -> list[Row]:
