@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -5,12 +6,28 @@ import pytest
 from hypothesis import settings
 
 import fmri_mediation as fm
+from fmri_mediation.parallel import serial_blas
 from fmri_mediation.simulate.scenario import Scenario
 from fmri_mediation.simulate.study import write_study
 from tests import trees
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+#: These files take longest. They start first, so that no worker is left to finish one alone.
+SLOWEST = ("test_manual.py", "test_page.py", "test_resume.py", "test_studies.py")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.name not in SLOWEST)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def lean_worker():
+    """Each worker has one core, on which BLAS threads only wait for each other. Imported objects are no garbage."""
+    gc.freeze()
+    with serial_blas():
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -16,6 +16,7 @@ import pytest
 
 import fmri_mediation as fm
 from tests import trees
+from tests.compiling import compile_solver
 from tests.mirror import serving
 
 ROOT = Path(__file__).parents[1]
@@ -40,8 +41,7 @@ def installed(tmp_path_factory):
     call(uv, "venv", "--python", sys.executable, folder / "venv")
     pinned = ["--constraint", folder / "pins.txt", "--no-compile-bytecode"]
     call(uv, "pip", "install", "--python", python, *pinned, *folder.glob("*.whl"))
-    # Compiling takes most of a minute, so it is done once. numba uses the code only for the same source.
-    fm.fit(trees.trials(4), treatment="dose", outcome="score", subject="subject")
+    compile_solver()  # the wheel gets this code, which numba uses only for the same source
     (package,) = folder.glob("venv/lib/*/site-packages/fmri_mediation")
     for code in ROOT.glob("fmri_mediation/**/__pycache__/*.nb?"):
         target = package / code.relative_to(ROOT / "fmri_mediation")
