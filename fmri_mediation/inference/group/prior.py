@@ -13,7 +13,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from fmri_mediation.arrays import Array, ratio, unit_length
 from fmri_mediation.inference.noise.domain import to_frequency
@@ -102,4 +102,6 @@ def _best_weights(
         return float(sum(np.sum(each**2) for each in left))
 
     search = {"initial_simplex": _START, "xatol": _CLOSE_ENOUGH, "fatol": np.inf}
+    from scipy import optimize
+
     return weights(optimize.minimize(error, _START[0], method="Nelder-Mead", bounds=_BOUNDS, options=search).x)
