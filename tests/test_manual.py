@@ -52,11 +52,11 @@ def installed(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def reader(installed, shared_data, tmp_path_factory):
-    """Runs a command, unless an earlier page has."""
+    """Runs a command. The examples and the demo, which many pages start with, run only once."""
     done = set()
 
     def run(arguments):
-        if tuple(arguments) in done:
+        if arguments[0] in ("example", "demo") and tuple(arguments) in done:
             return
         done.add(tuple(arguments))
         if arguments == MAIN_JOB or (arguments[0] == "example" and arguments[1:]):
