@@ -150,4 +150,7 @@ def test_a_resample_that_starts_from_the_whole_samples_solutions_reaches_its_own
     resample = Data.of(columns[rng.integers(40, size=40)])
     near = solve_near(resample, lams, omegas, guesses, penalty)
     assert near.converged.all()
-    np.testing.assert_allclose(near.b, [fit.b[0] for fit in each_alone(resample)], atol=1e-5)
+    alone = each_alone(resample)
+    np.testing.assert_allclose(near.b, [fit.b[0] for fit in alone], atol=1e-5)
+    if not resample.suits_descent:  # where the guesses are used
+        np.testing.assert_allclose(near.pathway_effects, [fit.pathway_effects[0] for fit in alone], atol=1e-7)
