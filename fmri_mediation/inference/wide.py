@@ -24,6 +24,8 @@ _LEAST_BACKGROUND = 1.0
 _JOINS = 0.2
 #: The fixed part takes at most one in this many degrees of freedom.
 _DF_A_MEDIATOR = 5
+#: With more rows than this, it is quicker to find the span of the data first, and the axes within it.
+_ROWS_A_MEDIATOR = 1.5
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ def one_at_a_time(
         weights which assume a large background.
     """
     count = mediators.shape[1]
-    squares, axes = np.linalg.eigh(mediators @ mediators.T)
+    squares, axes = _principal_axes(treatment, mediators, outcome)
     per_mediator = df / np.sum(squares)  # turns a share of the noise into the variance of one mediator's b
     data = _Rotated(axes.T @ treatment, axes.T @ mediators, axes.T @ outcome, np.maximum(squares, 0) * per_mediator, df)
     chosen: list[int] = []
@@ -100,6 +102,19 @@ def one_at_a_time(
     terms = (axes @ (model.weights * model.influence)).T * (axes @ model.residual)
     beside = model.estimate(model.beside(_neighbours(treatment, mediators))) if with_neighbours else None
     return WideFit(slopes, terms, model.noise, beside)
+
+
+def _principal_axes(treatment: Array, mediators: Array, outcome: Array) -> tuple[Array, Array]:
+    """The mediators' sum of squares along each of their axes, and those axes as columns.
+
+    With many rows, most directions hold none of the data and add nothing to any sum, so they get no axis.
+    """
+    if len(mediators) <= _ROWS_A_MEDIATOR * mediators.shape[1]:
+        squares, axes = np.linalg.eigh(mediators @ mediators.T)
+        return squares, axes
+    span, within = np.linalg.qr(np.column_stack([treatment, outcome, mediators]))
+    squares, axes = np.linalg.eigh(within[:, 2:] @ within[:, 2:].T)
+    return squares, span @ axes
 
 
 def _neighbours(treatment: Array, mediators: Array) -> Array:
