@@ -118,11 +118,16 @@ def _read(settings: Settings, tree: Tree | None, cache_folder: Path) -> Sample |
 
 def _member(sample: Sample | People, settings: Settings, mediators: list[str], with_maps: bool) -> _Member:
     assert isinstance(sample, Sample)
-    level = None if sample.about.is_network else first_level_of(sample, settings)
-    result = estimate_subject(sample, level) if level else analyse_network(sample, settings)
-    return result if with_maps else replace(result, images={}), examine(
-        level, mediators
-    ) if level and mediators else None
+    examined = None
+    if sample.about.is_network:
+        result = analyse_network(sample, settings)
+    else:
+        level = first_level_of(sample, settings)
+        # A variant is judged on all of a subject's data, so their halves need no fit.
+        result = estimate_subject(sample, replace(level, estimates=replace(level.estimates, halves=[])))
+        if mediators:
+            examined = examine(level, mediators)
+    return (result if with_maps else replace(result, images={})), examined
 
 
 def _member_of_ica(mediators: list[str], with_maps: list[str], job: Job) -> _Member:
