@@ -11,14 +11,16 @@ from fmri_mediation.record import layout
 from fmri_mediation.report.figures import sheet
 from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.sheet import GREY, INK, SMALL, Chart, Drawn, Look
-from fmri_mediation.report.figures.slices import mark_sides, show, tinted, view_panels
-from fmri_mediation.report.scene import PLANES, views_of
+from fmri_mediation.report.figures.slices import mark_sides, show, view_panels
+from fmri_mediation.report.scene import PLANES, Layer, views_of
 from fmri_mediation.report.view import View, peak_of
 from fmri_mediation.report.wording import named, names_of, number, with_interval
 
 _STAR = {"marker": "*", "markersize": 11, "color": INK, "markeredgecolor": "white", "linestyle": "", "zorder": 7}
 #: The height of a line of text, in inches.
 _LINE = 0.19
+#: A map's peak covers this share of what lies behind it.
+_DARKEST_SHADOW = 0.7
 _BENDS, _CLEAR_MM = (0.08, -0.08, 0.25, -0.25, 0.45, -0.45), 12.0
 
 
@@ -100,12 +102,20 @@ def draw_outline(ax: Any, axis: int, view: View) -> None:
 def _draw_brain(ax: Any, axis: int, view: View, look: Look) -> None:
     """Each map's shadow in the brain's outline."""
     draw_outline(ax, axis, view)
-    if view.scene.has_maps and layout.THRESHOLDED in view.images:
-        for index, layer in enumerate(view.leading_maps()):
-            shadow = np.abs(layer.values).max(axis=axis)
-            opacity = 0.7 * ratio(shadow, shadow.max(), otherwise=0)
-            show(ax, tinted(look.colour(index), opacity), layer.grid, axis, "bilinear")
+    if view.scene.has_maps and layout.THRESHOLDED in view.images and (layers := view.leading_maps()):
+        show(ax, _shadows(layers, axis, look), layers[0].grid, axis, "bilinear")
     mark_sides(ax, axis, GREY)
+
+
+def _shadows(layers: list[Layer], axis: int, look: Look) -> Array:
+    """Each map's shadow laid over those before it. They are one image, as enlarging an image for print is slow."""
+    paint = covered = np.zeros(())
+    for index, layer in enumerate(layers):
+        shadow = np.abs(layer.values).max(axis=axis)[..., None]
+        opacity = _DARKEST_SHADOW * ratio(shadow, shadow.max(), otherwise=0)
+        paint = opacity * look.colour(index)[:3] + (1 - opacity) * paint
+        covered = opacity + (1 - opacity) * covered
+    return np.dstack([ratio(paint, covered, otherwise=0), covered]).clip(0, 1)
 
 
 def _draw_arrows(ax: Any, plane: list[int], view: View, look: Look) -> None:
