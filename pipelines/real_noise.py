@@ -1,7 +1,7 @@
 """Real resting noise and real LANGUAGE timing from the Human Connectome Project, for planting pathways in."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -58,8 +58,13 @@ def language_events(folder: Path, rng: np.random.Generator) -> dict[str, pd.Data
 def story_less_math(events: pd.DataFrame, lag: float = 0.0, frames: int = FRAMES) -> Array:
     """The contrast's response by nilearn, so that the truth owes nothing to our own HRF."""
     signs = np.where(events["trial_type"] == "story", 1, -1)
-    rows = np.array([events["onset"] + lag, events["duration"], signs])
-    return compute_regressor(rows, "spm", TR * np.arange(frames))[0][:, 0]
+    return _response(tuple(events["onset"] + lag), tuple(events["duration"]), tuple(signs), frames).copy()
+
+
+@lru_cache(maxsize=256)
+def _response(onsets: tuple[float, ...], durations: tuple[float, ...], signs: tuple[int, ...], frames: int) -> Array:
+    """A study asks for the same few responses again and again."""
+    return compute_regressor(np.array([onsets, durations, signs]), "spm", TR * np.arange(frames))[0][:, 0]
 
 
 def windows(person: Array, parcels: Array, rng: np.random.Generator, frames: int = FRAMES) -> list[Array]:

@@ -6,7 +6,9 @@ import pytest
 from hypothesis import settings
 
 import fmri_mediation as fm
+from fmri_mediation import cli
 from fmri_mediation.parallel import serial_blas
+from fmri_mediation.report.figures import sheet
 from fmri_mediation.simulate.scenario import Scenario
 from fmri_mediation.simulate.study import write_study
 from tests import trees
@@ -24,10 +26,18 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session", autouse=True)
 def lean_worker():
-    """Each worker has one core, on which BLAS threads only wait for each other. Imported objects are no garbage."""
+    """Each worker has one core, on which BLAS threads only wait for each other. It collects garbage as commands do."""
     gc.freeze()
+    gc.set_threshold(cli._OBJECTS_BETWEEN_COLLECTIONS)
     with serial_blas():
         yield
+
+
+@pytest.fixture(autouse=True)
+def outline_fonts(request, monkeypatch):
+    """Embedding a TrueType font in a PDF takes a third of a report's time, so only a test of that pays for it."""
+    if not request.node.get_closest_marker("truetype"):
+        monkeypatch.setitem(sheet._RC, "pdf.fonttype", 3)
 
 
 @pytest.fixture(scope="session")

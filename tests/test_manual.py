@@ -1,7 +1,7 @@
 """Every block of code in the README and the manual, in one folder and in a reader's order.
 
 The examples, and the main job, run from a wheel that is installed outside the checkout. The other commands run in this
-process, and without their reports, which other tests draw.
+process, without their reports and a cohort's resamples, which other tests cover.
 """
 
 import os
@@ -60,11 +60,13 @@ def reader(installed, shared_data, tmp_path_factory):
             return
         done.add(tuple(arguments))
         if arguments == MAIN_JOB or (arguments[0] == "example" and arguments[1:]):
-            said = call(installed, *arguments, env=os.environ | {"PYTHONPATH": ""})
+            said = call(installed, *arguments, env=os.environ | {"PYTHONPATH": "", "PYTHONDONTWRITEBYTECODE": ""})
             assert Path(said.rpartition("Report: ")[2].strip()).is_file()
             return
         is_drawn = arguments[0] in ("run", "fit", "group", "check", "power") and "--no-report" not in arguments
-        quicker = ["--no-report"] * is_drawn + ["--workers", "1"] * (arguments[0] == "run")
+        quicker = ["--no-report"] if is_drawn else []
+        if arguments[0] == "run" and "all" in arguments:
+            quicker += ["--workers", "1", "--resamples", "0"]
         assert trees.status(*arguments, *quicker) == 0, arguments
 
     with serving(shared_data / "originals") as server, pytest.MonkeyPatch.context() as patch:

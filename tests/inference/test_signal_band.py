@@ -122,6 +122,18 @@ def test_beside_its_neighbour_a_b_is_that_of_the_model_with_both():
     np.testing.assert_allclose(fit.beside_neighbour.se[1:3], both.bse[1:3], rtol=0.05)
 
 
+def test_a_fit_within_the_span_of_tall_data_equals_that_on_every_axis(monkeypatch):
+    treatment, outcome, *columns = np.random.default_rng(0).standard_normal((22, 90))
+    mediators = np.column_stack([*columns, columns[1]])
+    arguments = (treatment, mediators, outcome + columns[0], 89, True)
+    within = one_at_a_time(*arguments)
+    monkeypatch.setattr("fmri_mediation.inference.wide._ROWS_A_MEDIATOR", np.inf)
+    whole = one_at_a_time(*arguments)
+    np.testing.assert_allclose(within.terms, whole.terms, atol=1e-12)
+    np.testing.assert_allclose(within.estimate.p, whole.estimate.p, rtol=1e-9)
+    np.testing.assert_allclose(within.beside_neighbour.p, whole.beside_neighbour.p, rtol=1e-9)
+
+
 def test_a_mediator_that_cannot_be_told_from_its_neighbour_is_not_detected():
     ((treatment, mediators, outcome),) = SeriesScenario(pathways=1, runs=1, frames=632).draw(
         rng := np.random.default_rng(0)

@@ -1,13 +1,21 @@
+from functools import partial
+
 import matplotlib as mpl
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from PIL import Image
 
 import fmri_mediation as fm
 from fmri_mediation import InputError
+from fmri_mediation.report.drawing import for_page
+from fmri_mediation.report.figures.pathways import BRAIN_PATHWAYS, _shadows
+from fmri_mediation.report.figures.sheet import Look
+from fmri_mediation.report.figures.slices import tinted
 from fmri_mediation.report.scene import Grid, Layer
 from fmri_mediation.report.wording import number, whole
+from fmri_mediation.results.result import view_of
 from tests import trees
 
 LONG = "Right Juxtapositional Lobule Cortex (formerly Supplementary Motor Cortex)"
@@ -46,6 +54,27 @@ def test_labels_are_wrapped_and_stay_on_the_sheet_in_a_serif_font(subject, plot)
     for text in shown:
         box = text.get_window_extent()
         assert figure.bbox.contains(box.x0, box.y0) and figure.bbox.contains(box.x1, box.y1)
+
+
+@pytest.mark.truetype
+def test_a_pdf_embeds_its_text_as_truetype_and_does_not_depend_on_the_date(subject, monkeypatch):
+    files = []
+    for seconds in ("1000000000", "1700000000"):
+        monkeypatch.setenv("SOURCE_DATE_EPOCH", seconds)
+        files.append(for_page(partial(BRAIN_PATHWAYS.draw, view_of(subject))).pdf)
+    assert b"/FontFile2" in files[0] and b"/Type3" not in files[0]
+    assert files[0] == files[1]
+
+
+def test_the_maps_shadows_blend_as_they_would_if_each_were_drawn_alone():
+    values = np.random.default_rng(0).random((3, 1, 5, 5)).astype(np.float32) * np.tri(5)
+    look = Look(colors=["red", "teal", "gold"])
+    layers = [Layer(each, Grid((1, 5, 5), np.zeros(3), np.ones(3))) for each in values]
+    expected = Image.new("RGBA", (5, 5))
+    for index, (plane,) in enumerate(values):
+        alone = tinted(look.colour(index), 0.7 * plane / plane.max())
+        expected.alpha_composite(Image.fromarray(np.round(255 * alone).astype(np.uint8)))
+    np.testing.assert_allclose(255 * _shadows(layers, 0, look), np.asarray(expected), atol=3)
 
 
 def test_colours_are_used(subject):
