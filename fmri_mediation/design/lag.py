@@ -7,7 +7,6 @@ import numpy as np
 from fmri_mediation.arrays import Array, covariate_basis, remove, unit_length
 from fmri_mediation.datasets.scans import Run
 from fmri_mediation.design.regressors import Timing, condition_responses, confound_terms, frame_times, responses
-from fmri_mediation.memory import remembered
 from fmri_mediation.record.notes import Note
 
 #: Seconds by which the onsets are moved.
@@ -34,7 +33,6 @@ class LagModel:
     task: Array
 
     @classmethod
-    @remembered
     def of(cls, run: Run, timing: Timing, modulations: Array) -> "LagModel":
         """``modulations`` scale the events, shape (events, any). Without them, a response that grows through a burst
         of events would look late."""

@@ -45,12 +45,20 @@ def _in_brain(question: Question) -> Place | None:
 
 
 class ScanReader:
-    """``shared`` is None for a subject who is analysed alone."""
+    """``shared`` is None for a subject who is analysed alone. ``tries_lags`` checks the events' timing too."""
 
     def __init__(
-        self, settings: Settings, tree: Tree, subject: str, shared: Shared | None, cache: Cache, clock: Clock
+        self,
+        settings: Settings,
+        tree: Tree,
+        subject: str,
+        shared: Shared | None,
+        cache: Cache,
+        clock: Clock,
+        tries_lags: bool = True,
     ) -> None:
         self.settings = settings
+        self.tries_lags = tries_lags
         self.shared = shared
         self.clock = clock
         self.cache = cache
@@ -170,10 +178,9 @@ class ScanReader:
             series, design_steps = design.filled(
                 runs, signals.values, signals.outcomes, self._global_signals(signals, runs)
             )
-            fit = self._fit_by_lag(signals, design)
+            lag_tables, timing_notes = self._lags(signals, design) if self.tries_lags else ({}, [])
             moved = self._motion_share(signals, design)
         table = signals.mediators.table.assign(motion_r2=moved, motion_like=moved > MOTION_LIKE)
-        lags = pd.DataFrame({"onset_shift": LAGS + self.timing.shift, "explained": fit})
         outcome_facts = signals.outcome_facts or OutcomeFacts(
             outcome=question.behaviour or "every region", is_network=question.is_network
         )
@@ -184,8 +191,8 @@ class ScanReader:
             replace(signals.mediators, table=table),
             series,
             [*self._steps(runs), *design_steps, outcome_step(about), *signals.steps],
-            lag_notes(fit, self.timing.shift) + self._notes(question) + signals.notes,
-            {"lags": lags, **design.tables(runs)},
+            timing_notes + self._notes(question) + signals.notes,
+            lag_tables | design.tables(runs),
             [] if question.behaviour else [frame_columns(run) for run in runs],
         )
 
@@ -235,14 +242,17 @@ class ScanReader:
             own if given is None else given for given, own in zip(listed_first, signals.global_signals, strict=True)
         ]
 
-    def _fit_by_lag(self, signals: Signals, design: TaskDesign) -> np.ndarray:
+    def _lags(self, signals: Signals, design: TaskDesign) -> tuple[dict[str, pd.DataFrame], list[Note]]:
+        """The table of how well the events fit at each lag, and a note if another lag is much better."""
         for run in design.runs:
             if run.name not in self._lag_models:  # all questions share their treatment's column and their covariates
                 self._lag_models[run.name] = LagModel.of(run, self.timing, design.variables.modulations(run))
         values = signals.values
         if signals.outcomes is not None:
             values = [np.column_stack(pair) for pair in zip(values, signals.outcomes, strict=True)]
-        return fit_by_lag([self._lag_models[run.name] for run in design.runs], values)
+        fit = fit_by_lag([self._lag_models[run.name] for run in design.runs], values)
+        table = pd.DataFrame({"onset_shift": LAGS + self.timing.shift, "explained": fit})
+        return {"lags": table}, lag_notes(fit, self.timing.shift)
 
     def _motion_share(self, signals: Signals, design: TaskDesign) -> np.ndarray:
         shares = []
