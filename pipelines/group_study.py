@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from fmri_mediation import Result
-from fmri_mediation.analyses.cohort.combine import combine
+from fmri_mediation.analyses.cohort.combine import Extent, combine
 from fmri_mediation.analyses.cohort.members import Members
 from fmri_mediation.analyses.subject import estimate_subject, first_level_of
 from fmri_mediation.arrays import Array
@@ -109,7 +109,7 @@ def as_cohort(subjects: list[list[Series]], people: pd.DataFrame | None = None, 
             people.to_csv(path := Path(scratch, "participants.tsv"), sep="\t", index=False)
             options |= {"participants": path, "test": ["trait", "idle"], "family": "family" if siblings else None}
         settings = load_settings("group", options)
-        return combine(Members.of_results(results, settings), settings, Clock(), in_full=False).result
+        return combine(Members.of_results(results, settings), settings, Clock(), Extent.SHARES).result
 
 
 def trial(cell: Cell, folder: Path, seed: int) -> dict[str, float]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import fmri_mediation as fm
-from fmri_mediation.analyses.cohort.combine import combine
+from fmri_mediation.analyses.cohort.combine import Extent, combine
 from fmri_mediation.analyses.cohort.members import Members
 from fmri_mediation.clock import Clock
 from fmri_mediation.settings import load_settings
@@ -24,7 +24,7 @@ def _subsample(results: list[fm.Result], size: int, seed: int) -> fm.Result:
     chosen = np.random.default_rng([size, seed]).permutation(len(results))[:size]
     settings = load_settings("group", {"jobs": 1})
     members = Members.of_results({str(index): results[index] for index in chosen}, settings)
-    return combine(members, settings, Clock(), in_full=False).result
+    return combine(members, settings, Clock(), Extent.TESTS).result
 
 
 def _finds(results: list[fm.Result], size: int, seed: int) -> bool:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from fmri_mediation.analyses.cohort.combine import combine
+from fmri_mediation.analyses.cohort.combine import Extent, combine
 from fmri_mediation.analyses.cohort.members import Members
 from fmri_mediation.analyses.network.subject import analyse_network
 from fmri_mediation.analyses.patterns import with_learnt_pattern, with_second_test
@@ -87,7 +87,7 @@ def _with_wild_change(result: Result, members: Members, people: People, settings
                 people.samples[person], first_level_of(people.samples[person], unscreened)
             )
     members = replace(members, results=results, people=replace(members.people, tested=[]))
-    kept_in = combine(members, unscreened, Clock(), in_full=False).result.group.set_index("mediator")
+    kept_in = combine(members, unscreened, Clock(), Extent.TESTS).result.group.set_index("mediator")
     ours = leading(result.group).iloc[0]
     theirs = kept_in.loc[ours["mediator"]]
     text = (

@@ -59,6 +59,8 @@ def test_the_group_study_on_sibling_pairs(shared_data):
     cell = group_study.Cell(20, 30, siblings=True)
     scores = pd.DataFrame([group_study.trial(cell, shared_data / "hcp", seed) for seed in range(4)]).mean()
     assert scores["FDR"] < 0.2 and scores["power"] > 0.5 and abs(scores["relative bias"]) < 0.15
+    assert scores.notna().all()
+    assert scores[["share's error: none", "half", "all"]].max() < 0.15
 
 
 def test_the_trial_study_on_region_series():

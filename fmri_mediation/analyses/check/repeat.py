@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fmri_mediation.analyses.cohort.combine import combine
+from fmri_mediation.analyses.cohort.combine import Extent, combine
 from fmri_mediation.analyses.cohort.members import Members
 from fmri_mediation.analyses.freshness import changed_inputs
 from fmri_mediation.analyses.network.cohort import combine_networks
@@ -112,7 +112,7 @@ def _read(settings: Settings, tree: Tree | None, cache_folder: Path) -> Sample |
     if tree is None:
         reader = TableReader(settings, cache, Clock())
     else:
-        reader = ScanReader(settings, tree, settings.subject[0], None, cache, Clock())
+        reader = ScanReader(settings, tree, settings.subject[0], None, cache, Clock(), tries_lags=False)
     return read_question(reader, reader.questions[0], settings, Clock())
 
 
@@ -240,7 +240,7 @@ class Repeater:
         if self.record.is_network:
             result = combine_networks(members, group_settings, Clock())
         else:
-            result = combine(members, group_settings, Clock(), in_full=False).result
+            result = combine(members, group_settings, Clock(), Extent.TESTS).result
         examined = [each for _, each in done.values() if each]
         return Repeated(result, examined, members.people.families, failure_messages(failures))
 

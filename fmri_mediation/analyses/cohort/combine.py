@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 
 import numpy as np
 import pandas as pd
@@ -55,8 +56,19 @@ class _Output:
     notes: list[Note] = field(default_factory=list)
 
 
-def combine(members: Members, settings: Settings, clock: Clock, in_full: bool = True) -> Combined:
-    """What no test rests on is made only ``in_full``: who has a pathway, their own estimates, and Pathway Lasso."""
+class Extent(IntEnum):
+    """How much of a cohort's result is made. Each holds those before it."""
+
+    #: The tests of the pathways, and all that they rest on.
+    TESTS = 0
+    #: Who has each pathway.
+    SHARES = 1
+    #: The cohort's b in each half of the data, each person's own estimates, and Pathway Lasso.
+    FULL = 2
+
+
+def combine(members: Members, settings: Settings, clock: Clock, extent: Extent = Extent.FULL) -> Combined:
+    in_full = extent == Extent.FULL
     first = fullest(members.results)
     options = Options.of(settings)
     output = _Output()
@@ -66,10 +78,10 @@ def combine(members: Members, settings: Settings, clock: Clock, in_full: bool = 
             gathered = gather(members.results, first, members.people.families, clock)
         with clock.stage("model", "Testing each pathway over subjects"):
             in_band = uses_signal_band(first.record)
-            sums = coupling.covariances(gathered.cohort, gathered.rows, with_halves=in_band)
+            sums = coupling.covariances(gathered.cohort, gathered.rows, with_halves=in_band and in_full)
             if in_band or gathered.too_wide.any():
                 gathered = _share_b(gathered, sums, output)
-            _test_pathways(gathered, sums, members.people, options, output, in_full)
+            _test_pathways(gathered, sums, members.people, options, output, with_shares=extent >= Extent.SHARES)
             output.sentences.append(_halves_sentence(first.record, gathered.half_names))
             if stated := settings.hypothesis or first.record.settings.get("hypothesis"):
                 _test_hypotheses(gathered, stated, options, output)
@@ -124,7 +136,7 @@ def _test_pathways(
     people: Participants,
     options: Options,
     output: _Output,
-    in_full: bool,
+    with_shares: bool,
 ) -> None:
     cohort = gathered.cohort
     model = Multilevel.of(cohort)
@@ -147,7 +159,9 @@ def _test_pathways(
         output.sentences.append(TIME_ON_TASK)
         output.notes += _time_on_task_notes(group, options.fdr)
 
-    having = shares(cohort, model.a.mean.value, model.b.mean.value, options.jobs) if in_full else Shares.unknown(cohort)
+    having = Shares.unknown(cohort)
+    if with_shares:
+        having = shares(cohort, model.a.mean.value, model.b.mean.value, options.jobs)
     group = group.assign(share=having.share, share_low=having.low, share_high=having.high).join(gathered.described)
     output.sentences.append(
         "The share of subjects with a pathway came from a Bayesian mixture in which each path was either absent, or "
