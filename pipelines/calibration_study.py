@@ -1,17 +1,15 @@
 """Error rates, power and coverage on simulated noise of several kinds, which explain what the real noise shows."""
 
-import zlib
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import cyclopts
-import numpy as np
 import pandas as pd
 
 from fmri_mediation import analyze_runs
 from fmri_mediation.simulate.timeseries import SeriesScenario
-from pipelines.common import graded_scores, publish, replicate, with_error
+from pipelines.common import generator_of, graded_scores, publish, replicate, with_error
 
 #: Effects of about the size of real ones.
 _USUAL = SeriesScenario("ar", a=0.4, b=0.5)
@@ -34,7 +32,7 @@ CELLS = {
 
 
 def trial(design: SeriesScenario, recipe: str, seed: int) -> dict[str, float]:
-    runs = design.draw(np.random.default_rng([seed, zlib.crc32(repr(design).encode())]))
+    runs = design.draw(generator_of(design, seed))
     analysis = analyze_runs(runs, recipe, seed, tr=design.tr, methods=[], resamples=0, jobs=1)
     a, b = design.coefficients()
     return graded_scores(analysis.mediators, a * b)

@@ -1,6 +1,7 @@
 """What the studies share: seeded replicates on worker processes, and their tables."""
 
 import multiprocessing
+import zlib
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -21,6 +22,11 @@ def replicate(trial: Callable[[int], Result], count: int, jobs: int | None) -> l
         return [trial(seed) for seed in range(count)]
     with ProcessPoolExecutor(count_jobs(jobs), multiprocessing.get_context("spawn")) as pool:
         return list(pool.map(trial, range(count), chunksize=max(count // 40, 1)))
+
+
+def generator_of(cell: object, seed: int) -> np.random.Generator:
+    """Random numbers for one data set. They follow from how the cell prints, so a new name in it redraws them."""
+    return np.random.default_rng([seed, zlib.crc32(repr(cell).encode())])
 
 
 def false_share(found: Any, is_true: Any) -> float:

@@ -1,7 +1,6 @@
 """Error rates, bias, coverage and shares of the group model, on cohorts that are made from real resting noise."""
 
 import tempfile
-import zlib
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -25,7 +24,7 @@ from fmri_mediation.settings.catalogue import recorded
 from fmri_mediation.simulate.recording import IN_SPHERES, standardised
 from fmri_mediation.simulate.recording import recorded as with_artefacts
 from pipelines import real_noise
-from pipelines.common import false_share, publish, replicate, with_error
+from pipelines.common import false_share, generator_of, publish, replicate, with_error
 from pipelines.real_noise import HCP, MOST_LAG, TR, story_less_math
 
 _A, _B = 0.4, 0.4
@@ -113,7 +112,7 @@ def as_cohort(subjects: list[list[Series]], people: pd.DataFrame | None = None, 
 
 
 def trial(cell: Cell, folder: Path, seed: int) -> dict[str, float]:
-    rng = np.random.default_rng([seed, zlib.crc32(repr(cell).encode())])
+    rng = generator_of(cell, seed)
     a, b, people = _effects(cell, rng)
     parcels = rng.permutation(real_noise.PARCELS)[: cell.mediators + 1]
     result = as_cohort(

@@ -1,6 +1,5 @@
 """Error rates, power and coverage of one subject's tests, on real resting noise with real LANGUAGE timing."""
 
-import zlib
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,7 +14,7 @@ from fmri_mediation.arrays import Array
 from fmri_mediation.settings.keywords import RunKeywords
 from fmri_mediation.simulate.recording import IN_PARCELS, IN_SPHERES, recorded, standardised
 from pipelines import real_noise
-from pipelines.common import graded_scores, publish, replicate, with_error
+from pipelines.common import generator_of, graded_scores, publish, replicate, with_error
 from pipelines.real_noise import HCP, MEDIATOR, MOST_LAG, PARCELS, RUNS, TR, Subject, story_less_math
 
 _PATHWAYS = 3
@@ -114,7 +113,7 @@ def draw(cell: Cell, folder: Path, rng: np.random.Generator) -> Subject:
 
 
 def trial(cell: Cell, folder: Path, seed: int) -> dict[str, float]:
-    rng = np.random.default_rng([seed, zlib.crc32(repr(replace(cell, through="", recipe="")).encode())])
+    rng = generator_of(replace(cell, through="", recipe=""), seed)
     series, events = draw(cell, folder, rng)
     treatments = [story_less_math(table) for table in events.values()]
     a, b = cell.effects()

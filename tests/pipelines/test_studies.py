@@ -17,7 +17,21 @@ from pipelines import (
     solver_benchmark,
     trial_study,
 )
+from pipelines.common import generator_of
 from pipelines.measure import measure
+
+
+@pytest.mark.parametrize(
+    ("cell", "first_draw"),
+    [
+        (calibration_study.CELLS["white"], 737588),
+        (group_study.CELLS[0], 20710),
+        (real_noise_study.cells()[0], 585138),
+    ],
+)
+def test_a_study_still_draws_the_data_behind_its_table_in_the_manual(cell, first_draw):
+    """If this fails after a cell's class was changed, run that study again and replace its table."""
+    assert generator_of(cell, 0).integers(10**6) == first_draw
 
 
 def test_the_calibrated_recipe_keeps_its_error_rate_where_the_papers_does_not():
