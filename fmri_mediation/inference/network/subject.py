@@ -61,7 +61,9 @@ class SubjectNetwork:
 
     @cached_property
     def _spectra(self) -> list[Spectra]:
-        return list(map(spectra_for_b, self.runs))
+        """With the terms for a response of the wrong shape taken out of the signals."""
+        each = map(spectra_for_b, self.runs)
+        return [replace(spectra, signals=remove(spectra.held, spectra.signals)) for spectra in each]
 
     @cached_property
     def _totals(self) -> tuple[Estimate, bool]:
