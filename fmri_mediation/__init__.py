@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from fmri_mediation.api import check, example, fit, group, power, run
     from fmri_mediation.errors import InputError
-    from fmri_mediation.inference.arguments import analyze_runs
-    from fmri_mediation.inference.group.own_coupling import coupling
-    from fmri_mediation.inference.marginal import baron_kenny
+    from fmri_mediation.model.arguments import analyze_runs
+    from fmri_mediation.model.group.own_coupling import coupling
+    from fmri_mediation.model.marginal import baron_kenny
     from fmri_mediation.plots import (
         plot_checks,
         plot_design,
@@ -35,9 +35,8 @@ if TYPE_CHECKING:
         plot_tuning,
         plot_voxelwise,
     )
-    from fmri_mediation.results.loading import load_results
-    from fmri_mediation.results.redrawing import draw_reports
-    from fmri_mediation.results.result import Result
+    from fmri_mediation.report.redrawing import draw_reports
+    from fmri_mediation.result import Result, load_results
     from fmri_mediation.solver.estimators import PathwayLasso, PathwayLassoCV
     from fmri_mediation.solver.path import pathway_lasso_path, two_stage_lasso_path
     from fmri_mediation.solver.structure import mediator_structure
@@ -50,13 +49,13 @@ _HOMES = {
     "check": "api",
     "power": "api",
     "example": "api",
-    "draw_reports": "results.redrawing",
-    "Result": "results.result",
-    "load_results": "results.loading",
+    "draw_reports": "report.redrawing",
+    "Result": "result",
+    "load_results": "result",
     "InputError": "errors",
-    "analyze_runs": "inference.arguments",
-    "coupling": "inference.group.own_coupling",
-    "baron_kenny": "inference.marginal",
+    "analyze_runs": "model.arguments",
+    "coupling": "model.group.own_coupling",
+    "baron_kenny": "model.marginal",
     "PathwayLasso": "solver.estimators",
     "PathwayLassoCV": "solver.estimators",
     "mediator_structure": "solver.structure",

@@ -11,18 +11,19 @@ from typing import Any, Literal, TypeVar, Unpack, cast, overload
 
 import pandas as pd
 
-from fmri_mediation.analyses.adding import add_to_each
 from fmri_mediation.analyses.check.tables import check_tables
-from fmri_mediation.analyses.group import group_subjects
 from fmri_mediation.analyses.power import power_tables
-from fmri_mediation.analyses.run import fit_table, run_subjects
 from fmri_mediation.clock import Clock, Listener
+from fmri_mediation.commands.additions import add_to_each
+from fmri_mediation.commands.group import group_subjects
+from fmri_mediation.commands.run import fit_table, run_subjects
 from fmri_mediation.errors import InputError, counted
 from fmri_mediation.execution.pool import Failure, failure_messages
 from fmri_mediation.files import as_path
 from fmri_mediation.readers.maskers import with_plain_objects
+from fmri_mediation.result import Result
+from fmri_mediation.results.data import ResultData
 from fmri_mediation.results.loading import only_result, open_result
-from fmri_mediation.results.result import Result
 from fmri_mediation.settings import Settings, load_settings
 from fmri_mediation.settings.catalogue import options_of, with_keywords
 from fmri_mediation.settings.keywords import (
@@ -44,8 +45,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 class Results(list[Result]):
     """Several results. ``failures`` gives the cause for each subject who has none."""
 
-    def __init__(self, results: Sequence[Result] = (), failures: Mapping[str, Failure] | None = None) -> None:
-        super().__init__(results)
+    def __init__(self, results: Sequence[ResultData] = (), failures: Mapping[str, Failure] | None = None) -> None:
+        super().__init__(map(Result.of, results))
         self.details = dict(failures or {})
         self.failures = {subject: with_keywords(failure.cause) for subject, failure in self.details.items()}
 
@@ -100,8 +101,8 @@ def _in_this_process(settings: Settings) -> Settings:
     return settings if "workers" in settings.model_fields_set else settings.changed(workers=1)
 
 
-def _one_or_all(results: list[Result]) -> Result | Results:
-    return results[0] if len(results) == 1 else Results(results)
+def _one_or_all(results: list[ResultData]) -> Result | Results:
+    return Result.of(results[0]) if len(results) == 1 else Results(results)
 
 
 @overload
@@ -199,7 +200,8 @@ def fit(
     Result
         With ``mediators``; or, if ``subject`` is given, with ``group`` and ``subjects``.
     """
-    return fit_table(load_settings("fit", with_plain_objects({**options, "table": table}), config), Clock(progress))
+    settings = load_settings("fit", with_plain_objects({**options, "table": table}), config)
+    return Result.of(fit_table(settings, Clock(progress)))
 
 
 @overload
@@ -236,7 +238,7 @@ def group(
     Result, or a list of them for several questions
         With ``group``, ``subjects`` and, if ``test`` is given, ``moderators``.
     """
-    source: Path | list[Result] | dict[str, Result]
+    source: Path | list[ResultData] | dict[str, ResultData]
     if isinstance(results, Mapping) and results:
         source = {str(name): _opened(each) for name, each in results.items()}
     elif isinstance(results, list | tuple) and results:
@@ -249,7 +251,7 @@ def group(
     return _one_or_all(group_subjects(source, failed, load_settings("group", options, config), Clock(progress)))
 
 
-def _opened(result: object) -> Result:
+def _opened(result: object) -> ResultData:
     return result if isinstance(result, Result) else open_result(only_result(as_path(result, "results")))
 
 
@@ -344,6 +346,6 @@ def example(
     report, overwrite, progress
         As for :func:`run`.
     """
-    from fmri_mediation.analyses.example import run_example
+    from fmri_mediation.commands.example import run_example
 
-    return run_example(name, as_path(out or name, "out"), report, overwrite, Clock(progress))
+    return Result.of(run_example(name, as_path(out or name, "out"), report, overwrite, Clock(progress)))

@@ -27,8 +27,8 @@ from fmri_mediation.report.sections import (
     subjects,
     voxelwise,
 )
-from fmri_mediation.report.view import View
-from fmri_mediation.results.result import Result, view_of
+from fmri_mediation.result import Result
+from fmri_mediation.results.view import View
 from fmri_mediation.settings.keywords import Names
 
 Colours = Sequence[Any] | str | None
@@ -73,7 +73,7 @@ class Plot(Protocol):
 def _view_of(result: object) -> View:
     if not isinstance(result, Result):
         raise InputError(f"A Result is needed, not {type(result).__name__}. load_results opens one from its folder.")
-    return view_of(result)
+    return result.view
 
 
 def _plot(function_name: str, summary: str, *charts: Chart) -> Plot:

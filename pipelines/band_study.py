@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 import fmri_mediation as fm
-from fmri_mediation.inference.detection import pathway_q
-from fmri_mediation.inference.first_level import first_level
-from fmri_mediation.inference.options import Options
+from fmri_mediation.model.detection import pathway_q
+from fmri_mediation.model.first_level import first_level
+from fmri_mediation.model.options import Options
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.settings.options import FDR
 from fmri_mediation.simulate.recording import IN_PARCELS, IN_SPHERES

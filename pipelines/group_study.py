@@ -108,7 +108,7 @@ def as_cohort(subjects: list[list[Series]], people: pd.DataFrame | None = None, 
             people.to_csv(path := Path(scratch, "participants.tsv"), sep="\t", index=False)
             options |= {"participants": path, "test": ["trait", "idle"], "family": "family" if siblings else None}
         settings = load_settings("group", options)
-        return combine(Members.of_results(results, settings), settings, Clock(), Extent.SHARES).result
+        return Result.of(combine(Members.of_results(results, settings), settings, Clock(), Extent.SHARES).result)
 
 
 def trial(cell: Cell, folder: Path, seed: int) -> dict[str, float]:

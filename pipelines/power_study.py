@@ -24,7 +24,7 @@ def _subsample(results: list[fm.Result], size: int, seed: int) -> fm.Result:
     chosen = np.random.default_rng([size, seed]).permutation(len(results))[:size]
     settings = load_settings("group", {"jobs": 1})
     members = Members.of_results({str(index): results[index] for index in chosen}, settings)
-    return combine(members, settings, Clock(), Extent.TESTS).result
+    return fm.Result.of(combine(members, settings, Clock(), Extent.TESTS).result)
 
 
 def _finds(results: list[fm.Result], size: int, seed: int) -> bool:

@@ -10,9 +10,9 @@ from fmri_mediation.files import checksum
 from fmri_mediation.record import layout
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.record import Record
+from fmri_mediation.results.data import ResultData
 from fmri_mediation.results.destination import Destination
 from fmri_mediation.results.loading import open_result
-from fmri_mediation.results.result import Result
 from fmri_mediation.sources import is_in_memory
 
 #: Larger files are images, which a cohort would take minutes to read again. They are compared only where it matters.
@@ -37,12 +37,12 @@ def _missing_inputs(record: Record) -> list[str]:
 class Standing:
     """The subjects whose results may be used, the cause for each who failed, and notes on those in doubt."""
 
-    results: dict[str, Result]
+    results: dict[str, ResultData]
     failed: dict[str, str]
     notes: list[Note]
 
 
-def standing(results: Mapping[str, Result], failures: Mapping[str, str]) -> Standing:
+def standing(results: Mapping[str, ResultData], failures: Mapping[str, str]) -> Standing:
     """``failures`` are those of each subject's latest analysis.
 
     A result is left out if the subject's data have changed and the analysis of the new data failed. Any other doubt
@@ -75,7 +75,7 @@ def standing(results: Mapping[str, Result], failures: Mapping[str, str]) -> Stan
     return Standing(kept, failed, notes)
 
 
-def sources_of(result: Result) -> Standing:
+def sources_of(result: ResultData) -> Standing:
     """The results that one rests on: a cohort's subjects, as far as they are still there, or else itself.
 
     A cohort whose subjects have been analysed again is refused.

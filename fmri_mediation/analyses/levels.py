@@ -7,18 +7,19 @@ import pandas as pd
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.errors import InputError, listed
-from fmri_mediation.inference.first_level import FirstLevel
-from fmri_mediation.inference.group import coupling
-from fmri_mediation.inference.group.cohort import LEAST_SUBJECTS, Cohort
-from fmri_mediation.inference.levels.joint import Joint
-from fmri_mediation.inference.levels.labels import label_sentence, label_table
-from fmri_mediation.inference.levels.moderation import moderation, moderation_sentences, slopes_at_levels
-from fmri_mediation.inference.levels.tables import LevelPaths, corrected, holding_in_both, label_rows, moderation_rows
+from fmri_mediation.model.first_level import FirstLevel
+from fmri_mediation.model.group import coupling
+from fmri_mediation.model.group.cohort import Cohort
+from fmri_mediation.model.levels.joint import Joint
+from fmri_mediation.model.levels.labels import label_sentence, label_table
+from fmri_mediation.model.levels.moderation import moderation, moderation_sentences, slopes_at_levels
+from fmri_mediation.model.levels.tables import LevelPaths, corrected, holding_in_both, label_rows, moderation_rows
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.record import layout
 from fmri_mediation.record.facts import TreatmentFacts
 from fmri_mediation.record.notes import Note
-from fmri_mediation.results.result import Result
+from fmri_mediation.results.data import ResultData
+from fmri_mediation.screening.runs import LEAST_SUBJECTS
 
 LABELS, MODERATION = "labels", "moderation"
 
@@ -64,7 +65,7 @@ def sample_levels(level: FirstLevel, about: TreatmentFacts, is_alone: bool) -> L
     return found
 
 
-def cohort_levels(cohort: Cohort, results: list[Result], weights: Array, fdr: float) -> Levels:
+def cohort_levels(cohort: Cohort, results: list[ResultData], weights: Array, fdr: float) -> Levels:
     """Subjects count as they do for the pathway as a whole: ``weights`` has shape (subjects, K)."""
     found = Levels()
     about = results[0].record
@@ -100,7 +101,7 @@ def cohort_levels(cohort: Cohort, results: list[Result], weights: Array, fdr: fl
 class _OwnLevels:
     """One table of each subject who has all the levels, by the subject's place in the cohort."""
 
-    def __init__(self, cohort: Cohort, results: list[Result], name: str, notes: list[Note]) -> None:
+    def __init__(self, cohort: Cohort, results: list[ResultData], name: str, notes: list[Note]) -> None:
         self.cohort = cohort
         self.results = results
         tables = {place: result.tables[name] for place, result in enumerate(results) if name in result.tables}

@@ -11,17 +11,17 @@ from fmri_mediation.errors import InputError, percent
 from fmri_mediation.imaging.components import Components
 from fmri_mediation.imaging.maps import MemoryImage
 from fmri_mediation.imaging.summary import MapSummary
-from fmri_mediation.inference.options import Options, Purpose
-from fmri_mediation.inference.ranking import is_finding
-from fmri_mediation.inference.voxelwise.maps import voxel_paths
-from fmri_mediation.inference.voxelwise.overlap import GlobalSplit, Sum, jackknife, overlap_p, within_people
-from fmri_mediation.inference.voxelwise.pattern import DRAWS, STABLE, PatternModel
+from fmri_mediation.model.options import Options, Purpose
+from fmri_mediation.model.voxelwise.maps import voxel_paths
+from fmri_mediation.model.voxelwise.overlap import GlobalSplit, Sum, jackknife, overlap_p, within_people
+from fmri_mediation.model.voxelwise.pattern import DRAWS, STABLE, PatternModel
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.readers.sample import People, Sample
 from fmri_mediation.record import layout
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.steps import Stage, step
-from fmri_mediation.results.result import Result, extended
+from fmri_mediation.results.data import ResultData
+from fmri_mediation.results.ranking import is_finding
 from fmri_mediation.settings import Settings
 
 #: The jackknife of fewer people says too little of the error.
@@ -131,7 +131,7 @@ def _described(sample: Sample, model: PatternModel, beyond_global: Sum, settings
     return replace(sample, mediators=mediators, about=about, steps=[*sample.steps, step(Stage.VARIABLES, _LEARNING)])
 
 
-def with_second_test(result: Result, described: pd.DataFrame, fdr: float) -> Result:
+def with_second_test(result: ResultData, described: pd.DataFrame, fdr: float) -> ResultData:
     """There is one mediator, so each of its p-values and q-values is at least that of the second test."""
     tables = {}
     notes = []
@@ -145,4 +145,4 @@ def with_second_test(result: Result, described: pd.DataFrame, fdr: float) -> Res
             table[column] = np.maximum(table[column], least)
         unfound = {"confirmed": False, "detected": False, "evidence": "none", "confounding_r2": np.nan}
         tables[name] = table if passes else table.assign(**{each: unfound[each] for each in unfound if each in table})
-    return extended(result, [step(Stage.TESTS, _SECOND_TEST)], notes, tables)
+    return result.extended([step(Stage.TESTS, _SECOND_TEST)], notes, tables)

@@ -1,9 +1,7 @@
 """The one pipeline: what a reader gives goes through the subject's step and, for several people, the cohort's."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 from fmri_mediation.analyses.cohort.combine import Extent, combine
 from fmri_mediation.analyses.cohort.members import Members
@@ -13,36 +11,14 @@ from fmri_mediation.analyses.subject import analyse_subject, estimate_subject, f
 from fmri_mediation.analyses.voxelwise import with_voxelwise
 from fmri_mediation.clock import Clock
 from fmri_mediation.errors import InputError, listed, naming
-from fmri_mediation.imaging.maps import encode_all
-from fmri_mediation.inference.group.cohort import LEAST_SUBJECTS
-from fmri_mediation.inference.influence import WILD_NOTE
-from fmri_mediation.inference.ranking import leading
-from fmri_mediation.parallel import meanwhile
 from fmri_mediation.readers.questions import Question
 from fmri_mediation.readers.sample import People, Reader, Sample, whole_of
 from fmri_mediation.record.notes import Note
-from fmri_mediation.results.publishing import publish
-from fmri_mediation.results.result import Result, extended
+from fmri_mediation.results.data import ResultData
+from fmri_mediation.results.ranking import leading
+from fmri_mediation.screening.influence import WILD_NOTE
+from fmri_mediation.screening.runs import LEAST_SUBJECTS
 from fmri_mediation.settings import Settings
-
-
-def answer_questions(reader: Reader, settings: Settings, clock: Clock) -> Iterator[Result]:
-    """One result for each of the reader's questions. They are saved if the settings name a folder."""
-    with clock.stage("check", "Checking the inputs"):
-        for question in reader.questions:
-            if place := reader.destination(question):
-                place.check(reader.identity(question), settings.report)
-    for question in reader.questions:
-        data = read_question(reader, question, settings, clock)
-        place = reader.destination(question)
-        images = whole_of(data).mediators.images
-        with meanwhile(partial(encode_all, images.values() if place else ()), settings.jobs):
-            result = replace(analyse(data, settings, clock), given=settings.objects)
-        if place:
-            yield publish(result, place, settings.report, clock)
-        else:
-            result.provenance["seconds"] = clock.lap()
-            yield result
 
 
 def read_question(reader: Reader, question: Question, settings: Settings, clock: Clock) -> Sample | People:
@@ -53,7 +29,7 @@ def read_question(reader: Reader, question: Question, settings: Settings, clock:
         return with_learnt_pattern(data, settings)
 
 
-def analyse(data: Sample | People, settings: Settings, clock: Clock) -> Result:
+def analyse(data: Sample | People, settings: Settings, clock: Clock) -> ResultData:
     if isinstance(data, People):
         with naming(data.whole.about.title):
             members = _members(data, settings, clock)
@@ -72,7 +48,7 @@ def analyse(data: Sample | People, settings: Settings, clock: Clock) -> Result:
         return with_voxelwise(result, data, settings)
 
 
-def _with_wild_change(result: Result, members: Members, people: People, settings: Settings) -> Result:
+def _with_wild_change(result: ResultData, members: Members, people: People, settings: Settings) -> ResultData:
     """One person's wild trial can move the whole cohort, so a note says what the answer would be with it."""
     affected = [
         person for person, each in members.results.items() if any(note.code == WILD_NOTE for note in each.notes)
@@ -94,7 +70,7 @@ def _with_wild_change(result: Result, members: Members, people: People, settings
         f"With the wild values kept in, the cohort's ab through {ours['mediator']} would be {theirs['ab']:.3f} "
         f"(q = {theirs['q']:.2g}), and not {ours['ab']:.3f} (q = {ours['q']:.2g})."
     )
-    return extended(result, notes=[Note(WILD_NOTE, text)])
+    return result.extended(notes=[Note(WILD_NOTE, text)])
 
 
 def _members(people: People, settings: Settings, clock: Clock) -> Members:

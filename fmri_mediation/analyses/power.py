@@ -4,16 +4,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fmri_mediation.analyses.adding import Added
 from fmri_mediation.analyses.cohort.estimates import with_pooled_estimates
 from fmri_mediation.arrays import TINY, Array
 from fmri_mediation.errors import InputError
-from fmri_mediation.inference.detection import likely_level
-from fmri_mediation.inference.power import cohort_power, selection_bars, subject_power, uncursed
+from fmri_mediation.model.detection import likely_level
+from fmri_mediation.model.power import cohort_power, selection_bars, subject_power, uncursed
 from fmri_mediation.record.record import Addition
 from fmri_mediation.record.steps import Stage, step
-from fmri_mediation.report.view import View
-from fmri_mediation.results.result import Result, view_of
+from fmri_mediation.results.data import Added, ResultData
+from fmri_mediation.results.view import View
 
 _SUBJECTS = (4, 6, 8, 10, 12, 14, 16, 18, 20, 24, 28, 32, 40, 50, 60, 80, 100, 150, 200, 300, 500, 1000)
 _RUNS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
@@ -28,8 +27,8 @@ _STEP = (
 )
 
 
-def power_tables(result: Result) -> Added:
-    view = view_of(result)
+def power_tables(result: ResultData) -> Added:
+    view = result.view
     if view.leading.empty:
         raise InputError(f"{view.record.title}: no pathway was selected, so there is no effect to plan for.")
     if view.is_group:

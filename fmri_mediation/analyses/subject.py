@@ -1,24 +1,24 @@
-"""One Sample through the model, to its Result."""
+"""One Sample through the model, to its result."""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from fmri_mediation.analyses.hypotheses import parse_hypotheses
 from fmri_mediation.analyses.levels import sample_levels
 from fmri_mediation.arrays import Array
-from fmri_mediation.design.hypotheses import parse_hypotheses
 from fmri_mediation.design.regressors import frames_table
-from fmri_mediation.inference.analysis import analyze
-from fmri_mediation.inference.first_level import FirstLevel, first_level
-from fmri_mediation.inference.options import Options
-from fmri_mediation.inference.ranking import leading
+from fmri_mediation.model.analysis import analyze
+from fmri_mediation.model.first_level import FirstLevel, first_level
+from fmri_mediation.model.options import Options
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.readers.sample import Sample
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.record import Record
 from fmri_mediation.record.steps import Stage, step
-from fmri_mediation.results.result import Result
+from fmri_mediation.results.data import ResultData
+from fmri_mediation.results.ranking import leading
 from fmri_mediation.series import Series
 from fmri_mediation.settings import Settings
 
@@ -31,7 +31,7 @@ def first_level_of(sample: Sample, settings: Settings) -> FirstLevel:
     return first_level(sample.series, sample.mediators.names, _options(sample, settings), sample.mediators.excluded)
 
 
-def estimate_subject(sample: Sample, level: FirstLevel) -> Result:
+def estimate_subject(sample: Sample, level: FirstLevel) -> ResultData:
     """The first level alone, which is all that a cohort takes from a subject."""
     described = sample.mediators
     with serial_blas():
@@ -41,10 +41,10 @@ def estimate_subject(sample: Sample, level: FirstLevel) -> Result:
         record = Record.new(sample.identity, sample.about, level.facts, steps, notes)
         tables = level.tables(with_intervals=False) | by_level.tables
         tables["mediators"] = described.table.assign(mediator=described.names)
-        return Result(record.as_provenance(), tables, described.images, level.arrays() | by_level.arrays)
+        return ResultData(record, tables, described.images, level.arrays() | by_level.arrays)
 
 
-def analyse_subject(sample: Sample, settings: Settings) -> Result:
+def analyse_subject(sample: Sample, settings: Settings) -> ResultData:
     """The first level, and then the subject's own Pathway Lasso and tests."""
     described = sample.mediators
     hypotheses = parse_hypotheses(settings.hypothesis, described.names + described.absent)
@@ -71,7 +71,7 @@ def analyse_subject(sample: Sample, settings: Settings) -> Result:
     record = Record.new(
         sample.identity, sample.about, analysis.model_facts, sample.steps + analysis.steps + tests, notes
     )
-    return Result(record.as_provenance(), tables | by_level.tables, described.images, analysis.arrays | by_level.arrays)
+    return ResultData(record, tables | by_level.tables, described.images, analysis.arrays | by_level.arrays)
 
 
 def _design_table(runs: list[Series]) -> pd.DataFrame:

@@ -10,9 +10,8 @@ from fmri_mediation.errors import percent
 from fmri_mediation.imaging.maps import Image, MemoryImage
 from fmri_mediation.imaging.space import Space, Volume
 from fmri_mediation.imaging.summary import placed
-from fmri_mediation.inference.influence import without_wild
-from fmri_mediation.inference.options import Options, Purpose
-from fmri_mediation.inference.voxelwise.maps import (
+from fmri_mediation.model.options import Options, Purpose
+from fmri_mediation.model.voxelwise.maps import (
     ClusterTest,
     Maps,
     Regressors,
@@ -25,14 +24,15 @@ from fmri_mediation.readers.sample import People, Sample, whole_of
 from fmri_mediation.record.facts import VoxelwiseFacts
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.steps import Stage, Step, step
-from fmri_mediation.results.result import Result, extended
+from fmri_mediation.results.data import ResultData
+from fmri_mediation.screening.influence import without_wild
 from fmri_mediation.series import Series
 from fmri_mediation.settings import Settings
 
 _UNSETTLED = Note("unconverged", "In some voxels the robust fit did not settle, so their values are approximate.")
 
 
-def with_voxelwise(result: Result, data: Sample | People, settings: Settings) -> Result:
+def with_voxelwise(result: ResultData, data: Sample | People, settings: Settings) -> ResultData:
     """One person's images are in memory at a time, where the reader can manage that."""
     space = whole_of(data).mediators.space
     assert space is not None
@@ -60,7 +60,7 @@ def with_voxelwise(result: Result, data: Sample | People, settings: Settings) ->
     )
     steps = _steps(facts, isinstance(data, People), settings)
     notes = [] if all(paths.converged for paths in each_person) else [_UNSETTLED]
-    result = extended(result, steps, notes, {"voxelwise_clusters": _cluster_table(maps, space)}, voxelwise=facts)
+    result = result.extended(steps, notes, {"voxelwise_clusters": _cluster_table(maps, space)}, voxelwise=facts)
     return replace(result, images={**result.images, **_images(maps, space)})
 
 

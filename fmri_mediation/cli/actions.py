@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from fmri_mediation import api
-from fmri_mediation.analyses.run import describe_subjects
 from fmri_mediation.cli import terminal
+from fmri_mediation.commands.run import describe_subjects
 from fmri_mediation.datasets.public.catalogue import EXAMPLES
 from fmri_mediation.errors import listed
 from fmri_mediation.execution.pool import Failure, failure_messages
@@ -16,10 +16,10 @@ from fmri_mediation.record.notes import Note, merged_notes
 from fmri_mediation.report.answer import answer, verdict
 from fmri_mediation.report.sections.checks import direction, robustness
 from fmri_mediation.report.sections.power import study_sizes
-from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import names_of, place
+from fmri_mediation.result import Result
 from fmri_mediation.results.destination import Destination
-from fmri_mediation.results.result import Result, view_of
+from fmri_mediation.results.view import View
 from fmri_mediation.settings import load_settings
 
 Options = dict[str, Any]
@@ -46,7 +46,7 @@ def _where(result: Result) -> None:
 def _summarise(result: Result) -> None:
     for note in result.notes:
         terminal.note(note)
-    said = answer(view_of(result))
+    said = answer(result.view)
     terminal.say(said.verdict, "bold")
     for line in said.pathways:
         terminal.say(f"  {line}")
@@ -84,7 +84,7 @@ def run(config: Path | None, options: Options) -> int:
         _summarise(results)
         return 0
     for result in results:
-        view = view_of(result)
+        view = result.view
         through = f" Through: {names_of(view.findings, 3)}." if len(view.findings) else ""
         terminal.say(f"{view.record.subject}: {verdict(view)}{through}")
     _notes_of_all(results)
@@ -126,7 +126,7 @@ def _say_additions(command: str, results: Result | list[Result], sentences: Call
     for result in _each(results):
         for note in result.record.additions[command].notes:
             terminal.note(note)
-        for sentence in sentences(view_of(result)):
+        for sentence in sentences(result.view):
             terminal.say(sentence)
         _where(result)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from fmri_mediation.datasets import hcp
 from fmri_mediation.datasets.atlases import named_regions
 from fmri_mediation.datasets.bids import loading, search
-from fmri_mediation.datasets.given import NO_FOLDER, load_given
+from fmri_mediation.datasets.in_memory import NO_FOLDER, load_given
 from fmri_mediation.datasets.scans import Scans
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.record.notes import Note

@@ -6,8 +6,8 @@ from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.columns import are_plain_times, names_reaction_time
 from fmri_mediation.datasets.scans import Run
 from fmri_mediation.errors import InputError
-from fmri_mediation.inference.wild import wild_values
 from fmri_mediation.record.notes import Note
+from fmri_mediation.screening.wild import wild_values
 
 #: No one's typical reaction takes this many seconds, so such times are in milliseconds.
 _MILLISECONDS_FROM = 50

@@ -26,10 +26,10 @@ from fmri_mediation.design.trials import TrialDesign
 from fmri_mediation.design.usable import usable_runs
 from fmri_mediation.design.variables import Variables, event_names, event_terms
 from fmri_mediation.errors import InputError, joined, listed
-from fmri_mediation.inference.influence import tamed
 from fmri_mediation.record.facts import TreatmentFacts
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.steps import Stage, Step, step
+from fmri_mediation.screening.influence import tamed
 from fmri_mediation.series import Series, Terms, global_term
 from fmri_mediation.settings import Settings
 

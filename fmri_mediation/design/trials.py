@@ -21,10 +21,10 @@ from fmri_mediation.design.regressors import (
     responses,
     shows_in_scan,
 )
+from fmri_mediation.design.trial_responses import TrialModel, trial_responses, variance_inflation
 from fmri_mediation.design.usable import usable_runs
 from fmri_mediation.design.variables import Variables, event_names, event_terms
 from fmri_mediation.errors import InputError, counted, joined, listed
-from fmri_mediation.inference.trials import TrialModel, trial_responses, variance_inflation
 from fmri_mediation.record.facts import TreatmentFacts
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.sentences import censoring_steps

@@ -5,8 +5,8 @@ from typing import TypeVar
 
 from fmri_mediation.datasets.scans import Run
 from fmri_mediation.errors import InputError, naming
-from fmri_mediation.inference.prepare import check_design
 from fmri_mediation.record.notes import Note
+from fmri_mediation.screening.runs import check_design
 from fmri_mediation.series import Series
 
 Design = TypeVar("Design")

@@ -17,8 +17,8 @@ from fmri_mediation.errors import InputError
 from fmri_mediation.execution.cache import Cache
 from fmri_mediation.execution.pool import Ended, Failure, Pool, open_pool
 from fmri_mediation.execution.roster import UNFINISHED, Roster
-from fmri_mediation.readers.demand import Demand
 from fmri_mediation.readers.images import ImageSignals, Shared
+from fmri_mediation.readers.memory_needs import Demand
 from fmri_mediation.readers.scans import ScanReader
 from fmri_mediation.readers.stages import Reduced, group_ica, ica_key, piece_maps
 from fmri_mediation.record.identity import Identity

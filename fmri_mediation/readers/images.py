@@ -22,16 +22,15 @@ from fmri_mediation.imaging.space import Space, Surface, whole_space
 from fmri_mediation.imaging.stacks import Matrix, Stack
 from fmri_mediation.imaging.summary import EDGE_REACH, MapSummary, cutoffs_of
 from fmri_mediation.imaging.survey import Survey, survey
-from fmri_mediation.inference.recipes import recipe_named
 from fmri_mediation.names import choose
 from fmri_mediation.parallel import thread_map
-from fmri_mediation.readers.earlier import EarlierMaps
+from fmri_mediation.readers.earlier_maps import EarlierMaps
 from fmri_mediation.readers.patterns import Patterns
 from fmri_mediation.readers.questions import Place
 from fmri_mediation.readers.sample import Mediators, Signals
 from fmri_mediation.readers.spheres import Spheres
 from fmri_mediation.readers.stages import Stages, ica_components
-from fmri_mediation.readers.supplied import SuppliedMaps
+from fmri_mediation.readers.supplied_maps import SuppliedMaps
 from fmri_mediation.record import layout
 from fmri_mediation.record.facts import MediatorFacts, OutcomeFacts
 from fmri_mediation.record.notes import Note
@@ -236,7 +235,7 @@ class ImageSignals:
         if outcome:
             own = [each[list(self.regions).index(outcome)] for each in zones]
             outcomes = [entry["outcome"] for entry in own]
-            if recipe_named(self.settings.recipe).leaves_out_outcome:
+            if not self.settings.follows_paper:
                 sums = [whole - entry["sums"] for whole, entry in zip(sums, own, strict=True)]
         values = [responses(each, self._all_components)[:, self._chosen] for each in sums]
         with self.clock.stage("maps", "Describing the components"):
@@ -278,7 +277,7 @@ class ImageSignals:
         if region:
             overlaps = summary.overlaps(region)
             on_edge = ~overlaps & (summary.reach(region) > EDGE_REACH)
-            leaves_out = recipe_named(self.settings.recipe).leaves_out_outcome
+            leaves_out = not self.settings.follows_paper
             excluded = overlaps & leaves_out
             if excluded.all():
                 raise InputError(
@@ -344,7 +343,7 @@ class ImageSignals:
             sentences.append(
                 ["For display, maps were thresholded by a Gaussian and Gamma mixture at a posterior of 0.5."]
             )
-        if region and recipe_named(self.settings.recipe).leaves_out_outcome:
+        if region and not self.settings.follows_paper:
             margin = Span.of(region.margin)
             sentences.append(
                 ["The outcome region and a margin of ", margin, " mm around it were left out of the mediators."]

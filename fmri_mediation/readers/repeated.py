@@ -13,14 +13,13 @@ from fmri_mediation.datasets.copies import COPY
 from fmri_mediation.datasets.observations import Observations, rows_by_label
 from fmri_mediation.datasets.participants import Participants
 from fmri_mediation.errors import InputError, counted, listed
-from fmri_mediation.inference.group.cohort import LEAST_SUBJECTS
-from fmri_mediation.inference.influence import WILD, without_wild
-from fmri_mediation.inference.options import LEAST_DF_IN_COHORT
-from fmri_mediation.inference.within import within_rows
 from fmri_mediation.readers.sample import People, Sample
+from fmri_mediation.readers.within import within_rows
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.sentences import censoring_steps, rows_step
 from fmri_mediation.record.steps import Stage, step
+from fmri_mediation.screening.influence import WILD, without_wild
+from fmri_mediation.screening.runs import LEAST_DF_IN_COHORT, LEAST_SUBJECTS
 from fmri_mediation.series import Series, Terms
 
 

@@ -11,13 +11,13 @@ from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.participants import Participants
 from fmri_mediation.imaging.maps import Image
 from fmri_mediation.imaging.space import Space
-from fmri_mediation.inference.options import LEAST_DF
 from fmri_mediation.readers.questions import Question
 from fmri_mediation.record.facts import Description, MediatorFacts, OutcomeFacts
 from fmri_mediation.record.identity import Identity
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.steps import Step
 from fmri_mediation.results.destination import Destination
+from fmri_mediation.screening.runs import LEAST_DF
 from fmri_mediation.series import Series
 
 

@@ -19,8 +19,6 @@ from fmri_mediation.design.treatments import TaskDesign, Treatment, design_for
 from fmri_mediation.errors import joined, listed, naming
 from fmri_mediation.execution.cache import Cache
 from fmri_mediation.imaging.stacks import Stack
-from fmri_mediation.inference.noise.censoring import START_UP, start_up_frames
-from fmri_mediation.inference.prepare import prepare
 from fmri_mediation.parallel import thread_map
 from fmri_mediation.readers.images import ImageSignals, MelodicSearch, Shared
 from fmri_mediation.readers.questions import Place, Question, questions
@@ -34,6 +32,8 @@ from fmri_mediation.record.notes import Note
 from fmri_mediation.record.sentences import outcome_step, runs_step
 from fmri_mediation.record.steps import Span, Stage, Step, step
 from fmri_mediation.results.destination import Destination
+from fmri_mediation.screening.censoring import START_UP, start_up_frames
+from fmri_mediation.screening.runs import prepare
 from fmri_mediation.series import Band
 from fmri_mediation.settings import Settings
 from fmri_mediation.settings.catalogue import recorded

@@ -18,7 +18,6 @@ from fmri_mediation.errors import InputError, joined, listed, naming
 from fmri_mediation.execution.cache import Cache, file_stamp, stage_key
 from fmri_mediation.files import present
 from fmri_mediation.imaging.stacks import Bookmark, Stack
-from fmri_mediation.inference.prepare import check_design, check_size
 from fmri_mediation.parallel import thread_map
 from fmri_mediation.readers.images import ImageSignals, MelodicSearch
 from fmri_mediation.readers.questions import Question
@@ -31,6 +30,7 @@ from fmri_mediation.record.notes import Note
 from fmri_mediation.record.sentences import mediators_step
 from fmri_mediation.record.steps import Count, Stage, Step, step
 from fmri_mediation.results.destination import Destination
+from fmri_mediation.screening.runs import check_design, check_size
 from fmri_mediation.series import Band, Series, Terms, global_term
 from fmri_mediation.settings import Settings
 from fmri_mediation.settings.catalogue import recorded

@@ -7,7 +7,7 @@ from typing import Any
 from fmri_mediation.settings.catalogue import recorded_defaults
 from fmri_mediation.sources import is_in_memory
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 #: Data may move, so these folders are not compared.
 _PLACES = ("data", "raw")
 
@@ -40,10 +40,6 @@ class Identity:
     command: str
     settings: dict[str, Any]
     inputs: dict[str, str]
-
-    @classmethod
-    def of(cls, stored: Provenance) -> "Identity":
-        return cls(command_of(stored), stored["settings"], stored["inputs"])
 
     def differences(self, stored: Provenance) -> list[str]:
         """How a stored result differs, in words. A setting that its release lacked had today's default."""

@@ -59,11 +59,6 @@ def is_drawn(name: str) -> bool:
     return name in (PAGE, WORD, LATEX) or name.startswith(f"{FIGURES}/")
 
 
-def cannot_be_redrawn(name: str, format_version: int) -> bool:
-    """Format 1 did not store what its figures of the mask and the design show."""
-    return format_version == 1 and name.rpartition(".")[0] in (f"{FIGURES}/mask", f"{FIGURES}/design")
-
-
 def is_last(name: str) -> tuple[bool, bool]:
     """A sort key: the page, and then the provenance, are what makes a folder look finished."""
     return name == PROVENANCE, name == PAGE

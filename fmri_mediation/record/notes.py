@@ -37,6 +37,12 @@ StoredNote = Annotated[
 ]
 
 
+def apart(notes: Sequence[Note]) -> dict[str, Any]:
+    """As ``provenance.json`` lists them: the texts, and in the same order their kinds."""
+    kinds = [{"code": note.code, "for_cohort": note.for_cohort} for note in notes]
+    return {"notes": list(map(str, notes)), "note_kinds": kinds}
+
+
 def merged_notes(by_subject: Mapping[str, Sequence[Note]]) -> list[Note]:
     """The subjects' notes, each once. A note that only some of them have says who they are."""
     kinds: dict[str, dict[str, list[str]]] = {}

@@ -7,10 +7,12 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
+from pydantic import Field
+
 from fmri_mediation.arrays import digest
 from fmri_mediation.record.facts import CohortFacts, Description, ModelFacts, VoxelwiseFacts
 from fmri_mediation.record.identity import FORMAT_VERSION, Identity, Provenance
-from fmri_mediation.record.notes import Note, StoredNote
+from fmri_mediation.record.notes import Note, StoredNote, apart
 from fmri_mediation.record.references import REFERENCES
 from fmri_mediation.record.steps import Frozen, Stage, Step, in_order
 from fmri_mediation.settings.options import FDR
@@ -48,13 +50,17 @@ class Record(Description, ModelFacts, CohortFacts):
     subject_command: str | None = None
     subject_settings: dict[str, Any] = {}
     steps: list[Step]
-    coded_notes: list[StoredNote]
+    notes: list[StoredNote]
     additions: dict[str, Addition] = {}
     voxelwise: VoxelwiseFacts | None = None
     versions: dict[str, str]
     inputs: dict[str, str]
     seconds: dict[str, float] = {}
     files: list[str] = []
+    #: Figures that the stored files no longer suffice to draw again.
+    kept_figures: list[str] = Field([], exclude=True)
+    #: The provenance that this record was migrated from, if it is stored in an earlier format.
+    migrated_from: Provenance | None = Field(None, exclude=True, repr=False)
 
     @classmethod
     def new(
@@ -73,9 +79,17 @@ class Record(Description, ModelFacts, CohortFacts):
             format_version=FORMAT_VERSION,
             created=datetime.now(UTC).isoformat(timespec="seconds"),
             steps=in_order(steps),
-            coded_notes=list(dict.fromkeys(notes)),
+            notes=list(dict.fromkeys(notes)),
             versions=versions(),
         )
+
+    @classmethod
+    def from_provenance(cls, stored: Provenance) -> "Record":
+        notes = [Note(text=text, **kind) for text, kind in zip(stored["notes"], stored["note_kinds"], strict=True)]
+        return cls.model_validate(stored | {"notes": notes})
+
+    def as_provenance(self) -> Provenance:
+        return {"format_version": self.format_version} | self.model_dump(mode="json") | apart(self.notes)
 
     @property
     def identity(self) -> Identity:
@@ -110,9 +124,9 @@ class Record(Description, ModelFacts, CohortFacts):
         return float(self.settings.get("fdr", FDR))
 
     @property
-    def notes(self) -> list[Note]:
+    def all_notes(self) -> list[Note]:
         added = [note for addition in self.additions.values() for note in addition.notes]
-        return list(dict.fromkeys(self.coded_notes + added))
+        return list(dict.fromkeys(self.notes + added))
 
     @property
     def _told_steps(self) -> list[Step]:
@@ -133,14 +147,3 @@ class Record(Description, ModelFacts, CohortFacts):
         """The works that the paragraph cites."""
         cited = {work for each in self._told_steps for work in each.citations}
         return [reference for work, reference in REFERENCES.items() if work in cited]
-
-    def as_provenance(self) -> Provenance:
-        """With the notes and the sentences as plain text too, for programs that read those."""
-        sentences = {stage: [str(each) for each in self.steps if each.stage == stage] for stage in Stage}
-        plain = {
-            "seed": self.settings.get("seed"),
-            "notes": list(map(str, self.notes)),
-            "estimation_steps": sentences[Stage.ESTIMATION],
-            "model_steps": sentences[Stage.TESTS],
-        }
-        return {"format_version": self.format_version} | self.model_dump(mode="json") | plain

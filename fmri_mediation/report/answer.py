@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from fmri_mediation.errors import counted, listed
-from fmri_mediation.inference.options import ALPHA
 from fmri_mediation.names import folded
 from fmri_mediation.report.sections import checks, hypotheses, levels, network, sections_of, voxelwise
-from fmri_mediation.report.view import View
-from fmri_mediation.report.wording import chance, named, names_of, number, verb, with_interval
+from fmri_mediation.report.wording import chance, named, names_of, number, sizes_in, verb, with_interval
+from fmri_mediation.results.view import View
+from fmri_mediation.settings.options import ALPHA
 
 _REPLICATED = {
     "two runs": "each run also shows it on its own",
@@ -243,7 +243,7 @@ def _halves_of_cohort(view: View) -> list[str]:
         return []
     is_clear = (halves["ci_low"] * lead["ab"] > 0) & (halves["ci_high"] * lead["ab"] > 0)
     judged = "replicates" if is_clear.all() else "is not clear in both halves of the data"
-    return [f"The pathway through {lead['mediator']} {judged}: ab is {view.sizes_in(halves)}."]
+    return [f"The pathway through {lead['mediator']} {judged}: ab is {sizes_in(view, halves)}."]
 
 
 def _doubts(findings: pd.DataFrame) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from fmri_mediation.report.figures.sheet import Chart
 from fmri_mediation.report.page_tables import PageTable
-from fmri_mediation.report.view import View
+from fmri_mediation.results.view import View
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import numpy as np
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.record.record import NAME
 from fmri_mediation.report.figures.sheet import Chart, Drawn, Look, as_png, styled
-from fmri_mediation.report.view import View
+from fmri_mediation.results.view import View
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

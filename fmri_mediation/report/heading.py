@@ -2,7 +2,7 @@
 
 from fmri_mediation.errors import counted, joined
 from fmri_mediation.record.record import Record
-from fmri_mediation.report.view import View
+from fmri_mediation.results.view import View
 from fmri_mediation.sources import is_in_memory
 
 _MEDIATORS = {

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from fmri_mediation.errors import counted
-from fmri_mediation.inference.ranking import MOST_SHOWN, pathway_p
 from fmri_mediation.record import layout
 from fmri_mediation.record.record import NAME
 from fmri_mediation.report.heading import sample_size
-from fmri_mediation.report.view import View
-from fmri_mediation.report.wording import chance, named, number, span, verb, with_interval
+from fmri_mediation.report.wording import chance, named, number, sizes_in, span, verb, with_interval
+from fmri_mediation.results.ranking import MOST_SHOWN, pathway_p
+from fmri_mediation.results.view import View
 
 FILES = (layout.LATEX, layout.WORD)
 TOTALS = {"total": "c", "direct": "c′", "indirect": "c − c′"}
@@ -106,7 +106,7 @@ def _in_halves(view: View, row: Any) -> str:
         return ""
     halves = view.table("estimates").query("mediator == @row.mediator")
     judged = "" if view.is_group else ", and replicated" if row.confirmed else ", and did not replicate"
-    return f"{judged}; ab was {view.sizes_in(halves)}"
+    return f"{judged}; ab was {sizes_in(view, halves)}"
 
 
 def _printed(view: View) -> pd.DataFrame:

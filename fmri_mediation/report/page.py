@@ -22,8 +22,8 @@ from fmri_mediation.report.heading import data_line, heading
 from fmri_mediation.report.manuscript import write_manuscript
 from fmri_mediation.report.page_tables import SIZE, Cell, PageTable, cell, shown
 from fmri_mediation.report.sections import maps, sections_of, voxelwise
-from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import names_of
+from fmri_mediation.results.view import View
 
 _TEMPLATES = Path(__file__).parent / "templates"
 

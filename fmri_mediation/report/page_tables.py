@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from fmri_mediation.record.columns import describe
-from fmri_mediation.report.view import PEAK, View
 from fmri_mediation.report.wording import number, whole
+from fmri_mediation.results.view import PEAK, View
 
 _MOST_ROWS = 300
 #: The columns of an effect with its interval, and those that are shown only if they are true of some row.

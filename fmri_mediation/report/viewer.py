@@ -7,9 +7,9 @@ import numpy as np
 from isal import isal_zlib
 
 from fmri_mediation.arrays import Array
-from fmri_mediation.report.scene import views_of
-from fmri_mediation.report.view import View, peak_of
 from fmri_mediation.report.wording import named
+from fmri_mediation.results.scene import views_of
+from fmri_mediation.results.view import View, peak_of
 
 #: The page's script expects maps and background on these scales.
 _MAP_LEVELS, _GROUND_LEVELS = 127, 63

@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from fmri_mediation.errors import listed
+from fmri_mediation.errors import joined, listed
+from fmri_mediation.results.view import View
 
 METHOD_NAMES = {
     "pathlasso": "PathLasso, ω = 0",
@@ -75,6 +76,11 @@ def in_words(half: str) -> str:
     if half.endswith((" half", " runs")):
         return f"the {half}"
     return half if "run" in half else f"run {half}"
+
+
+def sizes_in(view: View, halves: pd.DataFrame) -> str:
+    """Rows of the table of halves, as in "0.05 in run LR and 0.07 in run RL"."""
+    return joined(f"{number(row.ab)} in {in_words(view.half_name(str(row.half)))}" for row in halves.itertuples())
 
 
 def names_of(table: pd.DataFrame, most: int = 6) -> str:

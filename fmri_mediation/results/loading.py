@@ -1,8 +1,6 @@
 """Reading results back."""
 
-import os
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -11,12 +9,13 @@ import numpy as np
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.errors import InputError, listed
-from fmri_mediation.files import as_path, require
+from fmri_mediation.files import require
 from fmri_mediation.imaging.maps import DiskImage
 from fmri_mediation.record import layout
 from fmri_mediation.results import provenance
-from fmri_mediation.results.given import read_given
-from fmri_mediation.results.result import Result
+from fmri_mediation.results.data import ResultData
+from fmri_mediation.results.migrations import present_record
+from fmri_mediation.results.stored_inputs import read_given
 from fmri_mediation.results.tables import read_stored
 
 Value = TypeVar("Value")
@@ -65,7 +64,7 @@ def _read_array(folder: Path, name: str) -> Array:
         ) from error
 
 
-def open_result(folder: Path) -> Result:
+def open_result(folder: Path) -> ResultData:
     """The finished result in exactly this folder. Its tables stay on the disk until they are needed."""
     place = layout.whole_results(folder) or folder
     record = provenance.read(place)
@@ -85,10 +84,17 @@ def open_result(folder: Path) -> Result:
         for name in record["files"]
         if name.startswith(layout.GIVEN)
     }
-    return Result(record, tables, images, arrays, place, OnDemand(inputs, partial(read_given, inputs)))
+    return ResultData(
+        present_record(record, tables, place),
+        tables,
+        images,
+        arrays,
+        place,
+        OnDemand(inputs, partial(read_given, inputs)),
+    )
 
 
-def stored_results(folder: Path) -> list[Result]:
+def stored_results(folder: Path) -> list[ResultData]:
     """Every result under a folder, with the groups last."""
     results = [open_result(each) for each in layout.results_under(folder)]
     if not results:
@@ -105,24 +111,3 @@ def only_result(folder: Path) -> Path:
         remedy = f"Choose one: {listed(found, 4)}." if found else "Give the folder that holds provenance.json."
         raise InputError(f"{folder}: {len(found) or 'no'} finished results are here. {remedy}")
     return found[0]
-
-
-def load_results(folder: str | os.PathLike[str]) -> Result:
-    """Read the results of ``run``, ``fit`` or ``group``, from this release or an earlier one.
-
-    Parameters
-    ----------
-    folder : path
-        The folder that holds ``provenance.json``, or one above it that holds a single result.
-
-    Returns
-    -------
-    Result
-        With each table as a DataFrame (``pathways``, ``mediators``, ...), ``provenance``, and the maps' paths.
-    """
-    as_path(folder, "folder")
-    result = open_result(only_result(Path(folder).expanduser()))
-    for image in result.images.values():
-        if isinstance(image, DiskImage):
-            require(image.path)
-    return replace(result, tables=dict(result.tables), arrays=dict(result.arrays))

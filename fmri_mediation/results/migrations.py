@@ -5,21 +5,22 @@ The files, and the provenance and tables that users see, stay as they were store
 
 from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic import TypeAdapter
 
 from fmri_mediation.errors import counted, listed
-from fmri_mediation.inference.estimate import Estimate, product_interval
-from fmri_mediation.record import sentences
+from fmri_mediation.estimate import Estimate, product_interval
+from fmri_mediation.record import layout, sentences
 from fmri_mediation.record.facts import Description, ModelFacts
 from fmri_mediation.record.identity import FORMAT_VERSION, Provenance, command_of
-from fmri_mediation.record.notes import Note
-from fmri_mediation.record.record import Addition
+from fmri_mediation.record.notes import Note, StoredNote, apart
+from fmri_mediation.record.record import Addition, Record
 from fmri_mediation.record.steps import Stage, Step, step
+from fmri_mediation.results.provenance import damaged
 from fmri_mediation.settings.catalogue import recorded_defaults
 
 #: Format 1 kept no degrees of freedom. These are typical of one run's a and b.
@@ -39,49 +40,61 @@ _ORIGINS = {
 }
 
 
-@dataclass(frozen=True)
-class Stored:
-    """The parts of a result that a format may change."""
-
-    provenance: Provenance
-    tables: Mapping[str, pd.DataFrame]
-    folder: Path | None
+#: The files of format 1 do not hold what these figures show, so its own drawings of them stay.
+_FORMAT_1_FIGURES = [f"{layout.FIGURES}/{name}.{kind}" for name in ("mask", "design") for kind in ("png", "pdf")]
 
 
-def migrated(stored: Stored) -> Stored:
-    """With all the facts and columns of the present format that can be worked out.
+def present_record(stored: Provenance, tables: Mapping[str, pd.DataFrame], folder: Path) -> Record:
+    """With all the facts of the present format that can be worked out.
 
     It passes through one step for each format since its own. ``format_version`` still says how it was stored.
     """
-    for version in range(stored.provenance["format_version"], FORMAT_VERSION):
-        stored = _STEPS[version](stored)
-    return stored
+    version = stored["format_version"]
+    try:
+        migrated = _from_format_1(stored, tables, folder) if version == 1 else stored
+        for passed in range(max(version, 2), FORMAT_VERSION):
+            migrated = _STEPS[passed](migrated)
+        return Record.from_provenance(migrated | {"migrated_from": stored if version < FORMAT_VERSION else None})
+    except (ValueError, KeyError, TypeError) as error:
+        raise damaged(folder) from error
 
 
-def _from_format_1(stored: Stored) -> Stored:
-    tables = dict(stored.tables)
-    record = stored.provenance
-    if command_of(record) == "group":
-        facts = _group_facts(record, tables, stored.folder)
+def stored_form(record: Record) -> Provenance:
+    """A record keeps the format that it was stored in, also when a later command adds to it."""
+    if record.migrated_from is None:
+        return record.as_provenance()
+    changing = {"files", "additions"} if record.additions else {"files"}
+    return record.migrated_from | record.model_dump(mode="json", include=changing)
+
+
+def present_tables(record: Record, stored: Mapping[str, pd.DataFrame]) -> Mapping[str, pd.DataFrame]:
+    """With the tables and columns of the present format that can be worked out."""
+    if record.migrated_from is None:
+        return stored
+    tables = dict(stored)
+    if record.format_version == 1 and record.is_group:
         tables["group"] = tables["group"].assign(trace=False)
-    else:
-        facts = _subject_facts(record, tables, stored.folder)
-        tables["estimates"] = _with_intervals(tables["estimates"])
-        tables["mediators"] = _graded(tables["mediators"])
-    settings = recorded_defaults(command_of(record)) | record["settings"]
-    return Stored(facts | record | {"command": command_of(record), "settings": settings}, tables, stored.folder)
+    elif record.format_version == 1:
+        tables |= {"estimates": _with_intervals(tables["estimates"]), "mediators": _graded(tables["mediators"])}
+    return tables
 
 
-def _from_format_2(stored: Stored) -> Stored:
+def _from_format_1(record: Provenance, tables: Mapping[str, pd.DataFrame], folder: Path) -> Provenance:
+    command = command_of(record)
+    facts = (_group_facts if command == "group" else _subject_facts)(record, tables, folder)
+    settings = recorded_defaults(command) | record["settings"]
+    return facts | record | {"command": command, "settings": settings, "kept_figures": _FORMAT_1_FIGURES}
+
+
+def _from_format_2(stored: Provenance) -> Provenance:
     """b was estimated at all frequencies. The numbers stay, and the record now says so."""
-    record: Provenance = stored.provenance | {"runs": [run | {"signal_hz": None} for run in stored.provenance["runs"]]}
+    record: Provenance = stored | {"runs": [run | {"signal_hz": None} for run in stored["runs"]]}
     name = "subject_settings" if "subject_settings" in record else "settings"
-    return replace(stored, provenance=record | {name: record[name] | {"signal_hz": 0}})
+    return record | {name: record[name] | {"signal_hz": 0}}
 
 
-def _from_format_3(stored: Stored) -> Stored:
+def _from_format_3(record: Provenance) -> Provenance:
     """Only the model recorded its steps, so the others are told from the facts. Notes had no codes."""
-    record = stored.provenance
     additions = {
         command: Addition(
             steps=[step(Stage.TESTS, sentence) for sentence in record[f"{command}_steps"]],
@@ -93,11 +106,16 @@ def _from_format_3(stored: Stored) -> Stored:
     additions |= {command: Addition.model_validate(each) for command, each in record.get("additions", {}).items()}
     added = {note for addition in additions.values() for note in addition.notes}
     notes = [Note("uncoded", note) for note in record.get("notes", ()) if note not in added]
-    return replace(stored, provenance=record | {"steps": _steps(record), "coded_notes": notes, "additions": additions})
+    return record | {"steps": _steps(record), "coded_notes": notes, "additions": additions}
+
+
+def _from_format_4(record: Provenance) -> Provenance:
+    """The notes were stored twice: as texts, and with their codes."""
+    return record | apart(TypeAdapter(list[StoredNote]).validate_python(record["coded_notes"]))
 
 
 #: Each step takes a result of this format to the next one.
-_STEPS: dict[int, Callable[[Stored], Stored]] = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3}
+_STEPS: dict[int, Callable[[Provenance], Provenance]] = {2: _from_format_2, 3: _from_format_3, 4: _from_format_4}
 
 
 def _steps(record: Provenance) -> list[Step]:
@@ -131,12 +149,12 @@ def _steps(record: Provenance) -> list[Step]:
     return steps + [step(Stage.TESTS, sentence) for sentence in tests]
 
 
-def _named_by_folder(folder: Path | None, prefix: str) -> str | None:
-    parts = folder.absolute().parts[-3:] if folder else ()
+def _named_by_folder(folder: Path, prefix: str) -> str | None:
+    parts = folder.absolute().parts[-3:]
     return next((part.removeprefix(prefix) for part in reversed(parts) if part.startswith(prefix)), None)
 
 
-def _subject_facts(record: Provenance, tables: dict[str, pd.DataFrame], folder: Path | None) -> dict[str, Any]:
+def _subject_facts(record: Provenance, tables: Mapping[str, pd.DataFrame], folder: Path) -> dict[str, Any]:
     settings = record["settings"]
     is_timed = command_of(record) == "run" or bool(settings.get("run"))
     runs = [
@@ -166,7 +184,7 @@ def _subject_facts(record: Provenance, tables: dict[str, pd.DataFrame], folder: 
     return facts
 
 
-def _group_facts(record: Provenance, tables: dict[str, pd.DataFrame], folder: Path | None) -> dict[str, Any]:
+def _group_facts(record: Provenance, tables: Mapping[str, pd.DataFrame], folder: Path) -> dict[str, Any]:
     task = _named_by_folder(folder, "task-")
     return {
         "title": f"{len(record['subjects'])} subjects" + (f", task {task}" if task else ""),

@@ -28,12 +28,16 @@ from fmri_mediation.settings.kinds import (
 from fmri_mediation.settings.objects import GivenRun
 from fmri_mediation.sources import InMemory, Source
 
-#: Each name is a module in ``inference/recipes``.
 Recipe = Literal["calibrated", "paper"]
 #: The haemodynamic signal lies under this many Hz, and breathing above. ``pipelines/band_study.py`` tries others.
 SIGNAL_HZ = 0.15
 #: The false discovery rate that the field is used to, and that the studies in ``pipelines`` measure.
 FDR = 0.05
+#: The level of a single test that is not corrected for others.
+ALPHA = 0.05
+#: Each penalised method's lam and omega, as multiples of the tuned penalty.
+METHODS = {"pathlasso": (1, 0), "pathlasso_0.1": (1, 0.1), "pathlasso_1": (1, 1), "tslasso": (0, 1)}
+HEADLINE = "pathlasso"
 
 
 def _default_data() -> Path:
@@ -433,6 +437,11 @@ class Settings(
     @property
     def learns_pattern(self) -> bool:
         return self.patterns == ("learn",)
+
+    @property
+    def follows_paper(self) -> bool:
+        """The paper's recipe has no signal band, and leaves the outcome's own signal in the mediators."""
+        return self.recipe == "paper"
 
     def changed(self, **values: object) -> "Settings":
         """A copy with other values, which are taken as they are."""

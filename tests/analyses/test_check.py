@@ -8,7 +8,6 @@ import fmri_mediation as fm
 from fmri_mediation import InputError
 from fmri_mediation.analyses.check import repeat
 from fmri_mediation.report.sections.checks import robustness
-from fmri_mediation.results.result import view_of
 from fmri_mediation.simulate.scenario import Scenario
 from fmri_mediation.simulate.study import write_study
 from tests import trees
@@ -18,9 +17,9 @@ from tests.trees import REGION_STUDY, STUDY, contents, status
 def test_planted_pathways_hold_and_one_through_the_global_signal_is_fragile(tmp_path):
     truth = write_study(tmp_path, Scenario(components=12, pathways=2, global_signal=True))
     checked = fm.check(fm.run(data=tmp_path, subject="sim001", resamples=0))
-    peaks = view_of(checked).leading[["peak_x", "peak_y", "peak_z"]].to_numpy()
+    peaks = checked.view.leading[["peak_x", "peak_y", "peak_z"]].to_numpy()
     sources = np.linalg.norm(peaks[:, None] - truth["centres"], axis=2).argmin(axis=1)
-    sentences = dict(zip(sources.tolist(), robustness(view_of(checked)), strict=True))
+    sentences = dict(zip(sources.tolist(), robustness(checked.view), strict=True))
     assert " holds" in sentences[0] and " holds" in sentences[1]
     assert "is fragile" in sentences[2] and "the global signal removed" in sentences[2]
     assert checked.checks.query("variant.str.startswith('seed')")["map_match"].min() > 0.95

@@ -14,7 +14,7 @@ import statsmodels.formula.api as smf
 
 import fmri_mediation as fm
 from fmri_mediation.design.contrast import parse_contrast
-from fmri_mediation.inference.levels.joint import Joint
+from fmri_mediation.model.levels.joint import Joint
 from pipelines import levels_study
 from tests import trees
 

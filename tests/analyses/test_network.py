@@ -11,10 +11,10 @@ import statsmodels.api as sm
 import fmri_mediation as fm
 from fmri_mediation import InputError
 from fmri_mediation.imaging.neighbours import near_centres
-from fmri_mediation.inference.group.coupling import CohortFit, Covariances, SubjectRows
-from fmri_mediation.inference.group.regression import regress
-from fmri_mediation.inference.network.cohort import cohort_network
-from fmri_mediation.inference.network.subject import _OwnFit
+from fmri_mediation.model.group.coupling import CohortFit, Covariances, SubjectRows
+from fmri_mediation.model.group.regression import regress
+from fmri_mediation.model.network.cohort import cohort_network
+from fmri_mediation.model.network.subject import _OwnFit
 from tests import trees
 
 ALL = {"contrast": "go-stop", "outcome": "all"}

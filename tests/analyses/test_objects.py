@@ -62,7 +62,7 @@ def test_a_result_of_objects_is_saved_and_checked_later(tmp_path, kind):
 
 
 def test_objects_too_large_to_store_are_named_by_a_later_check(tmp_path, monkeypatch):
-    monkeypatch.setattr("fmri_mediation.results.given._MOST_VALUES", 10)
+    monkeypatch.setattr("fmri_mediation.results.stored_inputs._MOST_VALUES", 10)
     fm.fit(trees.table(), **ROLES, out=tmp_path, report=False)
     with pytest.raises(InputError, match="<table> was in memory"):
         fm.check(tmp_path)

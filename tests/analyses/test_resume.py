@@ -170,7 +170,7 @@ def test_a_kill_at_each_step_of_publishing_leaves_the_old_result_or_the_new(tmp_
     seeds = []
     for root in sorted((tmp_path / "work").iterdir(), key=lambda root: int(root.name)):
         found = load_results(root / place)
-        seeds.append(found.provenance["seed"])
+        seeds.append(found.provenance["settings"]["seed"])
         for name in found.provenance["files"]:
             assert (found.folder / name).read_bytes() == (versions[seeds[-1]].folder / name).read_bytes()
     assert seeds == sorted(seeds) and seeds.count(0) > 1 and seeds.count(1) > 1

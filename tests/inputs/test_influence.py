@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import fmri_mediation as fm
-from fmri_mediation.inference.wild import wild_values
+from fmri_mediation.screening.wild import wild_values
 from pipelines import influence_study
 from tests import trees
 from tests.inputs.studies import FRAMES, ROLES, TRIALS, ab, frames, rated, said

@@ -13,9 +13,8 @@ from fmri_mediation.report.drawing import for_page
 from fmri_mediation.report.figures.pathways import BRAIN_PATHWAYS, _shadows
 from fmri_mediation.report.figures.sheet import Look
 from fmri_mediation.report.figures.slices import tinted
-from fmri_mediation.report.scene import Grid, Layer
 from fmri_mediation.report.wording import number, whole
-from fmri_mediation.results.result import view_of
+from fmri_mediation.results.scene import Grid, Layer
 from tests import trees
 
 LONG = "Right Juxtapositional Lobule Cortex (formerly Supplementary Motor Cortex)"
@@ -61,7 +60,7 @@ def test_a_pdf_embeds_its_text_as_truetype_and_does_not_depend_on_the_date(subje
     files = []
     for seconds in ("1000000000", "1700000000"):
         monkeypatch.setenv("SOURCE_DATE_EPOCH", seconds)
-        files.append(for_page(partial(BRAIN_PATHWAYS.draw, view_of(subject))).pdf)
+        files.append(for_page(partial(BRAIN_PATHWAYS.draw, subject.view)).pdf)
     assert b"/FontFile2" in files[0] and b"/Type3" not in files[0]
     assert files[0] == files[1]
 

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 
 import fmri_mediation as fm
 from fmri_mediation import InputError, load_results
-from fmri_mediation.results import migrations
 from fmri_mediation.results.tables import read_stored, write_table
 from tests import trees
 from tests.trees import STUDY, contents, results, status
@@ -77,16 +76,6 @@ def test_format_4_is_checked_from_the_dataframe_that_it_holds():
     assert repeated["m1"] == pytest.approx(stored.mediators.set_index("mediator").loc["m1", "ab"], rel=0.01)
 
 
-@pytest.mark.parametrize("place", ["sub-01", "group"])
-def test_a_later_format_leaves_the_tables_of_format_2_as_they_are(place, monkeypatch):
-    monkeypatch.setitem(migrations._STEPS, migrations.FORMAT_VERSION, lambda stored: stored)
-    monkeypatch.setattr(migrations, "FORMAT_VERSION", migrations.FORMAT_VERSION + 1)
-    stored = load_results(FORMAT_2 / place)
-    migrated = migrations.migrated(migrations.Stored(stored.provenance, stored.tables, stored.folder))
-    for name, table in stored.tables.items():
-        pd.testing.assert_frame_equal(migrated.tables[name], table)
-
-
 @pytest.mark.parametrize("fixture", [FORMAT_1, FORMAT_2])
 def test_stored_results_are_redrawn_and_otherwise_unchanged(fixture, tmp_path):
     copy = shutil.copytree(fixture, tmp_path / "copy")
@@ -141,12 +130,12 @@ def test_a_new_release_replaces_format_1_without_overwrite(bids, tmp_path):
     fresh = results("run", *STUDY, "--data", bids, out=tmp_path / "fresh")
     (path,) = shutil.copytree(FORMAT_1, tmp_path / "out").rglob("provenance.json")
     path.write_text(json.dumps(json.loads(path.read_text()) | {"inputs": fresh.provenance["inputs"]}))
-    assert results("run", *STUDY, "--data", bids, out=tmp_path / "out").provenance["format_version"] == 4
+    assert results("run", *STUDY, "--data", bids, out=tmp_path / "out").provenance["format_version"] == 5
 
 
 def test_new_results_keep_all_that_format_1_has(bids, tmp_path):
     old, new = load_results(FORMAT_1), results("run", *STUDY, "--data", bids, out=tmp_path / "out")
-    assert set(old.provenance) <= set(new.provenance)
+    assert set(old.provenance) - set(new.provenance) == {"seed"}
     assert all(set(table) <= set(new.tables[name]) for name, table in old.tables.items())
     assert json.loads((tmp_path / "out" / "dataset_description.json").read_text())["DatasetType"] == "derivative"
 

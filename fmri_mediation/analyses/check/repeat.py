@@ -23,16 +23,16 @@ from fmri_mediation.errors import InputError, listed
 from fmri_mediation.execution.cache import Cache
 from fmri_mediation.execution.pool import Failure, attempt, failure_messages, open_pool
 from fmri_mediation.execution.roster import Roster
-from fmri_mediation.inference.assumptions import Assumptions, examine
-from fmri_mediation.inference.group.cohort import LEAST_SUBJECTS
 from fmri_mediation.memory import remembering
+from fmri_mediation.model.assumptions import Assumptions, examine
 from fmri_mediation.parallel import chunks
 from fmri_mediation.readers.batch import Job, for_each_subject
-from fmri_mediation.readers.demand import LIBRARY_BYTES
+from fmri_mediation.readers.memory_needs import LIBRARY_BYTES
 from fmri_mediation.readers.sample import People, Sample
 from fmri_mediation.readers.scans import ScanReader
 from fmri_mediation.readers.table import TableReader
-from fmri_mediation.results.result import Result
+from fmri_mediation.results.data import ResultData
+from fmri_mediation.screening.runs import LEAST_SUBJECTS
 from fmri_mediation.settings import Settings, load_settings
 from fmri_mediation.settings.catalogue import options_of
 from fmri_mediation.sources import InMemory, is_in_memory
@@ -47,7 +47,7 @@ _MOST_HELD = 10**9
 _BYTES_A_VALUE = 5
 
 #: A subject's estimates, and their test of the assumptions if one was asked for.
-_Member = tuple[Result, Assumptions | None]
+_Member = tuple[ResultData, Assumptions | None]
 
 
 @dataclass(frozen=True)
@@ -62,13 +62,13 @@ class Variant:
 class Repeated:
     """``examined`` holds each subject's test of the assumptions, if one was asked for; relatives share a family."""
 
-    result: Result
+    result: ResultData
     examined: list[Assumptions]
     families: Array
     failures: list[str]
 
 
-def _settings_of(result: Result, in_cohort: bool) -> Settings:
+def _settings_of(result: ResultData, in_cohort: bool) -> Settings:
     """Those that made one subject's or one table's result."""
     record = result.record
     keywords = {name: value for name, value in record.settings.items() if name in options_of(record.command)}
@@ -86,7 +86,7 @@ def _settings_of(result: Result, in_cohort: bool) -> Settings:
     return load_settings(record.command, _with_objects(keywords, result))
 
 
-def _with_objects(recorded: Any, result: Result) -> Any:
+def _with_objects(recorded: Any, result: ResultData) -> Any:
     """Recorded settings, with each object in the place of its name."""
     if isinstance(recorded, dict):
         return {key: _with_objects(each, result) for key, each in recorded.items()}
@@ -149,7 +149,7 @@ class Repeater:
     """Repeats one result. ``resources`` are the settings of ``check`` itself, such as the cores to use."""
 
     def __init__(
-        self, result: Result, sources: dict[str, Result], resources: Settings, cache: Path, clock: Clock
+        self, result: ResultData, sources: dict[str, ResultData], resources: Settings, cache: Path, clock: Clock
     ) -> None:
         self.record = result.record
         self.cache = cache

@@ -9,26 +9,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fmri_mediation.analyses.adding import Added
 from fmri_mediation.analyses.check.repeat import Repeated, Repeater, Variant
 from fmri_mediation.analyses.check.variants import variants_of
 from fmri_mediation.arrays import Array
 from fmri_mediation.clock import Clock
 from fmri_mediation.errors import InputError, joined, listed
+from fmri_mediation.estimate import Estimate, benjamini_hochberg, product_interval
 from fmri_mediation.imaging.maps import MemoryImage
-from fmri_mediation.inference.estimate import Estimate, benjamini_hochberg, product_interval
-from fmri_mediation.inference.group.regression import regress
-from fmri_mediation.inference.levels.tables import last_rows
-from fmri_mediation.inference.robustness import UNMERGED, best_matches, keeps_size
+from fmri_mediation.model.group.regression import regress
 from fmri_mediation.record import layout
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.record import Addition
 from fmri_mediation.record.steps import Stage, Step, step
-from fmri_mediation.report.sections.levels import leading_by_level
-from fmri_mediation.report.view import ARROW, View
-from fmri_mediation.report.wording import number
+from fmri_mediation.results.data import Added, ResultData
 from fmri_mediation.results.destination import Destination
-from fmri_mediation.results.result import Result, view_of
+from fmri_mediation.results.levels import last_rows, leading_by_level
+from fmri_mediation.results.robustness import UNMERGED, best_matches, keeps_size
+from fmri_mediation.results.view import ARROW, View
 from fmri_mediation.settings import Settings
 
 ORIGINAL = "as analysed"
@@ -36,9 +33,11 @@ ORIGINAL = "as analysed"
 _SAME_ESTIMATE = 1e-3
 
 
-def check_tables(result: Result, sources: dict[str, Result], settings: Settings, save: bool, clock: Clock) -> Added:
+def check_tables(
+    result: ResultData, sources: dict[str, ResultData], settings: Settings, save: bool, clock: Clock
+) -> Added:
     """``sources`` are the results that this one rests on. With ``save``, the result's own cache is used."""
-    view = view_of(result)
+    view = result.view
     if view.leading.empty:
         raise InputError(f"{view.record.title}: no pathway was selected, so there is nothing to check.")
     with TemporaryDirectory(prefix="fmri-mediation-") as scratch:
@@ -60,11 +59,11 @@ def _check(
     by_level = _level_rows(ORIGINAL, view, view)
     rows = [_rows(ORIGINAL, view, view)]
     notes = [f"In the check, {failure}" for failure in again.failures]
-    repeated_ab = _rows(ORIGINAL, view, view_of(again.result))["ab"]
+    repeated_ab = _rows(ORIGINAL, view, again.result.view)["ab"]
     if not np.allclose(repeated_ab, rows[0]["ab"], rtol=_SAME_ESTIMATE):
         notes.append(
-            f"Repeated with no change, the analysis gives ab = {listed(map(number, repeated_ab))} and not "
-            f"{listed(map(number, rows[0]['ab']))}, as its data or this release differ. The variants differ by that "
+            f"Repeated with no change, the analysis gives ab = {_sizes(repeated_ab)} and not "
+            f"{_sizes(rows[0]['ab'])}, as its data or this release differ. The variants differ by that "
             "too. Run the analysis again."
         )
     for done, (name, changes) in enumerate(variants.items()):
@@ -75,10 +74,10 @@ def _check(
             notes.append(f"The check with {name} could not be made. {error}")
             continue
         notes += [f"In the check with {name}, {failure}" for failure in repeated.failures]
-        rows.append(_rows(name, view, view_of(repeated.result)))
-        by_level += _level_rows(name, view, view_of(repeated.result))
+        rows.append(_rows(name, view, repeated.result.view))
+        by_level += _level_rows(name, view, repeated.result.view)
         if view.is_network and repeated.result.record.components_fingerprint == view.record.components_fingerprint:
-            leaders[name] = view_of(repeated.result).regions.index[0]
+            leaders[name] = repeated.result.view.regions.index[0]
         if changes.get("components", np.inf) < view.record.mediators:
             rows[-1]["merged"] = rows[-1]["map_match"] < UNMERGED
     if len(rows) == 1:
@@ -90,6 +89,10 @@ def _check(
     addition = Addition(steps=steps, notes=[Note("check", text) for text in notes + _leader_notes(view, leaders)])
     tables = {"checks": table} | ({} if view.is_network else {"direction": _direction(again, view)})
     return tables | ({"level_checks": pd.concat(by_level, ignore_index=True)} if by_level else {}), addition
+
+
+def _sizes(effects: pd.Series) -> str:
+    return listed(f"{effect:.3g}" for effect in effects)
 
 
 def _level_rows(name: str, original: View, variant: View) -> list[pd.DataFrame]:

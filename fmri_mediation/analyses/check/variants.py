@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from fmri_mediation.inference.recipes import recipe_named
+from fmri_mediation.model.recipes import recipe_named
 from fmri_mediation.readers.regions import LEAST_FOR_GLOBAL
-from fmri_mediation.report.view import View
+from fmri_mediation.results.view import View
 from fmri_mediation.settings import Settings
 from fmri_mediation.settings.options import SIGNAL_HZ
 

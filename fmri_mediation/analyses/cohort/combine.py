@@ -10,31 +10,31 @@ import pandas as pd
 from fmri_mediation.analyses.cohort.estimates import Gathered, gather
 from fmri_mediation.analyses.cohort.members import Members, fullest, uses_signal_band
 from fmri_mediation.analyses.cohort.recording import cohort_record, shared_images
+from fmri_mediation.analyses.hypotheses import parse_hypotheses
 from fmri_mediation.analyses.levels import cohort_levels
 from fmri_mediation.clock import Clock
 from fmri_mediation.datasets.participants import Participants
-from fmri_mediation.design.hypotheses import parse_hypotheses
 from fmri_mediation.design.motion import MOTION_LIKE
 from fmri_mediation.errors import InputError, counted, joined, listed, percent
-from fmri_mediation.inference.confirmation import confounding_strength
-from fmri_mediation.inference.group import coupling, lasso, multilevel
-from fmri_mediation.inference.group.cohort import Cohort
-from fmri_mediation.inference.group.moderators import moderator_table
-from fmri_mediation.inference.group.multilevel import Multilevel
-from fmri_mediation.inference.group.prior import Frequencies, own_slopes
-from fmri_mediation.inference.group.share import SMALLEST_PATH, Shares, shares
-from fmri_mediation.inference.hypotheses.cohort import CohortTests
-from fmri_mediation.inference.hypotheses.statement import hypothesis_sentences, hypothesis_table
-from fmri_mediation.inference.influence import tamed
-from fmri_mediation.inference.options import Options
-from fmri_mediation.inference.ranking import leading
-from fmri_mediation.inference.sentences import HIDDEN_CAUSE, NOISE_CORRECTION, TIME_ON_TASK
+from fmri_mediation.model.confirmation import confounding_strength
+from fmri_mediation.model.group import coupling, lasso, multilevel
+from fmri_mediation.model.group.cohort import Cohort
+from fmri_mediation.model.group.moderators import moderator_table
+from fmri_mediation.model.group.multilevel import Multilevel
+from fmri_mediation.model.group.prior import Frequencies, own_slopes
+from fmri_mediation.model.group.share import SMALLEST_PATH, Shares, shares
+from fmri_mediation.model.hypotheses.cohort import CohortTests
+from fmri_mediation.model.hypotheses.statement import hypothesis_sentences, hypothesis_table
+from fmri_mediation.model.options import Options
+from fmri_mediation.model.sentences import HIDDEN_CAUSE, NOISE_CORRECTION, TIME_ON_TASK
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.record.facts import Description
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.record import Record
 from fmri_mediation.record.steps import Stage, step
-from fmri_mediation.results.result import Result
+from fmri_mediation.results.data import ResultData
+from fmri_mediation.results.ranking import leading
+from fmri_mediation.screening.influence import tamed
 from fmri_mediation.settings import Settings
 
 
@@ -42,7 +42,7 @@ from fmri_mediation.settings import Settings
 class Combined:
     """A cohort's result, with the estimates behind it and the people's traits as they were tested."""
 
-    result: Result
+    result: ResultData
     cohort: Cohort
     people: Participants
 
@@ -97,9 +97,7 @@ def combine(members: Members, settings: Settings, clock: Clock, extent: Extent =
                 _fit_lasso(gathered, members.people, options, output)
     steps = [step(Stage.TESTS, sentence) for sentence in output.sentences]
     record = cohort_record(members, first.record, len(gathered.cohort.mediators), steps, output.notes)
-    return Combined(
-        Result(record.as_provenance(), output.tables, shared_images(members, first)), gathered.cohort, people
-    )
+    return Combined(ResultData(record, output.tables, shared_images(members, first)), gathered.cohort, people)
 
 
 def _halves_sentence(first: Record, names: list[str]) -> str:

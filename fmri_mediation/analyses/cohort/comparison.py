@@ -7,11 +7,10 @@ import pandas as pd
 from fmri_mediation.analyses.cohort.combine import Combined
 from fmri_mediation.arrays import Array
 from fmri_mediation.errors import InputError, joined, listed, percent
-from fmri_mediation.inference.group.cohort import Cohort
-from fmri_mediation.inference.group.moderators import comparison_table, moderator_table
+from fmri_mediation.model.group.cohort import Cohort
+from fmri_mediation.model.group.moderators import comparison_table, moderator_table
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.steps import Stage, step
-from fmri_mediation.results.result import extended
 
 
 def with_comparison(groups: dict[str | None, Combined], names: tuple[str, ...]) -> dict[str | None, Combined]:
@@ -46,8 +45,7 @@ def with_comparison(groups: dict[str | None, Combined], names: tuple[str, ...]) 
     compared = dict(groups)
     for name in names:
         result = groups[name].result
-        result = extended(
-            result,
+        result = result.extended(
             steps,
             notes,
             {name: table[table["mediator"].isin(second.cohort.mediators)] for name, table in tables.items()},

@@ -10,15 +10,16 @@ from fmri_mediation.arrays import Array, ratio
 from fmri_mediation.clock import Clock
 from fmri_mediation.datasets.observations import DEFAULT_TR
 from fmri_mediation.errors import InputError, listed
-from fmri_mediation.inference.bootstrap import EFFECTS
-from fmri_mediation.inference.estimate import Estimate
-from fmri_mediation.inference.first_level import first_level
-from fmri_mediation.inference.group.cohort import Cohort
-from fmri_mediation.inference.group.coupling import SubjectRows
-from fmri_mediation.inference.options import LEAST_DF_IN_COHORT, Options
+from fmri_mediation.estimate import Estimate
+from fmri_mediation.model.bootstrap import EFFECTS
+from fmri_mediation.model.first_level import first_level
+from fmri_mediation.model.group.cohort import Cohort
+from fmri_mediation.model.group.coupling import SubjectRows
+from fmri_mediation.model.options import Options
 from fmri_mediation.record import layout
+from fmri_mediation.results.data import ResultData
 from fmri_mediation.results.migrations import FORMAT_1_DF
-from fmri_mediation.results.result import Result
+from fmri_mediation.screening.runs import LEAST_DF_IN_COHORT
 from fmri_mediation.series import Series
 
 _POOLED = ["a", "a_se", "a_df", "b", "b_se", "b_df", "b_alone", "ab_lasting"]
@@ -29,7 +30,7 @@ _AVERAGED = ["motion_r2", "coverage"]
 _PLACES = ["peak_x", "peak_y", "peak_z", "region", "outside_brain"]
 
 
-def _series_of(result: Result) -> list[Series]:
+def _series_of(result: ResultData) -> list[Series]:
     """The stored series, which are free of their nuisance terms already."""
     record = result.record
     tr = (record.settings.get("tr") or DEFAULT_TR) if record.unit == "frame" else None
@@ -42,7 +43,7 @@ def _series_of(result: Result) -> list[Series]:
     return runs
 
 
-def with_pooled_estimates(result: Result) -> Result:
+def with_pooled_estimates(result: ResultData) -> ResultData:
     """Format 1 has estimates only for each half, and with many mediators only for those that the other half chose.
 
     Where the halves have them all, their mean serves. Otherwise they are worked out again from the stored series.
@@ -65,10 +66,10 @@ def with_pooled_estimates(result: Result) -> Result:
         tables["pooled"] = pooled.assign(one_at_a_time=False)
     else:
         tables["estimates"] = fresh["estimates"]
-    return Result(result.provenance, tables, result.images, level.arrays(), result.folder)
+    return ResultData(result.record, tables, result.images, level.arrays(), result.folder)
 
 
-def _pooled(result: Result) -> pd.DataFrame:
+def _pooled(result: ResultData) -> pd.DataFrame:
     """One subject's estimates and descriptions, by mediator."""
     pooled = result.pooled.set_index("mediator")
     described = result.mediators.set_index("mediator")
@@ -88,7 +89,7 @@ class Gathered:
     described: pd.DataFrame
     half_names: list[str]
     subject_replicability: dict[str, pd.DataFrame]
-    results: list[Result]
+    results: list[ResultData]
 
     def rows(self, subject: int) -> SubjectRows:
         """With a column for each of the cohort's mediators, which is zero if the mediator does not count."""
@@ -109,7 +110,7 @@ class Gathered:
         return SubjectRows(placed(model), placed(noise), min(df, len(model)))
 
 
-def gather(results: Mapping[str, Result], first: Result, families: Array, clock: Clock) -> Gathered:
+def gather(results: Mapping[str, ResultData], first: ResultData, families: Array, clock: Clock) -> Gathered:
     """Mediators are matched by name. They are in the order of ``first``, followed by any that only others have."""
     subjects = []
     each_pooled = []
@@ -185,7 +186,7 @@ def _described(leading: pd.DataFrame, each_pooled: list[pd.DataFrame], names: pd
     return described.reset_index(drop=True)
 
 
-def _mean_replicability(subjects: list[Result]) -> dict[str, pd.DataFrame]:
+def _mean_replicability(subjects: list[ResultData]) -> dict[str, pd.DataFrame]:
     """The means of the subjects' own comparisons of runs, by the table's name."""
     means = {}
     for name, keys in (("replicability", ["method"]), ("replicability_path", ["method", "step"])):

@@ -17,7 +17,7 @@ from fmri_mediation.record.identity import Identity, comparable
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.record import Record
 from fmri_mediation.record.steps import Step
-from fmri_mediation.results.result import Result
+from fmri_mediation.results.data import ResultData
 from fmri_mediation.settings import Settings
 from fmri_mediation.settings.catalogue import recorded, recorded_defaults
 
@@ -46,14 +46,14 @@ class Members:
 
     identity: Identity
     about: Description
-    results: Mapping[str, Result]
+    results: Mapping[str, ResultData]
     people: Participants
     failed: dict[str, str] = field(default_factory=dict)
     steps: list[Step] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
 
     @classmethod
-    def of_results(cls, results: Mapping[str, Result], settings: Settings) -> "Members":
+    def of_results(cls, results: Mapping[str, ResultData], settings: Settings) -> "Members":
         """For ``group``. Among its inputs, each subject counts by a digest of their own."""
         first = fullest(results).record
         inputs = {
@@ -74,7 +74,7 @@ class Members:
         return cls(identity, first.description.model_copy(update=own), results, people, notes=_release_notes(results))
 
 
-def fullest(results: Mapping[str, Result]) -> Result:
+def fullest(results: Mapping[str, ResultData]) -> ResultData:
     """The subject with the most mediators, whose order and maps the cohort takes."""
     return max(results.values(), key=lambda result: result.record.mediators)
 
@@ -99,7 +99,7 @@ def _predates_signal_band(record: Record) -> bool:
     return record.format_version < _SIGNAL_BAND_FORMAT and record.unit == "frame" and record.claim != "paper"
 
 
-def _release_notes(results: Mapping[str, Result]) -> list[Note]:
+def _release_notes(results: Mapping[str, ResultData]) -> list[Note]:
     notes = []
     if oldest := [label for label, result in results.items() if result.record.format_version == 1]:
         notes.append(
@@ -153,7 +153,7 @@ def _differences(one: Record, two: Record) -> list[str]:
     return differing
 
 
-def check_alike(results: Mapping[str, Result]) -> None:
+def check_alike(results: Mapping[str, ResultData]) -> None:
     """Refuse subjects who are not independent, or who were not analysed in the same way."""
     outdated = [label for label, result in results.items() if _predates_signal_band(result.record)]
     if outdated and any(uses_signal_band(result.record) for result in results.values()):

@@ -8,12 +8,12 @@ from fmri_mediation.record.facts import CohortFacts, ModelFacts
 from fmri_mediation.record.notes import Note, merged_notes
 from fmri_mediation.record.record import Record
 from fmri_mediation.record.steps import Stage, Step, merged_steps, step
-from fmri_mediation.results.result import Result
+from fmri_mediation.results.data import ResultData
 
 _SHARED_IMAGES = (layout.COMPONENTS, layout.THRESHOLDED, layout.MEAN, layout.COORDINATES)
 
 
-def shared_images(members: Members, first: Result) -> dict[str, Image]:
+def shared_images(members: Members, first: ResultData) -> dict[str, Image]:
     """The subjects of ``group`` each have a mask and an outcome region of their own, so those are left behind."""
     shared = _SHARED_IMAGES if members.identity.command == "group" else first.images
     return {name: image for name, image in first.images.items() if name in shared}
@@ -35,7 +35,7 @@ def cohort_record(members: Members, first: Record, mediators: int, steps: list[S
     notes = [
         *members.notes,
         *_membership_notes(members, records),
-        *merged_notes({label: record.coded_notes for label, record in records.items()}),
+        *merged_notes({label: record.notes for label, record in records.items()}),
         *members.people.notes,
         *notes,
     ]

@@ -9,23 +9,23 @@ from fmri_mediation.analyses.network.subject import DIRECT_EFFECTS
 from fmri_mediation.arrays import Array
 from fmri_mediation.clock import Clock
 from fmri_mediation.errors import InputError, listed, percent
-from fmri_mediation.inference.group.coupling import SubjectRows
-from fmri_mediation.inference.network.cohort import cohort_network
-from fmri_mediation.inference.network.subject import LEAST_REGIONS
-from fmri_mediation.inference.network.tables import network_table
-from fmri_mediation.inference.sentences import NOISE_CORRECTION
+from fmri_mediation.model.group.coupling import SubjectRows
+from fmri_mediation.model.network.cohort import cohort_network
+from fmri_mediation.model.network.subject import LEAST_REGIONS
+from fmri_mediation.model.network.tables import network_table
+from fmri_mediation.model.sentences import NOISE_CORRECTION
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.record import layout
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.steps import Stage, step
-from fmri_mediation.results.result import Result
+from fmri_mediation.results.data import ResultData
 from fmri_mediation.settings import Settings
 
 _FOR_ONE_OUTCOME = ("test", "compare", "hypothesis")
 _PLACES = ["region", "network", "peak_x", "peak_y", "peak_z", "anatomy", "outside_brain"]
 
 
-def combine_networks(members: Members, settings: Settings, clock: Clock) -> Result:
+def combine_networks(members: Members, settings: Settings, clock: Clock) -> ResultData:
     if asked := [f"--{name}" for name in _FOR_ONE_OUTCOME if getattr(settings, name)]:
         raise InputError(f"{listed(asked)} needs one outcome, and these results have all. Run one outcome for that.")
     first = fullest(members.results)
@@ -64,4 +64,4 @@ def combine_networks(members: Members, settings: Settings, clock: Clock) -> Resu
     record = cohort_record(
         members, first.record, len(regions), steps, [Note("missing-estimates", text)] if lacking else []
     )
-    return Result(record.as_provenance(), {"regions": regions, "network": pathways}, shared_images(members, first))
+    return ResultData(record, {"regions": regions, "network": pathways}, shared_images(members, first))

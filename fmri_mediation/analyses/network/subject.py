@@ -7,12 +7,12 @@ import pandas as pd
 
 from fmri_mediation.design.regressors import frames_table
 from fmri_mediation.errors import percent
-from fmri_mediation.inference.estimate import Estimate
-from fmri_mediation.inference.first_level import censoring_notes, run_facts, screening_steps
-from fmri_mediation.inference.network.subject import SubjectNetwork, own_pathways
-from fmri_mediation.inference.network.tables import network_table
-from fmri_mediation.inference.options import Options
-from fmri_mediation.inference.sentences import estimation_steps
+from fmri_mediation.estimate import Estimate
+from fmri_mediation.model.first_level import censoring_notes, run_facts, screening_steps
+from fmri_mediation.model.network.subject import SubjectNetwork, own_pathways
+from fmri_mediation.model.network.tables import network_table
+from fmri_mediation.model.options import Options
+from fmri_mediation.model.sentences import estimation_steps
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.readers.sample import Sample
 from fmri_mediation.record import layout
@@ -20,7 +20,7 @@ from fmri_mediation.record.facts import ModelFacts
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.record import Record
 from fmri_mediation.record.steps import Stage, step
-from fmri_mediation.results.result import Result
+from fmri_mediation.results.data import ResultData
 from fmri_mediation.settings import Settings
 
 DIRECT_EFFECTS = (
@@ -36,7 +36,7 @@ _TOO_MANY = Note(
 _UNCONVERGED = Note("unconverged", "Some fits of the noise did not converge, so treat the results with care.")
 
 
-def analyse_network(sample: Sample, settings: Settings) -> Result:
+def analyse_network(sample: Sample, settings: Settings) -> ResultData:
     described = sample.mediators
     with serial_blas():
         network = SubjectNetwork.of(sample.series, described.names, described.excluded, Options.of(settings))
@@ -74,4 +74,4 @@ def analyse_network(sample: Sample, settings: Settings) -> Result:
     notes += ([] if fit else [_TOO_MANY]) + ([] if network.converged else [_UNCONVERGED])
     facts = ModelFacts(mediators=len(described.names), runs=list(map(run_facts, network.runs)), claim="network")
     record = Record.new(sample.identity, sample.about, facts, sample.steps + steps, notes)
-    return Result(record.as_provenance(), tables | sample.tables, described.images, arrays)
+    return ResultData(record, tables | sample.tables, described.images, arrays)

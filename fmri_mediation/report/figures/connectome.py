@@ -10,8 +10,8 @@ from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.pathways import draw_outline
 from fmri_mediation.report.figures.sheet import GREY, INK, SMALL, WIDTH, Chart, Drawn, Look, key
 from fmri_mediation.report.figures.slices import mark_sides, view_panels
-from fmri_mediation.report.scene import PLANES, views_of
-from fmri_mediation.report.view import PEAK, View
+from fmri_mediation.results.scene import PLANES, views_of
+from fmri_mediation.results.view import PEAK, View
 
 #: More lines than this hide each other.
 _MOST_LINES = 60

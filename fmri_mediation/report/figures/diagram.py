@@ -9,8 +9,8 @@ from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.pathways import status
 from fmri_mediation.report.figures.sheet import GREY, INK, SMALL, Chart, Drawn, Look, key
 from fmri_mediation.report.manuscript import pathway_rows
-from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import names_of, number
+from fmri_mediation.results.view import View
 
 #: The letters on a line of the boxes at the ends, and of those in the middle.
 _END_LETTERS, _MIDDLE_LETTERS = 14, 28

@@ -8,8 +8,8 @@ import pandas as pd
 from fmri_mediation.report.figures.connectome import by_network
 from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.sheet import GREY, INK, SMALL, Chart, Drawn, Look, key
-from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import signed
+from fmri_mediation.results.view import View
 
 _MOST_RANKED, _MOST_TICKS, _MOST_NETWORKS_WITH_NUMBERS, _NAME_LETTERS = 15, 40, 10, 30
 _ONE_OUTCOME = "it has one outcome, and not all"

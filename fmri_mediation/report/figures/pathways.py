@@ -12,9 +12,9 @@ from fmri_mediation.report.figures import sheet
 from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.sheet import GREY, INK, SMALL, Chart, Drawn, Look
 from fmri_mediation.report.figures.slices import mark_sides, show, view_panels
-from fmri_mediation.report.scene import PLANES, Layer, views_of
-from fmri_mediation.report.view import View, peak_of
 from fmri_mediation.report.wording import named, names_of, number, with_interval
+from fmri_mediation.results.scene import PLANES, Layer, views_of
+from fmri_mediation.results.view import View, peak_of
 
 _STAR = {"marker": "*", "markersize": 11, "color": INK, "markeredgecolor": "white", "linestyle": "", "zorder": 7}
 #: The height of a line of text, in inches.

@@ -5,8 +5,8 @@ import pandas as pd
 
 from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.sheet import INK, SMALL, Drawn, Look, key
-from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import number
+from fmri_mediation.results.view import View
 
 _MOST_QUESTIONS, _MOST_MEDIATORS = 30, 8
 

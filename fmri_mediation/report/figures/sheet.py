@@ -12,7 +12,7 @@ import numpy as np
 from fmri_mediation.errors import InputError
 from fmri_mediation.record.record import NAME
 from fmri_mediation.report.figures.lettering import FALLBACK_FONT, Lettering
-from fmri_mediation.report.view import View
+from fmri_mediation.results.view import View
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,8 +8,8 @@ import numpy as np
 from fmri_mediation.arrays import Array
 from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.sheet import SMALL, Look
-from fmri_mediation.report.scene import Grid, Layer, views_of
 from fmri_mediation.report.wording import whole
+from fmri_mediation.results.scene import Grid, Layer, views_of
 
 #: From the most negative weight to the most positive one. The page's slice viewer has the same colours.
 _WEIGHTS = [(0, "#B8F0FF"), (0.5, "#0050C8"), (0.5, "#B43C00"), (1, "#FFE45C")]

@@ -6,8 +6,8 @@ from fmri_mediation.record import layout
 from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.pathways import status
 from fmri_mediation.report.figures.sheet import Chart, Drawn, Look
-from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import named, names_of
+from fmri_mediation.results.view import View
 
 _VIEWS = (("left", "lateral"), ("left", "medial"), ("right", "medial"), ("right", "lateral"))
 #: Projecting spreads a thresholded map thinly over its surroundings. Values under this share of its peak are not shown.

@@ -18,7 +18,7 @@ from fmri_mediation.report.sections import (
     subjects,
     voxelwise,
 )
-from fmri_mediation.report.view import View
+from fmri_mediation.results.view import View
 
 _IN_ORDER = [
     hypotheses.SECTION,

@@ -1,7 +1,7 @@
 """The paper's five assumptions, in plain words."""
 
 from fmri_mediation.report.blocks import Block, Definitions, Prose, Section
-from fmri_mediation.report.view import View
+from fmri_mediation.results.view import View
 
 
 def _blocks(view: View) -> list[Block]:

@@ -5,8 +5,6 @@ from typing import Any
 import pandas as pd
 
 from fmri_mediation.errors import joined
-from fmri_mediation.inference.options import ALPHA
-from fmri_mediation.inference.robustness import FRAGILE, HOLDS, LEAST_MATCH, verdict
 from fmri_mediation.report.blocks import Block, Prose, Section
 from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.sheet import (
@@ -18,8 +16,10 @@ from fmri_mediation.report.figures.sheet import (
     key,
 )
 from fmri_mediation.report.page_tables import SIZE, shown
-from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import AB_LABEL, named, names_of, verb
+from fmri_mediation.results.robustness import FRAGILE, HOLDS, LEAST_MATCH, verdict
+from fmri_mediation.results.view import View
+from fmri_mediation.settings.options import ALPHA
 
 _MOST_COLUMNS, _VARIANT_LETTERS = 3, 20
 

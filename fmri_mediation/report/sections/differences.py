@@ -13,8 +13,8 @@ from fmri_mediation.report.figures.sheet import (
     key,
 )
 from fmri_mediation.report.page_tables import in_ranked_order, shown
-from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import names_of, number, with_interval
+from fmri_mediation.results.view import View
 
 _MOST_PANELS, _MOST_COLUMNS = 6, 3
 
@@ -51,7 +51,7 @@ def _comparison(view: View) -> list[str]:
     sentences = [f"No pathway differs between {questions}, at {view.rate}."]
     if len(differing):
         sentences = [f"Within subjects, these pathways differ between {questions}: {names_of(differing)}."]
-    sentences += [note for note in view.record.notes if note.code == "shared-b"]
+    sentences += [note for note in view.record.all_notes if note.code == "shared-b"]
     for term, table in view.table("comparison_moderators").groupby("term") if view.has("comparison_moderators") else ():
         found = names_of(table[table["confirmed"]]) or "no pathway"
         sentences.append(f"The difference between the questions goes with {term} for {found}, at {view.rate}.")

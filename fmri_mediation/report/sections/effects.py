@@ -3,7 +3,7 @@
 from fmri_mediation.report.blocks import Block, Section
 from fmri_mediation.report.figures.diagram import PATH_DIAGRAM
 from fmri_mediation.report.page_tables import FLAGS, SIZE, shown
-from fmri_mediation.report.view import View
+from fmri_mediation.results.view import View
 
 
 def _blocks(view: View) -> list[Block]:

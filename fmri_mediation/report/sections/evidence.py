@@ -20,8 +20,8 @@ from fmri_mediation.report.figures.sheet import (
     key,
 )
 from fmri_mediation.report.page_tables import SIZE, shown
-from fmri_mediation.report.view import PEAK, View
 from fmri_mediation.report.wording import AB_LABEL, names_of
+from fmri_mediation.results.view import PEAK, View
 
 _MOST_ROWS = 8
 #: Up to this many runs get an interval each under the paper's recipe.

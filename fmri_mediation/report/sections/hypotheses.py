@@ -9,8 +9,8 @@ from fmri_mediation.report.blocks import Block, Section
 from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.sheet import GREY, Chart, Drawn, Look, intervals, key
 from fmri_mediation.report.page_tables import shown
-from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import number, with_interval
+from fmri_mediation.results.view import View
 
 _MOST_TOLD, _MOST_DRAWN, _LABEL_LETTERS = 8, 30, 30
 _ASSUMED = "A chain's order is assumed. Its mediators in another order may fit the data just as well."

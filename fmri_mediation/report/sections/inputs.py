@@ -18,8 +18,8 @@ from fmri_mediation.report.figures.sheet import (
     legend_beside,
 )
 from fmri_mediation.report.figures.slices import slice_panels
-from fmri_mediation.report.scene import PLANES, views_of
-from fmri_mediation.report.view import View
+from fmri_mediation.results.scene import PLANES, views_of
+from fmri_mediation.results.view import View
 
 _MOST_RUN_NAMES = 12
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fmri_mediation.inference.options import ALPHA
 from fmri_mediation.report.blocks import Block, Prose, Section
 from fmri_mediation.report.figures.sheet import (
     GREY,
@@ -16,8 +15,9 @@ from fmri_mediation.report.figures.sheet import (
     plain_log,
 )
 from fmri_mediation.report.page_tables import in_ranked_order, shown
-from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import METHOD_NAMES, chance, in_words, number
+from fmri_mediation.results.view import View
+from fmri_mediation.settings.options import ALPHA
 
 _MEASURES = {"ℓ2 difference of ab": ("l2_difference", "l2_chance"), "Jaccard index": ("jaccard", "jaccard_chance")}
 #: Up to this many runs get a curve each; more get their median and their range.

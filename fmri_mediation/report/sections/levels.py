@@ -7,33 +7,16 @@ import numpy as np
 import pandas as pd
 
 from fmri_mediation.errors import joined, listed
-from fmri_mediation.inference.levels.tables import last_rows
-from fmri_mediation.inference.ranking import CANDIDATES, MOST_SHOWN
 from fmri_mediation.report.blocks import Block, Section
 from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.sheet import GREY, Chart, Drawn, Look, intervals
 from fmri_mediation.report.page_tables import SIZE, in_ranked_order, shown
-from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import number, with_interval
+from fmri_mediation.results.levels import TESTS, last_rows, leading_by_level, passing
+from fmri_mediation.results.view import View
 
-#: The q-values that make a row of each table a finding, by what they test.
-_TESTS = {"moderation": {"ab": "q", "a": "q_a", "b": "q_b"}, "labels": {"ab": "q"}}
 _MOST_TOLD = 3
 _MARKERS = "osD^vPX<>*ph"
-
-
-def _passing(view: View, name: str) -> pd.DataFrame:
-    """The overall tests that pass, from the clearest."""
-    tests = last_rows(view.table(name))
-    least = tests[list(_TESTS[name].values())].min(axis=1)
-    return tests.loc[least[least <= view.record.fdr].sort_values(kind="stable").index]
-
-
-def leading_by_level(view: View, name: str) -> list[str]:
-    """The mediators to show: the leading pathway, and those with a finding in this table or else the next ones."""
-    leading = view.leading["mediator"].tolist()
-    found = _passing(view, name)["mediator"].tolist()
-    return list(dict.fromkeys(leading[:1] + (found or leading[:CANDIDATES])))[:MOST_SHOWN]
 
 
 def _levels(view: View, name: str, mediator: str) -> pd.DataFrame:
@@ -47,7 +30,7 @@ def _sizes(view: View, name: str, mediator: str, path: str) -> str:
 
 def moderation_verdict(view: View) -> str:
     tests = last_rows(view.table("moderation"))
-    differing = {path: tests.loc[tests[q] <= view.record.fdr, "mediator"] for path, q in _TESTS["moderation"].items()}
+    differing = {path: tests.loc[tests[q] <= view.record.fdr, "mediator"] for path, q in TESTS["moderation"].items()}
     changes = [f"{path} for {listed(names, _MOST_TOLD)}" for path, names in differing.items() if len(names)]
     if not changes:
         return f"No pathway was shown to change with {view.record.moderator}."
@@ -82,7 +65,7 @@ def _difference(row: Any) -> str:
 def labels_verdict(view: View) -> str:
     record = view.record
     route = f"Over all {len(record.treatment_labels)} labels, {record.treatment_column}"
-    if found := listed(_passing(view, "labels")["mediator"], _MOST_TOLD):
+    if found := listed(passing(view, "labels")["mediator"], _MOST_TOLD):
         return f"{route} reaches {view.outcome} through {found}."
     return f"{route} was not shown to reach {view.outcome} through any mediator."
 
@@ -94,7 +77,7 @@ def _labels(view: View) -> list[str]:
     sentences = [
         f"Through {row.mediator}, against {reference}, ab is {_sizes(view, 'labels', row.mediator, 'ab')} (overall "
         f"q = {number(row.q)})."
-        for row in _passing(view, "labels").head(_MOST_TOLD).itertuples()
+        for row in passing(view, "labels").head(_MOST_TOLD).itertuples()
     ]
     return [*sentences, f"All else here is about {view.treatment}, with the other labels held fixed."]
 
@@ -104,7 +87,7 @@ def _checked(view: View) -> list[str]:
     sentences = []
     groups = view.table("level_checks").groupby(["level", "mediator"], sort=False) if view.has("level_checks") else ()
     for (level, mediator), rows in groups:
-        for path, q in _TESTS["moderation" if level == "difference" else "labels"].items():
+        for path, q in TESTS["moderation" if level == "difference" else "labels"].items():
             passes = rows[q] <= view.record.fdr
             if passes.iloc[0] and len(rows) > 1:
                 test = f"The difference in {path}" if level == "difference" else "The overall test"

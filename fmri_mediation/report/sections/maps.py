@@ -13,9 +13,9 @@ from fmri_mediation.report.figures.sheet import (
     Look,
 )
 from fmri_mediation.report.figures.slices import Row, draw_maps
-from fmri_mediation.report.view import View, peak_of
 from fmri_mediation.report.viewer import viewer_data
 from fmri_mediation.report.wording import named, names_of, number
+from fmri_mediation.results.view import View, peak_of
 
 _THRESHOLDS = {
     "atlas": "",

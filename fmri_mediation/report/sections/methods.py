@@ -5,7 +5,7 @@ from dataclasses import replace
 from fmri_mediation.report.blocks import Block, Files, Items, Prose, Section
 from fmri_mediation.report.manuscript import FILES, results_paragraph, summary
 from fmri_mediation.report.page_tables import shown
-from fmri_mediation.report.view import View
+from fmri_mediation.results.view import View
 
 
 def _blocks(view: View) -> list[Block]:

@@ -9,8 +9,8 @@ from fmri_mediation.report.blocks import Block, RegionChooser, Section
 from fmri_mediation.report.figures.connectome import CONNECTOME
 from fmri_mediation.report.figures.network import FLOW, MATRIX
 from fmri_mediation.report.page_tables import SIZE, shown
-from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import number, verb, with_interval
+from fmri_mediation.results.view import View
 
 _MOST_TOLD, _MOST_ROWS = 3, 2000
 _RANKING = (

@@ -14,8 +14,8 @@ from fmri_mediation.report.figures.sheet import (
     legend_beside,
     plain_log,
 )
-from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import number
+from fmri_mediation.results.view import View
 
 #: Studies are usually planned for this power.
 _WANTED_POWER = 0.8

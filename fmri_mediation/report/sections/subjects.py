@@ -6,8 +6,8 @@ from fmri_mediation.report.blocks import Block, Items, Prose, Section
 from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.sheet import GREY, Chart, Drawn, Look
 from fmri_mediation.report.page_tables import Cell, shown
-from fmri_mediation.report.view import View
 from fmri_mediation.report.wording import number
+from fmri_mediation.results.view import View
 
 #: The table is also the list of the subjects' pages, so it is whole up to this many.
 _MOST_SUBJECTS = 5000

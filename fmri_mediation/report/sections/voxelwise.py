@@ -3,7 +3,6 @@
 import numpy as np
 
 from fmri_mediation.errors import counted
-from fmri_mediation.inference.options import ALPHA
 from fmri_mediation.report.blocks import Block, Section
 from fmri_mediation.report.figures.sheet import (
     Chart,
@@ -12,8 +11,9 @@ from fmri_mediation.report.figures.sheet import (
 )
 from fmri_mediation.report.figures.slices import Row, draw_maps
 from fmri_mediation.report.page_tables import shown
-from fmri_mediation.report.view import View, peak_of
 from fmri_mediation.report.wording import number, verb
+from fmri_mediation.results.view import View, peak_of
+from fmri_mediation.settings.options import ALPHA
 
 
 def verdict(view: View) -> str:

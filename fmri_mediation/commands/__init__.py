@@ -1,0 +1,1 @@
+"""Each command, from its checked settings: read, analyse, and publish."""

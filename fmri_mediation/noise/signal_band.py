@@ -1,0 +1,85 @@
+"""The frequencies at which b is measured.
+
+The haemodynamic signal is slow. Above it a series holds scanner noise, which a mediator does not pass on and which so
+shrinks b; and breathing, which regions share and which so makes a b of its own.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fmri_mediation.arrays import Array
+from fmri_mediation.errors import InputError, listed
+from fmri_mediation.noise.domain import spectra_for_b, to_frequency, to_time
+from fmri_mediation.noise.filters import frequencies
+from fmri_mediation.record.notes import Note
+from fmri_mediation.series import Series
+
+#: A run's band is widened until it leaves this many degrees of freedom, by this factor at a time.
+_WANTED_DF, _WIDENING = 10, 1.1
+#: With fewer than this, a run's noise cannot be estimated at all.
+_LEAST_DF = 2
+#: Scanner noise is measured where there is neither signal nor breathing. That is above the first frequency, in Hz; or,
+#: if the frames are too slow to reach it, in the gap between the signal and most people's breathing.
+_ABOVE_BREATHING, _GAP = 0.45, (0.2, 0.25)
+#: Where slow frames fold this usual range of breathing into the gap, that part of the gap is not used.
+_USUAL_BREATHING = (0.26, 0.35)
+#: The frequencies that remain must span this many Hz, or the correction would add more noise than it removes.
+_LEAST_SPAN = 0.02
+
+
+def with_signal_band(runs: list[Series], signal_hz: float) -> tuple[list[Series], list[Note]]:
+    """The runs with their bands, and a note on those whose band had to be widened."""
+    limited = [_wide_enough(replace(run, signal_hz=signal_hz)) for run in runs]
+    widened = [f"{run.signal_hz:g} Hz in {run.name}" for run in limited if run.signal_hz != signal_hz]
+    if not widened:
+        return limited, []
+    return limited, [
+        Note(
+            "band-widened",
+            f"Too few degrees of freedom lie under {signal_hz:g} Hz, so b is estimated up to {listed(widened, 4)}. "
+            "Scanner noise may then shrink it, and breathing may add to it. Longer runs or fewer confounds avoid that.",
+        )
+    ]
+
+
+def scanner_noise(run: Series) -> Array:
+    """Rows of [treatment, mediators, outcome] that hold the run's scanner noise alone, in order of time.
+
+    The noise is white, so it is as strong in the signal band. There are no rows if the frames are too slow to show
+    it, or if a filter has removed it.
+    """
+    if not run.tr or not run.signal_hz or (run.band and run.band.high):
+        return np.empty((0, run.mediators.shape[1] + 2))
+    # Censored frames are closed up, as a gap would spread slow signal over all frequencies.
+    kept = run.clean(run.columns)[run.keep]
+    is_noise = _holds_only_noise(frequencies(len(kept), run.tr), run.tr, run.signal_hz)
+    return to_time(to_frequency(kept, serial=True)[is_noise], serial=True)
+
+
+def _holds_only_noise(hertz: Array, tr: float, signal_hz: float) -> Array:
+    folded = 1 / tr - hertz
+    holds_breathing = (folded > _USUAL_BREATHING[0]) & (folded < _USUAL_BREATHING[1])
+    in_gap = (hertz > _GAP[0]) & (hertz < _GAP[1]) & ~holds_breathing
+    for candidates in (hertz > _ABOVE_BREATHING, in_gap):
+        is_noise = candidates & (hertz > signal_hz)
+        if is_noise.mean() * 0.5 / tr >= _LEAST_SPAN:
+            return is_noise
+    return np.zeros(hertz.size, dtype=bool)
+
+
+def _wide_enough(run: Series) -> Series:
+    assert run.tr and run.signal_hz
+    top = run.signal_hz
+    highest = 0.5 / run.tr
+    while (df := spectra_for_b(run).df) < _WANTED_DF and top < highest:
+        top *= _WIDENING
+        wider = replace(run, signal_hz=float(f"{top:.3g}"))
+        if spectra_for_b(wider).df > df:  # above a low-pass filter there is nothing to gain
+            run = wider
+    if df < _LEAST_DF:
+        raise InputError(
+            f"Run {run.name}: its filter and its {len(run.nuisance.names)} nuisance terms leave no degrees of freedom "
+            "for b. Denoise with fewer confounds, or with no low-pass filter."
+        )
+    return run

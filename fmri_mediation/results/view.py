@@ -1,0 +1,174 @@
+"""A result as the report sees it: in the present format, with each table read once."""
+
+from collections.abc import Mapping, Sequence
+from copy import copy
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fmri_mediation.arrays import Array
+from fmri_mediation.errors import percent
+from fmri_mediation.imaging.maps import Image
+from fmri_mediation.names import choose
+from fmri_mediation.record import layout
+from fmri_mediation.record.record import Record
+from fmri_mediation.results import ranking
+from fmri_mediation.results.scene import Layer, Scene
+from fmri_mediation.settings.options import HEADLINE
+
+ARROW = " → "
+PEAK = ["peak_x", "peak_y", "peak_z"]
+
+
+class View:
+    """A result's record, tables and images."""
+
+    def __init__(self, record: Record, tables: Mapping[str, pd.DataFrame], images: Mapping[str, Image]) -> None:
+        self.record = record
+        self.tables = tables
+        self.images = images
+        self.treatment = record.treatment
+        self.outcome = record.outcome
+        #: As a sentence names it.
+        self.outcome_in_words = (
+            f"the sphere at {self.outcome}" if self.outcome.startswith("(") and record.outcome_radius else self.outcome
+        )
+        self.claim = record.claim
+        self.is_group = record.is_group
+        self.is_network = record.is_network
+        #: Such as "a false discovery rate of 5%".
+        self.rate = f"a false discovery rate of {percent(record.fdr)}"
+        self.scene = Scene(images, record.mni)
+        #: For a cohort's page: the address of each subject's own.
+        self.subject_links: dict[str, str] = {}
+        #: Whether the user has chosen the leading mediators.
+        self.has_chosen = False
+        self._tables: dict[str, pd.DataFrame] = {}
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Empty if the result has no such table."""
+        if name not in self._tables:
+            self._tables[name] = self.tables.get(name, pd.DataFrame())
+        return self._tables[name]
+
+    def has(self, name: str) -> bool:
+        return len(self.table(name)) > 0
+
+    @property
+    def main_table(self) -> str:
+        if self.is_network:
+            return "network"
+        return "group" if self.is_group else "mediators"
+
+    @property
+    def is_graded(self) -> bool:
+        """Whether there are two grades of evidence, and not just ``confirmed``."""
+        return not self.is_group and self.claim not in ("paper", "network") and self.record.format_version > 1
+
+    @property
+    def found(self) -> str:
+        """The word for a pathway that has passed its test."""
+        return "detected" if self.is_graded else "confirmed"
+
+    @cached_property
+    def mediators(self) -> pd.DataFrame:
+        """The main table, with each mediator's ``grade`` in words. A row's index is the number of its map.
+
+        In a network a row is a pathway, which is named after both of its regions.
+        """
+        table = self.table(self.main_table)
+        if self.is_network:
+            table = table.assign(
+                source=table["mediator"], mediator=table["mediator"] + ARROW + table["outcome"], trace=False
+            )
+        is_found = ranking.is_finding(table)
+        grade = np.where(is_found, self.found, f"not {self.found}")
+        if self.is_graded:
+            grade = np.where(table["confirmed"], "replicated", grade)
+        if self.is_group:
+            grade = np.where(table["trace"], "trace", grade)
+        return table.assign(grade=grade, is_found=is_found)
+
+    @cached_property
+    def ranked(self) -> pd.DataFrame:
+        return ranking.ranked(self.mediators)
+
+    @cached_property
+    def findings(self) -> pd.DataFrame:
+        return ranking.findings(self.mediators)
+
+    @cached_property
+    def leading(self) -> pd.DataFrame:
+        return ranking.leading(self.mediators)
+
+    @cached_property
+    def regions(self) -> pd.DataFrame:
+        """A network's regions that have estimates, by name: from the largest direct effect, or else total effect."""
+        table = self.table("regions").dropna(subset="total").set_index("region", drop=False)
+        return table.iloc[np.lexsort([-table["total"].abs(), -table["direct"].abs().fillna(0)])]
+
+    def leading_maps(self) -> list[Layer]:
+        return self.scene.maps(layout.THRESHOLDED, self.leading.index.tolist())
+
+    @property
+    def tested(self) -> int:
+        """How many mediators were in the model."""
+        table = self.mediators
+        return int(table["q"].notna().sum() if self.is_group or self.is_network else table["modelled"].sum())
+
+    @cached_property
+    def runs(self) -> list[str]:
+        """The names of one subject's runs."""
+        return [] if self.is_group else [run.name for run in self.record.runs]
+
+    @cached_property
+    def halves(self) -> list[str]:
+        return self.table("estimates")["half"].unique().tolist() if self.has("estimates") else []
+
+    def half_name(self, half: str) -> str:
+        """The halves of a table's rows are a random split, though their files call them first and second."""
+        random = {"first half": "random half 1", "second half": "random half 2"}
+        return random.get(half, half) if self.record.has_random_halves else half
+
+    @property
+    def leads_with_voxels(self) -> bool:
+        """Whether there are voxelwise maps, beside which our own components are an aside."""
+        return bool(self.record.voxelwise) and self.record.mediator_source == "CanICA"
+
+    def about(self, mediators: str | Sequence[str] | None) -> "View":
+        """The same result, with these as its leading mediators."""
+        if mediators is None:
+            return self
+        names = self.mediators["mediator"].tolist()
+        chosen = choose([mediators] if isinstance(mediators, str) else list(mediators), names, "mediator")
+        view = copy(self)
+        view.has_chosen = True
+        view.leading = self.mediators.iloc[[names.index(name) for name in chosen]]
+        return view
+
+    def headline(self, name: str) -> pd.DataFrame:
+        """The rows of a table that belong to Pathway Lasso itself, and not to a method that it is compared with."""
+        table = self.table(name)
+        return table[table["method"] == HEADLINE] if len(table) else table
+
+    def effect(self, name: str) -> Any:
+        """The row of the total, direct or indirect effect; None if it is unknown."""
+        rows = [row for row in self.table("totals").itertuples() if row.effect == name and pd.notna(row.estimate)]
+        return rows[0] if rows else None
+
+    @property
+    def centre(self) -> Array | None:
+        """Where the outcome is, in mm."""
+        centre = self.record.outcome_centre
+        return np.array(centre, dtype=float) if centre else None
+
+    @property
+    def has_places(self) -> bool:
+        return PEAK[0] in self.mediators and bool(self.mediators[PEAK[0]].notna().any())
+
+
+def peak_of(row: Any) -> Array:
+    """A mediator's place in mm, shape (3,)."""
+    return np.array([getattr(row, column) for column in PEAK], dtype=float)
