@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from fmri_mediation.api import check, example, fit, group, power, run
+    from fmri_mediation.array_api import analyze_runs
     from fmri_mediation.errors import InputError
-    from fmri_mediation.model.arguments import analyze_runs
-    from fmri_mediation.model.group.own_coupling import coupling
+    from fmri_mediation.model.coupling import coupling
     from fmri_mediation.model.marginal import baron_kenny
     from fmri_mediation.plots import (
         plot_checks,
@@ -53,8 +53,8 @@ _HOMES = {
     "Result": "result",
     "load_results": "result",
     "InputError": "errors",
-    "analyze_runs": "model.arguments",
-    "coupling": "model.group.own_coupling",
+    "analyze_runs": "array_api",
+    "coupling": "model.coupling",
     "baron_kenny": "model.marginal",
     "PathwayLasso": "solver.estimators",
     "PathwayLassoCV": "solver.estimators",

@@ -30,6 +30,13 @@ def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = np.nan) -> Array
         return np.where(np.equal(bottom, 0), otherwise, np.divide(top, bottom))
 
 
+def placed(values: Array, places: Array, count: int, elsewhere: float | bool = np.nan) -> Array:
+    """Values at some places among ``count``, along the first axis."""
+    whole = np.full((count, *np.shape(values)[1:]), elsewhere)
+    whole[places] = values
+    return whole
+
+
 def unit_length(values: Array, axis: int = 0) -> Array:
     """Vectors along an axis, scaled to a length of one. A vector of zeros stays as it is."""
     lengths = np.linalg.norm(values, axis=axis, keepdims=True)

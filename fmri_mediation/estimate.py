@@ -1,46 +1,66 @@
 """Estimates with their errors, and the tests and intervals that follow from them."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from fmri_mediation.arrays import Array, ratio
+from fmri_mediation.arrays import Array, placed, ratio, unit_length
 from fmri_mediation.parallel import chunks
 
 #: Beyond this many degrees of freedom, t quantiles are taken to change no more.
 _MOST_DF = 200
 #: Neighbouring Fibonacci numbers, which make an even lattice of points in the unit square.
 _LATTICE_POINTS, _LATTICE_STEP = 2584, 1597
-_CHAIN_POINTS = 20_000
 #: The lattices of this many products fit in the processor's cache.
 _PRODUCTS_AT_ONCE = 8
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """Values with their standard errors and degrees of freedom, all of one shape. NaN marks what is unknown."""
+    """Values with their standard errors and degrees of freedom, all of one shape. NaN marks what is unknown.
+
+    ``errors`` has one more axis, which splits each value's error over independent parts of the data. The products of
+    two values' errors sum to their covariance. It is None where that is not needed.
+    """
 
     value: Array
     se: Array
     df: Array
+    errors: Array | None = None
 
     @classmethod
     def unknown(cls, count: int) -> "Estimate":
         return cls(np.full(count, np.nan), np.full(count, np.nan), np.full(count, np.nan))
 
+    @classmethod
+    def of_errors(cls, value: Array, errors: Array, df: Array) -> "Estimate":
+        return cls(value, np.linalg.norm(errors, axis=-1), np.broadcast_to(df, value.shape), errors)
+
+    def with_errors(self, pattern: Array) -> "Estimate":
+        """With errors that are split as ``pattern`` is, and that keep their size."""
+        return replace(self, errors=self.se[..., None] * unit_length(np.nan_to_num(pattern), axis=-1))
+
     def __getitem__(self, index: Any) -> "Estimate":
-        return Estimate(self.value[index], self.se[index], self.df[index])
+        errors = None if self.errors is None else self.errors[index]
+        return Estimate(self.value[index], self.se[index], self.df[index], errors)
 
     def placed(self, places: Array, count: int) -> "Estimate":
         """These estimates at some places among ``count``; the others are unknown."""
-        whole = Estimate.unknown(count)
-        whole.value[places] = self.value
-        whole.se[places] = self.se
-        whole.df[places] = self.df
-        return whole
+        errors = None if self.errors is None else placed(self.errors, places, count)
+        value, se, df = (placed(each, places, count) for each in (self.value, self.se, self.df))
+        return Estimate(value, se, df, errors)
+
+    def mixed(self, weights: Array) -> "Estimate":
+        """For estimates of shape (any, parts): one sum over the parts for each row of ``weights``."""
+        if weights.shape == (1, 1):
+            errors = None if self.errors is None else self.errors * weights
+            return Estimate(self.value * weights, self.se * np.abs(weights), self.df, errors)
+        assert self.errors is not None
+        return Estimate.of_errors(self.value @ weights.T, weights @ self.errors, self.df.min(axis=1, keepdims=True))
 
     @property
     def t(self) -> Array:
@@ -62,14 +82,33 @@ class Estimate:
         reach = self.se * special.stdtrit(self.df, 0.975)
         return self.value - reach, self.value + reach
 
+    @property
+    def joint_p(self) -> Array:
+        """For estimates of shape (any, parts): the p-value of all parts being zero, by Hotelling's test."""
+        parts = self.value.shape[1]
+        if self.errors is None or parts == 1:
+            return self.p[:, 0]
+        covariance = np.nan_to_num(self.errors @ self.errors.transpose(0, 2, 1))
+        squared = np.einsum("kl,klm,km->k", self.value, np.linalg.pinv(covariance, hermitian=True), self.value)
+        df = self.df.min(axis=1)
+        p = special.fdtrc(parts, df - parts + 1, ratio(squared * (df - parts + 1), df * parts))
+        return np.where(covariance.any(axis=(1, 2)), p, np.nan)
 
-def weighted_mean(estimates: list[Estimate], weights: Array) -> Estimate:
-    """The mean of independent estimates, with Satterthwaite's degrees of freedom. ``weights`` sum to one."""
-    variances = np.array([(weight * each.se) ** 2 for weight, each in zip(weights, estimates, strict=True)])
-    dfs = np.array([each.df for each in estimates])
-    variance = variances.sum(axis=0)
-    df = ratio(variance**2, np.sum(variances**2 / dfs, axis=0))
-    return Estimate(weights @ np.array([each.value for each in estimates]), np.sqrt(variance), df)
+
+def side_by_side(estimates: Sequence[Estimate]) -> Estimate:
+    """Estimates of shape (any,) as one of shape (any, len(estimates))."""
+    errors = [each.errors for each in estimates if each.errors is not None]
+    value, se, df = (np.column_stack([getattr(each, name) for each in estimates]) for name in ("value", "se", "df"))
+    return Estimate(value, se, df, np.stack(errors, axis=1) if errors else None)
+
+
+def from_independent_errors(value: Array, sources: Sequence[Estimate]) -> Estimate:
+    """A value whose error is the sum of those of independent estimates, with Satterthwaite's degrees of freedom."""
+    variance = np.sum([each.se**2 for each in sources], axis=0)
+    spread = np.sum([each.se**4 / each.df for each in sources], axis=0)
+    errors = [each.errors for each in sources if each.errors is not None]
+    df = ratio(variance**2, spread)
+    return Estimate(value, np.sqrt(variance), df, np.concatenate(errors, axis=-1) if errors else None)
 
 
 @cache
@@ -84,30 +123,25 @@ def t_quantiles(df: Array, count: int) -> Array:
     return np.array([_quantiles(each, count) for each in whole.tolist()]).reshape(-1, count)
 
 
-def product_interval(first: Estimate, second: Estimate) -> tuple[Array, Array]:
-    """The 95% interval of a product of two independent estimates, from the distribution of the product.
+def product_interval(*factors: Estimate) -> tuple[Array, Array]:
+    """The 95% interval of a product of independent estimates, from the distribution of the product.
 
-    The two t distributions are paired on a fixed lattice, so no seed is involved.
+    The first two t distributions are paired on a lattice, and any further one by a fixed shuffle.
     """
-    ends = np.empty((2, first.value.size))
-    pairing = np.arange(_LATTICE_POINTS) * _LATTICE_STEP % _LATTICE_POINTS
+    if len(factors) == 1:
+        return factors[0].interval
+    points = np.arange(_LATTICE_POINTS)
+    shuffles = (np.random.default_rng(place).permutation(points) for place in range(2, len(factors)))
+    pairings = [points, points * _LATTICE_STEP % _LATTICE_POINTS, *shuffles]
     ranks = [round(0.025 * _LATTICE_POINTS) - 1, round(0.975 * _LATTICE_POINTS)]
-    for part in chunks(first.value.size, _PRODUCTS_AT_ONCE):
-        one = first.value[part, None] + first.se[part, None] * t_quantiles(first.df[part], _LATTICE_POINTS)
-        two = second.value[part, None] + second.se[part, None] * t_quantiles(second.df[part], _LATTICE_POINTS)
-        ends[:, part] = np.sort(one * two.take(pairing, axis=1), axis=1)[:, ranks].T
+    ends = np.empty((2, factors[0].value.size))
+    for part in chunks(ends.shape[1], _PRODUCTS_AT_ONCE):
+        draws = np.ones(())
+        for factor, pairing in zip(factors, pairings, strict=True):
+            scores = t_quantiles(factor.df[part], _LATTICE_POINTS).take(pairing, axis=1)
+            draws = draws * (factor.value[part, None] + factor.se[part, None] * scores)
+        ends[:, part] = np.sort(draws, axis=1)[:, ranks].T
     return ends[0], ends[1]
-
-
-def chain_interval(links: list[Estimate]) -> tuple[Array, Array]:
-    """The same for a product of any number. Their quantiles are paired by fixed shuffles."""
-    rng = np.random.default_rng(0)
-    draws = [
-        link.value[:, None] + link.se[:, None] * rng.permutation(t_quantiles(link.df, _CHAIN_POINTS), axis=1)
-        for link in links
-    ]
-    low, high = np.quantile(np.prod(draws, axis=0), [0.025, 0.975], axis=1)
-    return low, high
 
 
 def benjamini_hochberg(p: Array) -> Array:

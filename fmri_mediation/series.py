@@ -1,4 +1,4 @@
-"""The waist of the pipeline: one run's treatment, mediators and outcome."""
+"""The waist of the pipeline: one run's treatment and signals."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -73,25 +73,19 @@ class Moderator:
         Empty if the moderator is a number.
     terms : array of shape (n, L)
         How far each row is at each label. For a number: how far it has one, and that times the number.
-    numbers : array
-        The values that a number takes, which give its mean and spread.
-    treatments, held : arrays of shapes (n, L), (n, any); or None
-        For frames that were built from events: the response to the treatment times each term, and the other responses
-        to hold fixed beside these. For other rows they follow from ``terms``.
+    numbers, treatments, held : arrays of shapes (events,), (n, L), (n, any); or None
+        For frames that were built from events: the values that a number takes, the response to the treatment times
+        each term, and the other responses to hold fixed beside these. For other rows they follow from ``terms``.
     replaces : tuple of str
         The nuisance terms that would take the difference between the levels for themselves.
     """
 
     labels: tuple[str, ...]
     terms: Array
-    numbers: Array
+    numbers: Array | None = None
     treatments: Array | None = None
     held: Array | None = None
     replaces: tuple[str, ...] = ()
-
-    @classmethod
-    def of_rows(cls, labels: Sequence[str], terms: Array) -> "Moderator":
-        return cls(tuple(labels), terms, terms[:, -1])
 
 
 @dataclass(frozen=True)
@@ -100,9 +94,11 @@ class Series:
 
     Attributes
     ----------
-    treatment, mediators, outcome : arrays of shapes (n,), (n, K), (n,)
+    treatment : array of shape (n,)
+    signals : array of shape (n, S)
+        The mediators and then, if the run ``has_outcome``, the outcome. In a network any signal may be the outcome.
     nuisance : Terms
-        Removed alike from all three, with an intercept.
+        Removed alike from treatment and signals, with an intercept.
     censored_for : array of str, shape (n,)
         Why each frame is censored; empty for the frames that are kept. Censored values are finite but ignored.
     tr : float or None
@@ -129,13 +125,13 @@ class Series:
 
     name: str
     treatment: Array
-    mediators: Array
-    outcome: Array
+    signals: Array
     nuisance: Terms
     censored_for: Array
     tr: float | None
     shared: Terms
     conditions: Array
+    has_outcome: bool = True
     in_order: bool = False
     band: Band | None = None
     rival_mediators: Array | None = None
@@ -148,10 +144,19 @@ class Series:
     def plain(cls, name: str, treatment: Array, mediators: Array, outcome: Array, tr: float | None) -> "Series":
         """A series with no nuisance terms, censoring or known conditions."""
         nothing = Terms.none(len(treatment))
-        return cls(name, treatment, mediators, outcome, nothing, all_kept(len(treatment)), tr, nothing, nothing.values)
+        signals = np.column_stack([mediators, outcome])
+        return cls(name, treatment, signals, nothing, all_kept(len(treatment)), tr, nothing, nothing.values)
 
     def __len__(self) -> int:
         return len(self.treatment)
+
+    @property
+    def mediators(self) -> Array:
+        return self.signals[:, :-1] if self.has_outcome else self.signals
+
+    @property
+    def outcome(self) -> Array:
+        return self.signals[:, -1]
 
     @cached_property
     def keep(self) -> Array:
@@ -165,8 +170,8 @@ class Series:
 
     @property
     def columns(self) -> Array:
-        """[treatment, mediators, outcome], shape (n, K + 2)."""
-        return np.column_stack([self.treatment, self.mediators, self.outcome])
+        """[treatment, signals], shape (n, S + 1)."""
+        return np.column_stack([self.treatment, self.signals])
 
     def row_name(self, row: int) -> str:
         if self.row_names is not None:
@@ -174,8 +179,12 @@ class Series:
         return f"{'frame' if self.tr else 'row'} {row + 1} of {self.name}"
 
     def with_columns(self, columns: Array) -> "Series":
-        """The same run with other values for [treatment, mediators, outcome]."""
-        return replace(self, treatment=columns[:, 0], mediators=columns[:, 1:-1], outcome=columns[:, -1])
+        """The same run with other values for [treatment, signals]."""
+        return replace(self, treatment=columns[:, 0], signals=columns[:, 1:])
+
+    def with_mediators(self, mediators: Array) -> "Series":
+        """The same run and outcome, with other mediators."""
+        return replace(self, signals=np.column_stack([mediators, self.outcome]))
 
     def censor(self, frames: Array, reason: str) -> "Series":
         """The same run with the frames of a boolean mask censored too."""

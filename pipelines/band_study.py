@@ -9,14 +9,9 @@ import numpy as np
 import pandas as pd
 
 import fmri_mediation as fm
-from fmri_mediation.model.detection import pathway_q
-from fmri_mediation.model.first_level import first_level
-from fmri_mediation.model.options import Options
-from fmri_mediation.parallel import serial_blas
-from fmri_mediation.settings.options import FDR
 from fmri_mediation.simulate.recording import IN_PARCELS, IN_SPHERES
 from pipelines import real_noise
-from pipelines.common import false_share, publish, replicate, with_error
+from pipelines.common import detected_pathways, false_share, publish, replicate, with_error
 from pipelines.group_study import as_cohort
 from pipelines.real_noise import BREATHER, BYSTANDER, HCP, MEDIATOR, TR
 
@@ -32,13 +27,9 @@ def subject_trial(count: int, scanner: float, folder: Path, seed: int) -> dict[f
     """For each band: is the pathway detected, and which share of the detections is false?"""
     rng = np.random.default_rng([seed, count, round(100 * scanner)])
     runs = real_noise.as_series(*real_noise.with_decoys(count, 0.5, 0.5, scanner, folder, rng))
-    names = list(map(str, range(count)))
     scores = {}
     for band in BANDS:
-        options = Options(signal_hz=band, jobs=1)
-        with serial_blas():
-            model = first_level(runs, names, options).estimates.pooled
-            found = pathway_q(model.precise_a.p, model.p_b) <= FDR
+        found = detected_pathways(runs, signal_hz=band)
         scores[band] = [found[MEDIATOR], false_share(found, np.arange(count) == MEDIATOR)]
     return scores
 

@@ -10,8 +10,14 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from fmri_mediation.analyses.subject import first_level_of
+from fmri_mediation.array_api import sample_of
 from fmri_mediation.arrays import Array
-from fmri_mediation.parallel import count_jobs
+from fmri_mediation.model.findings import corrected, tested_rows
+from fmri_mediation.names import numbered
+from fmri_mediation.parallel import count_jobs, serial_blas
+from fmri_mediation.series import Series
+from fmri_mediation.settings import load_settings
 
 Result = TypeVar("Result")
 
@@ -27,6 +33,15 @@ def replicate(trial: Callable[[int], Result], count: int, jobs: int | None) -> l
 def generator_of(cell: object, seed: int) -> np.random.Generator:
     """Random numbers for one data set. They follow from how the cell prints, so a new name in it redraws them."""
     return np.random.default_rng([seed, zlib.crc32(repr(cell).encode())])
+
+
+def detected_pathways(runs: list[Series], **options: Any) -> Array:
+    """One subject's verdict on each pathway, without the Pathway Lasso that takes most of an analysis's time."""
+    settings = load_settings("fit", options | {"jobs": 1})
+    sample = sample_of(runs, numbered(runs[0].mediators.shape[1]), settings)
+    with serial_blas():
+        rows = tested_rows(first_level_of(sample, settings), ["pathways"], sample.about.outcome, [None])
+    return corrected(rows, settings.fdr).query("quantity == 'ab'")["detected"].to_numpy()
 
 
 def false_share(found: Any, is_true: Any) -> float:

@@ -13,14 +13,11 @@ from fmri_mediation import Result
 from fmri_mediation.analyses.cohort.combine import Extent, combine
 from fmri_mediation.analyses.cohort.members import Members
 from fmri_mediation.analyses.subject import estimate_subject, first_level_of
+from fmri_mediation.array_api import sample_of
 from fmri_mediation.arrays import Array
 from fmri_mediation.clock import Clock
-from fmri_mediation.readers.sample import Mediators, Sample
-from fmri_mediation.record.facts import Description
-from fmri_mediation.record.identity import Identity
 from fmri_mediation.series import Series
 from fmri_mediation.settings import load_settings
-from fmri_mediation.settings.catalogue import recorded
 from fmri_mediation.simulate.recording import IN_SPHERES, standardised
 from fmri_mediation.simulate.recording import recorded as with_artefacts
 from pipelines import real_noise
@@ -93,14 +90,10 @@ def as_cohort(subjects: list[list[Series]], people: pd.DataFrame | None = None, 
     count = subjects[0][0].mediators.shape[1]
     settings = load_settings("fit", {"jobs": 1})
     names = [f"parcel{index}" for index in range(count)]
-    described = Mediators(names, pd.DataFrame(index=range(count)), np.zeros(count, dtype=bool))
-    identity = Identity("fit", recorded(settings, "fit"), {})
-    about = Description(
-        title="Real noise", treatment="story-math", unit="frame", outcome="a parcel", mediator_source="table"
-    )
-    samples = [Sample(identity, about, described, runs) for runs in subjects]
+    samples = [sample_of(runs, names, settings) for runs in subjects]
     results = {
-        str(number): estimate_subject(each, first_level_of(each, settings)) for number, each in enumerate(samples)
+        str(number): estimate_subject(each, first_level_of(each, settings), with_halves=False)
+        for number, each in enumerate(samples)
     }
     with tempfile.TemporaryDirectory() as scratch:
         options: dict[str, object] = {"jobs": 1}

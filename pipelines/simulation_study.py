@@ -15,7 +15,7 @@ from scipy import stats
 
 from fmri_mediation import baron_kenny, pathway_lasso_path, two_stage_lasso_path
 from fmri_mediation.arrays import Array
-from fmri_mediation.model.selection import shuffled_folds
+from fmri_mediation.model.lasso.selection import shuffled_folds
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.report.figures.sheet import COLOURS, WIDTH, Look, styled
 from fmri_mediation.report.wording import METHOD_NAMES

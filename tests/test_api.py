@@ -38,7 +38,7 @@ def test_released_parameters_keep_their_order(name):
     assert list(inspect.signature(getattr(fm, name)).parameters)[: len(released)] == released
 
 
-@pytest.mark.parametrize("module", ["solver.path", "solver.estimators", "solver.structure", "model.arguments"])
+@pytest.mark.parametrize("module", ["solver.path", "solver.estimators", "solver.structure", "array_api"])
 def test_examples_in_docstrings(module):
     outcome = doctest.testmod(importlib.import_module(f"fmri_mediation.{module}"))
     assert outcome.attempted > 0 and outcome.failed == 0

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from fmri_mediation.design.contrast import LABEL, Reading, readings_of
 from fmri_mediation.errors import InputError, listed
-from fmri_mediation.model.hypotheses.statement import Hypothesis
+from fmri_mediation.model.effects import Hypothesis
 from fmri_mediation.names import suggestion
 
 

@@ -3,25 +3,22 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from fmri_mediation.analyses.voxelwise import tame_rows, usable_rows
+from fmri_mediation.analyses.subject import first_level_of
+from fmri_mediation.analyses.voxelwise import kept_rows
 from fmri_mediation.arrays import Array, digest
-from fmri_mediation.errors import InputError, percent
+from fmri_mediation.errors import InputError, naming, percent
 from fmri_mediation.imaging.components import Components
 from fmri_mediation.imaging.maps import MemoryImage
 from fmri_mediation.imaging.summary import MapSummary
 from fmri_mediation.model.options import Options, Purpose
-from fmri_mediation.model.voxelwise.maps import voxel_paths
 from fmri_mediation.model.voxelwise.overlap import GlobalSplit, Sum, jackknife, overlap_p, within_people
+from fmri_mediation.model.voxelwise.paths import Regressors, voxel_paths
 from fmri_mediation.model.voxelwise.pattern import DRAWS, STABLE, PatternModel
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.readers.sample import People, Sample
 from fmri_mediation.record import layout
-from fmri_mediation.record.notes import Note
 from fmri_mediation.record.steps import Stage, step
-from fmri_mediation.results.data import ResultData
-from fmri_mediation.results.ranking import is_finding
 from fmri_mediation.settings import Settings
 
 #: The jackknife of fewer people says too little of the error.
@@ -32,15 +29,6 @@ _LEARNING = (
     f"weights from the other people. Weights that kept their sign in {percent(STABLE)} of {DRAWS} bootstrap samples of "
     "the people were called stable."
 )
-_SECOND_TEST = (
-    "As a sum of voxels with only one path each would seem to mediate, the pattern also had to pass a jackknife test "
-    "of the sum of ab over voxels, both as they were and allowing for a global signal."
-)
-_ONLY_AS_SUM = Note(
-    "pattern-as-sum",
-    "The pattern's response has both paths, but the same voxels were not shown to have both. Voxels that follow the "
-    "treatment, added to others that follow the outcome, would give this too. So it is no finding.",
-)
 
 
 def with_learnt_pattern(data: Sample | People, settings: Settings) -> Sample | People:
@@ -48,25 +36,26 @@ def with_learnt_pattern(data: Sample | People, settings: Settings) -> Sample | P
     with serial_blas():
         if isinstance(data, People):
             return _within_people(data, settings)
-        if data.about.unit == "frame" or data.about.level == "pooled":
-            raise InputError("--patterns learn needs one image a person, or many trials of each with --subject.")
-        voxels, design = usable_rows(data, settings)
-        model = _checked(PatternModel.between_people(voxels, design, voxel_paths(voxels, design, settings.jobs)))
-        everyone = _voxels(data)
+        level = first_level_of(data, settings)
+        everyone, is_used = _voxels(data), kept_rows(data, level)
+        voxels = everyone[is_used]
+        paths = voxel_paths(level.main, voxels, settings.jobs)
+        model = _checked(PatternModel.between_people(voxels, Regressors.of(level.main.runs[0]), paths))
         # A row that is left out as wild has had no part in any weights.
-        is_used = tame_rows(data, settings)
         left_out = np.where(is_used, np.cumsum(is_used) - 1, -1)
         scores = np.array([image @ model.weights(place) for image, place in zip(everyone, left_out, strict=True)])
-        beyond_global = GlobalSplit.of(voxels, design).between_people(settings.jobs)
+        beyond_global = GlobalSplit.of(voxels, level.main).between_people(settings.jobs)
         return _described(_with_scores(data, scores), model, beyond_global, settings)
 
 
 def _within_people(people: People, settings: Settings) -> People:
     each_person, slopes = [], []
-    for sample in people.samples.values():
-        voxels, design = usable_rows(sample, settings)
-        each_person.append(voxel_paths(voxels, design, settings.jobs))
-        slopes.append(GlobalSplit.of(voxels, design).slopes(settings.jobs))
+    for person, sample in people.samples.items():
+        with naming(f"Subject {person}"):
+            level = first_level_of(sample, settings)
+        voxels = _voxels(sample)[kept_rows(sample, level)]
+        each_person.append(voxel_paths(level.main, voxels, settings.jobs))
+        slopes.append(GlobalSplit.of(voxels, level.main).slopes(settings.jobs))
     model = _checked(PatternModel.within_people(each_person, people.participants(list(people.samples)).families))
     whole = _described(people.whole, model, within_people(slopes), settings)
     samples = {}
@@ -95,7 +84,7 @@ def _with_scores(sample: Sample, scores: Array) -> Sample:
     ):
         values = np.zeros((len(run), 1))
         values[run.keep, 0] = own
-        series.append(replace(run, mediators=values))
+        series.append(run.with_mediators(values))
     return replace(sample, series=series)
 
 
@@ -129,20 +118,3 @@ def _described(sample: Sample, model: PatternModel, beyond_global: Sum, settings
         update={"mediator_source": "learnt pattern", "components_fingerprint": shown.fingerprint}
     )
     return replace(sample, mediators=mediators, about=about, steps=[*sample.steps, step(Stage.VARIABLES, _LEARNING)])
-
-
-def with_second_test(result: ResultData, described: pd.DataFrame, fdr: float) -> ResultData:
-    """There is one mediator, so each of its p-values and q-values is at least that of the second test."""
-    tables = {}
-    notes = []
-    for name in {"mediators", "group"} & set(result.tables):
-        table = result.tables[name].assign(**described[["ab_overlap", "p_overlap", "stable_weights"]])
-        least = table["p_overlap"].where(table["ab"] * table["ab_overlap"] > 0, 1.0).fillna(1.0)
-        passes = bool(least.iloc[0] <= fdr)
-        if not passes and is_finding(table).any():
-            notes = [_ONLY_AS_SUM]
-        for column in {"p", "q", "q_pooled"} & set(table):
-            table[column] = np.maximum(table[column], least)
-        unfound = {"confirmed": False, "detected": False, "evidence": "none", "confounding_r2": np.nan}
-        tables[name] = table if passes else table.assign(**{each: unfound[each] for each in unfound if each in table})
-    return result.extended([step(Stage.TESTS, _SECOND_TEST)], notes, tables)

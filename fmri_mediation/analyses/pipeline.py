@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from fmri_mediation.analyses.cohort.combine import Extent, combine
 from fmri_mediation.analyses.cohort.members import Members
-from fmri_mediation.analyses.network.subject import analyse_network
-from fmri_mediation.analyses.patterns import with_learnt_pattern, with_second_test
+from fmri_mediation.analyses.patterns import with_learnt_pattern
 from fmri_mediation.analyses.subject import analyse_subject, estimate_subject, first_level_of
-from fmri_mediation.analyses.voxelwise import with_voxelwise
+from fmri_mediation.analyses.voxelwise import cohort_voxels, sample_voxels
 from fmri_mediation.clock import Clock
 from fmri_mediation.errors import InputError, listed, naming
+from fmri_mediation.model.first_level import FirstLevel
 from fmri_mediation.readers.questions import Question
 from fmri_mediation.readers.sample import People, Reader, Sample, whole_of
 from fmri_mediation.record.notes import Note
@@ -19,33 +19,63 @@ from fmri_mediation.results.ranking import leading
 from fmri_mediation.screening.influence import WILD_NOTE
 from fmri_mediation.screening.runs import LEAST_SUBJECTS
 from fmri_mediation.settings import Settings
+from fmri_mediation.settings.combinations import refuse_combinations
+
+_MAPS = "Voxelwise maps and permutations"
 
 
 def read_question(reader: Reader, question: Question, settings: Settings, clock: Clock) -> Sample | People:
     data = reader.read(question)
-    if not settings.learns_pattern:
-        return data
-    with naming(whole_of(data).about.title), clock.stage("pattern", "Learning the pattern"):
-        return with_learnt_pattern(data, settings)
+    about = whole_of(data).about
+    with naming(about.title):
+        refuse_combinations(settings, about.for_combinations)
+        if not settings.learns_pattern:
+            return data
+        with clock.stage("pattern", "Learning the pattern"):
+            return with_learnt_pattern(data, settings)
 
 
 def analyse(data: Sample | People, settings: Settings, clock: Clock) -> ResultData:
-    if isinstance(data, People):
-        with naming(data.whole.about.title):
-            members = _members(data, settings, clock)
-            result = _with_wild_change(combine(members, settings, clock).result, members, data, settings)
-    elif data.about.is_network:
-        with naming(data.about.title), clock.stage("model", "Every region as the outcome"):
-            result = analyse_network(data, settings)
-    else:
-        with naming(data.about.title), clock.stage("model", "Pathway Lasso, tests and bootstrap"):
-            result = analyse_subject(data, settings)
-    if settings.learns_pattern:
-        result = with_second_test(result, whole_of(data).mediators.table, settings.fdr)
+    with naming(whole_of(data).about.title):
+        return _people(data, settings, clock) if isinstance(data, People) else _sample(data, settings, clock)
+
+
+def _sample(sample: Sample, settings: Settings, clock: Clock) -> ResultData:
+    doing = "Every region as the outcome" if sample.about.is_network else "Pathway Lasso, tests and bootstrap"
+    with clock.stage("model", doing):
+        level = first_level_of(sample, settings)
+        result = analyse_subject(sample, level, settings)
     if not settings.voxelwise:
         return result
-    with clock.stage("voxelwise", "Voxelwise maps and permutations"):
-        return with_voxelwise(result, data, settings)
+    with clock.stage("voxelwise", _MAPS):
+        return sample_voxels(result, sample, level, settings)
+
+
+def _people(people: People, settings: Settings, clock: Clock) -> ResultData:
+    failed = dict(people.failed)
+    levels: dict[str, FirstLevel] = {}
+    results = {}
+    with clock.stage("model"):
+        for done, (person, sample) in enumerate(people.samples.items(), 1):
+            try:
+                levels[person] = first_level_of(sample, settings)
+                results[person] = estimate_subject(sample, levels[person])
+            except InputError as error:
+                failed[person] = str(error).removeprefix("Run all: ")
+            clock.tell("Fitting each subject", done, len(people.samples))
+    if len(results) < LEAST_SUBJECTS:
+        raise InputError(
+            f"Under {LEAST_SUBJECTS} subjects can be fitted. For {listed(failed, 3)}: {next(iter(failed.values()))}"
+        )
+    whole = people.whole
+    participants = people.participants(list(results))
+    members = Members(whole.identity, whole.about, results, participants, failed, whole.steps, whole.notes)
+    combined = combine(members, settings, clock)
+    result = _with_wild_change(combined.result, members, people, settings)
+    if not settings.voxelwise:
+        return result
+    with clock.stage("voxelwise", _MAPS):
+        return cohort_voxels(replace(combined, result=result), people, levels, settings)
 
 
 def _with_wild_change(result: ResultData, members: Members, people: People, settings: Settings) -> ResultData:
@@ -71,23 +101,3 @@ def _with_wild_change(result: ResultData, members: Members, people: People, sett
         f"(q = {theirs['q']:.2g}), and not {ours['ab']:.3f} (q = {ours['q']:.2g})."
     )
     return result.extended(notes=[Note(WILD_NOTE, text)])
-
-
-def _members(people: People, settings: Settings, clock: Clock) -> Members:
-    failed = dict(people.failed)
-    results = {}
-    with clock.stage("model"):
-        for done, (person, sample) in enumerate(people.samples.items(), 1):
-            try:
-                results[person] = estimate_subject(sample, first_level_of(sample, settings))
-            except InputError as error:
-                failed[person] = str(error).removeprefix("Run all: ")
-            clock.tell("Fitting each subject", done, len(people.samples))
-    if len(results) < LEAST_SUBJECTS:
-        raise InputError(
-            f"Under {LEAST_SUBJECTS} subjects can be fitted. For {listed(failed, 3)}: {next(iter(failed.values()))}"
-        )
-    whole = people.whole
-    return Members(
-        whole.identity, whole.about, results, people.participants(list(results)), failed, whole.steps, whole.notes
-    )

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fmri_mediation.analyses.cohort.estimates import with_pooled_estimates
 from fmri_mediation.arrays import TINY, Array
 from fmri_mediation.errors import InputError
 from fmri_mediation.model.detection import likely_level
@@ -31,10 +30,9 @@ def power_tables(result: ResultData) -> Added:
     view = result.view
     if view.leading.empty:
         raise InputError(f"{view.record.title}: no pathway was selected, so there is no effect to plan for.")
-    if view.is_group:
-        table = _for_cohort(view)
-    else:
-        table = _for_one_sample(view, None if view.is_network else with_pooled_estimates(result).pooled)
+    if not view.is_group and not view.is_network and not view.has("pooled"):
+        raise InputError(f"{view.record.title}: this result has no tests of all its data. Run the analysis again.")
+    table = _for_cohort(view) if view.is_group else _for_one_sample(view)
     return {"power": table}, Addition(steps=[step(Stage.TESTS, _STEP)])
 
 
@@ -49,7 +47,9 @@ def _for_cohort(view: View) -> pd.DataFrame:
     pilot_runs = view.record.runs_a_subject
     counts = table["subjects"].to_numpy(dtype=float)
     errors = table.get("ab_se", (table["ci_high"] - table["ab"]) / special.stdtrit(counts - 1, 0.975)).to_numpy()
-    scores = table["ab"].to_numpy() / errors
+    # A safeguard may leave a pathway less sure than its own error does. No number of subjects would mend that.
+    sureness = -special.stdtrit(np.maximum(counts - 1, 1), np.maximum(table["p"].to_numpy(), TINY) / 2)
+    scores = np.clip(table["ab"].to_numpy() / errors, -sureness, sureness)
     leading = view.leading.index.to_numpy()
     picked = np.union1d(leading, np.flatnonzero(table["confirmed"]))
     corrected = np.zeros(len(table))
@@ -73,18 +73,19 @@ def _for_cohort(view: View) -> pd.DataFrame:
     return pd.concat(blocks, ignore_index=True)
 
 
-def _chances(view: View, pooled: pd.DataFrame | None, path: str) -> Array:
+def _chances(view: View, path: str) -> Array:
     """Each mediator's p-value of a or of b. The paper's recipe gives none, so the calibrated estimates then serve."""
-    if pooled is None:
+    if view.is_network:
         return view.mediators[f"p_{path}"].to_numpy()
+    pooled = view.table("pooled")
     own = 2 * special.stdtr(pooled[f"{path}_df"], -np.abs(pooled[path] / pooled[f"{path}_se"]))
     return view.mediators.get(f"p_{path}", own).fillna(own).fillna(1).to_numpy()
 
 
-def _for_one_sample(view: View, pooled: pd.DataFrame | None) -> pd.DataFrame:
+def _for_one_sample(view: View) -> pd.DataFrame:
     """One subject says nothing of how subjects differ, so only their runs, or a table's rows, are varied."""
     leading = view.leading
-    p_a, p_b = (_chances(view, pooled, path) for path in ("a", "b"))
+    p_a, p_b = (_chances(view, path) for path in ("a", "b"))
     fdr = view.record.fdr
     level = fdr * max(len(view.findings), 1) / view.tested if view.is_network else likely_level(p_a, p_b, fdr)
     bar = np.full(len(leading), -special.ndtri(level / 2))

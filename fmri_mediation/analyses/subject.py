@@ -1,100 +1,154 @@
 """One Sample through the model, to its result."""
 
+import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fmri_mediation.analyses.findings import Asked, Output, all_rows, common_tables, network_tables
 from fmri_mediation.analyses.hypotheses import parse_hypotheses
-from fmri_mediation.analyses.levels import sample_levels
+from fmri_mediation.analyses.subject_tables import as_group_table, estimate_tables, input_tables, mediators_table
 from fmri_mediation.arrays import Array
-from fmri_mediation.design.regressors import frames_table
-from fmri_mediation.model.analysis import analyze
-from fmri_mediation.model.first_level import FirstLevel, first_level
+from fmri_mediation.errors import InputError
+from fmri_mediation.model.detection import least_detected
+from fmri_mediation.model.findings import corrected, tested_rows
+from fmri_mediation.model.first_level import SET_ASIDE, FirstLevel
+from fmri_mediation.model.lasso import calibrated, paper
+from fmri_mediation.model.lasso.tables import lasso_notes, lasso_tables
+from fmri_mediation.model.member import member_arrays
 from fmri_mediation.model.options import Options
+from fmri_mediation.model.paths import MODERATION
+from fmri_mediation.model.sentences import DIRECT_EFFECTS, GUARDS, HIDDEN_CAUSE, sample_sentences
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.readers.sample import Sample
+from fmri_mediation.record import layout
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.record import Record
-from fmri_mediation.record.steps import Stage, step
 from fmri_mediation.results.data import ResultData
 from fmri_mediation.results.ranking import leading
-from fmri_mediation.series import Series
 from fmri_mediation.settings import Settings
+from fmri_mediation.settings.options import HEADLINE
+from fmri_mediation.solver.warnings import warn_unconverged_analysis
+
+_TOO_MANY_REGIONS = Note(
+    "too-many-regions",
+    "One subject's frames cannot tell these regions apart, so only the total effects are given. `group` finds the "
+    "pathways from several subjects.",
+    for_cohort=False,
+)
+_TOO_MANY_PRODUCTS = Note(
+    "moderation-one-at-a-time",
+    "The mediators and their products with the moderator are too many for one model, so these tests of a difference "
+    "are a little too lenient. Choose fewer --mediators, or test it in a cohort.",
+    for_cohort=False,
+)
+_UNCONVERGED = Note(
+    "unconverged", "Some fits did not converge, so treat the results with care. Fewer mediators may help."
+)
 
 
-def _options(sample: Sample, settings: Settings) -> Options:
-    return replace(Options.of(settings), least_df=sample.least_df)
+def first_level_of(sample: Sample, settings: Settings, options: Options | None = None) -> FirstLevel:
+    described = sample.mediators
+    options = replace(options or Options.of(settings), least_df=sample.least_df)
+    with serial_blas():
+        return FirstLevel(sample.series, described.names, described.excluded, sample.about, options)
 
 
-def first_level_of(sample: Sample, settings: Settings) -> FirstLevel:
-    return first_level(sample.series, sample.mediators.names, _options(sample, settings), sample.mediators.excluded)
-
-
-def estimate_subject(sample: Sample, level: FirstLevel) -> ResultData:
+def estimate_subject(sample: Sample, level: FirstLevel, with_halves: bool = True) -> ResultData:
     """The first level alone, which is all that a cohort takes from a subject."""
     described = sample.mediators
     with serial_blas():
-        steps = sample.steps + level.steps(sample.about.unit)
-        by_level = sample_levels(level, sample.about, is_alone=False)
-        notes = sample.notes + level.notes + by_level.notes
-        record = Record.new(sample.identity, sample.about, level.facts, steps, notes)
-        tables = level.tables(with_intervals=False) | by_level.tables
-        tables["mediators"] = described.table.assign(mediator=described.names)
-        return ResultData(record, tables, described.images, level.arrays() | by_level.arrays)
+        arrays = member_arrays(level, with_halves)
+    halves = [half.name for half in level.two_halves] if with_halves else []
+    facts = level.facts.model_copy(update={"halves": halves})
+    record = Record.new(sample.identity, sample.about, facts, sample.steps + level.steps, sample.notes + level.notes)
+    table = described.table.assign(unit=level.among_all(level.unit[1:][: len(level.mediators)]))
+    if not sample.about.is_network:
+        return ResultData(record, {"mediators": table.assign(mediator=described.names)}, described.images, arrays)
+    table = table.rename(columns={"region": "anatomy"}).drop(columns="overlaps_outcome", errors="ignore")
+    arrays[layout.NEIGHBOURS] = described.neighbours()
+    return ResultData(record, {"regions": table.assign(region=described.names)}, described.images, arrays)
 
 
-def analyse_subject(sample: Sample, settings: Settings) -> ResultData:
-    """The first level, and then the subject's own Pathway Lasso and tests."""
+def analyse_subject(sample: Sample, level: FirstLevel, settings: Settings) -> ResultData:
+    """The first level, and then the subject's own tests. For one outcome, Pathway Lasso is fitted too."""
+    if level.no_levels:
+        raise InputError(f"{level.no_levels} Choose fewer levels with --only, or give more rows.")
+    result = estimate_subject(sample, level)
     described = sample.mediators
     hypotheses = parse_hypotheses(settings.hypothesis, described.names + described.absent)
-    analysis = analyze(
-        sample.series, described.names, _options(sample, settings), described.excluded, sample.about.unit, hypotheses
-    )
-    mediators = analysis.mediators.join(described.table)
-    tables = analysis.tables() | {"mediators": mediators, "design": _design_table(analysis.series)}
-    if sample.about.unit == "frame":
-        runs = zip(analysis.series, sample.frame_columns, strict=True)
-        tables["frames"] = frames_table([(run.name, run.censored_for, columns) for run, columns in runs])
-    tables |= sample.tables
-    if "trials" in tables:
-        used = tables["trials"]["used"].to_numpy(copy=True)
-        used[used] = np.concatenate([run.keep for run in analysis.series])
-        tables["trials"] = tables["trials"].assign(used=used)
+    asked = Asked(sample.about, described.table, hypotheses, settings.fdr)
+    output = Output(input_tables(sample, level))
+    with serial_blas():
+        if sample.about.is_network:
+            facts = _every_outcome(result, level, asked, output)
+        else:
+            facts = _one_outcome(sample, level, asked, output)
+    for note in result.notes:
+        if note.code == SET_ASIDE:
+            warnings.warn(str(note), stacklevel=4)
+    return replace(result, tables=output.tables).extended(output.steps, output.notes, **facts)
+
+
+def _every_outcome(result: ResultData, level: FirstLevel, asked: Asked, output: Output) -> dict[str, Any]:
+    """Returns the facts for the record."""
+    if level.has_pathways:
+        output.sentences += [*sample_sentences(level.main.slopes.is_joint, True, asked.fdr), DIRECT_EFFECTS]
+        rows = corrected(all_rows(level, asked, output), asked.fdr)
+    else:
+        output.notes.append(_TOO_MANY_REGIONS)
+        rows = corrected(tested_rows(level, ["totals"], asked.about.outcome, asked.terms), asked.fdr)
+    output.tables |= common_tables(rows, asked) | network_tables(rows, result.regions, result.arrays[layout.NEIGHBOURS])
+    return {"claim": "network"}
+
+
+def _one_outcome(sample: Sample, level: FirstLevel, asked: Asked, output: Output) -> dict[str, Any]:
+    """Returns the facts for the record."""
+    follows_paper = level.options.recipe == "paper"
+    fitted = paper.find(level) if follows_paper else calibrated.find(level)
+    main = level.main
+    if not follows_paper:
+        output.sentences += sample_sentences(main.slopes.is_joint, main.runs[0].is_serial, asked.fdr)
+    output.sentences += fitted.sentences
+    rows = all_rows(level, asked, output)
+    if follows_paper:
+        rows = paper.with_refits(rows, fitted.fits[HEADLINE])
+        output.sentences = [sentence for sentence in output.sentences if sentence not in GUARDS.values()]
+    rows = corrected(rows, asked.fdr)
+    # Replication is the higher grade, so its q is never under that of detection.
+    pathways = rows.query("kind == 'pathways' and quantity == 'ab'")
+    q = pd.Series(np.maximum(fitted.q, pathways["q"].fillna(1)), pathways.index)
+    rows["replicated"] = (q <= asked.fdr).astype("boolean").mask(q.isna())
+
+    mediators = mediators_table(level, rows, q.to_numpy(), fitted).join(asked.described)
+    output.tables |= common_tables(rows, asked, level.moderator_values) | lasso_tables(level, fitted)
+    output.tables |= estimate_tables(level, fitted) | {"mediators": mediators}
     if sample.about.level:
-        tables["group"] = _as_group_table(mediators, tables["subjects"])
-    if described.clusters:
-        tables["clusters"] = described.clusters(leading(mediators).index.tolist())
-    by_level = sample_levels(analysis.level, sample.about, is_alone=True)
-    notes = sample.notes + _edge_notes(mediators, described.on_edge) + analysis.notes + by_level.notes
-    tests = [step(Stage.TESTS, sentence) for sentence in by_level.sentences(sample.about, settings.fdr)]
-    record = Record.new(
-        sample.identity, sample.about, analysis.model_facts, sample.steps + analysis.steps + tests, notes
-    )
-    return ResultData(record, tables | by_level.tables, described.images, analysis.arrays | by_level.arrays)
+        output.tables["group"] = as_group_table(mediators, output.tables["subjects"])
+    if sample.mediators.clusters:
+        output.tables["clusters"] = sample.mediators.clusters(leading(mediators).index.tolist())
+    if mediators["confounding_r2"].notna().any():
+        output.sentences.append(HIDDEN_CAUSE)
+    output.notes += _edge_notes(mediators, sample.mediators.on_edge) + lasso_notes(level, fitted)
+    if MODERATION in level.models:
+        _check_moderation(level, output)
+    if not fitted.converged:
+        output.notes.append(_UNCONVERGED)
+        warn_unconverged_analysis(str(_UNCONVERGED))
+    least = {} if follows_paper else least_detected(main.a[:-1, 0], main.slopes.b, asked.fdr)
+    return {"claim": fitted.claim, "detectable": fitted.detectable, "least_detected": least}
 
 
-def _design_table(runs: list[Series]) -> pd.DataFrame:
-    """The treatment and every term that was held fixed. A run that lacks a term has n/a for it."""
-    tables = []
-    for run in runs:
-        terms = run.nuisance + run.shared
-        columns = dict(zip(terms.names, terms.values.T, strict=True))
-        reserved = {f"{name} (nuisance)": columns.pop(name) for name in ("run", "treatment") if name in columns}
-        tables.append(pd.DataFrame({"run": run.name, "treatment": run.treatment, **columns, **reserved}))
-    return pd.concat(tables, ignore_index=True)
-
-
-def _as_group_table(mediators: pd.DataFrame, subjects: pd.DataFrame) -> pd.DataFrame:
-    """For repeated measures that were analysed as rows: the same findings, under the names of ``group.tsv``."""
-    same = ["a", "b", "ab", "ci_low", "ci_high", "p_a", "p_b", "ab_original", "ab_alone", "p_alone"]
-    tested = {
-        "mediator": mediators["mediator"],
-        "confirmed": mediators["detected"],
-        "q": mediators["q_pooled"],
-        "p": mediators[["p_a", "p_b"]].max(axis=1, skipna=False),
-    }
-    return pd.DataFrame(tested).join(mediators[same]).assign(subjects=subjects["subject"].nunique())
+def _check_moderation(level: FirstLevel, output: Output) -> None:
+    if output.tables["moderation"]["p_b"].isna().all():
+        raise InputError(
+            f"{level.about.moderator} varies too little, beyond the other terms, for b to be estimated at each level. "
+            "Choose fewer levels with --only, or give more rows."
+        )
+    if not level.models[MODERATION].slopes.is_joint:
+        output.notes.append(_TOO_MANY_PRODUCTS)
 
 
 def _edge_notes(mediators: pd.DataFrame, on_edge: Array | None) -> list[Note]:

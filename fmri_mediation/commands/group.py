@@ -8,7 +8,6 @@ from fmri_mediation.analyses.cohort.combine import combine
 from fmri_mediation.analyses.cohort.comparison import with_comparison
 from fmri_mediation.analyses.cohort.members import Members, check_alike
 from fmri_mediation.analyses.freshness import standing
-from fmri_mediation.analyses.network.cohort import combine_networks
 from fmri_mediation.clock import Clock
 from fmri_mediation.datasets.scans import choose_task
 from fmri_mediation.errors import InputError
@@ -43,12 +42,10 @@ def group_subjects(
     for destination in places.values():
         destination.check_place()
     members = {question: _members(results, failed, settings) for question, results in questions.items()}
-    made = {name: combine_networks(each, settings, clock) for name, each in members.items() if each.about.is_network}
-    groups = {name: combine(each, settings, clock) for name, each in members.items() if name not in made}
+    groups = {name: combine(each, settings, clock) for name, each in members.items()}
     if settings.compare:
         groups = with_comparison(groups, settings.compare)
-    made |= {name: each.result for name, each in groups.items()}
-    cohorts = {name: replace(made[name], members=each.results) for name, each in members.items()}
+    cohorts = {name: replace(groups[name].result, members=each.results) for name, each in members.items()}
     if out is None:
         return list(cohorts.values())
     saved = [publish(cohorts[name], places[name], settings.report, clock) for name in questions]
@@ -67,7 +64,7 @@ def _members(results: dict[str, ResultData], failures: dict[str, str], settings:
         )
     check_alike(now.results)
     members = Members.of_results(now.results, settings)
-    return replace(members, failed=now.failed, notes=now.notes + members.notes)
+    return replace(members, failed=now.failed, notes=now.notes)
 
 
 def _stored_under(root: Path) -> list[ResultData]:

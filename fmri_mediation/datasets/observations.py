@@ -85,7 +85,7 @@ class Observations:
         nuisance = Terms(values[:, count + 2 :], self.covariates.names)
         if self.moderator:
             series = replace(
-                series, moderator=Moderator.of_rows(self.moderator.labels, _filled(self.moderator.terms[rows]))
+                series, moderator=Moderator(tuple(self.moderator.labels), _filled(self.moderator.terms[rows]))
             )
         return replace(series, nuisance=nuisance, censored_for=self.left_out_for[rows], row_names=self.row_names[rows])
 
@@ -161,8 +161,8 @@ def read_observations(path: Source, settings: Settings) -> Observations:
 
 
 def _moderator(table: Table, coding: Coding) -> Moderator:
-    moderator = Moderator.of_rows(coding.context_labels, coding.context(table))
-    if np.unique(moderator.terms[~np.isnan(moderator.numbers)], axis=0).shape[0] < 2:
+    moderator = Moderator(tuple(coding.context_labels), coding.context(table))
+    if np.unique(moderator.terms[~np.isnan(moderator.terms[:, -1])], axis=0).shape[0] < 2:
         raise InputError(f"{table.path}: {coding.name} does not vary. Give --moderator a column that does.")
     return moderator
 

@@ -9,6 +9,7 @@ import pandas as pd
 from fmri_mediation.arrays import Array, covariate_basis, remove
 from fmri_mediation.datasets.coding import Coding, treatment_names
 from fmri_mediation.datasets.scans import Run, Scans
+from fmri_mediation.design.context import event_names
 from fmri_mediation.design.contrast import Contrast, parse_contrast
 from fmri_mediation.design.denoised import refuse_removed_task
 from fmri_mediation.design.regressors import (
@@ -24,7 +25,7 @@ from fmri_mediation.design.regressors import (
 )
 from fmri_mediation.design.trials import TrialDesign
 from fmri_mediation.design.usable import usable_runs
-from fmri_mediation.design.variables import Variables, event_names, event_terms
+from fmri_mediation.design.variables import Variables, event_terms
 from fmri_mediation.errors import InputError, joined, listed
 from fmri_mediation.record.facts import TreatmentFacts
 from fmri_mediation.record.notes import Note
@@ -69,9 +70,8 @@ class FrameDesign:
             nuisance = series.nuisance
             if global_signals:
                 nuisance += global_term(global_signals[index])
-            series = replace(
-                series, mediators=mediators[index], outcome=outcomes[index] if outcomes else series.outcome
-            )
+            signals = np.column_stack([mediators[index], outcomes[index]]) if outcomes else mediators[index]
+            series = replace(series, signals=signals, has_outcome=bool(outcomes))
             filled.append(replace(series, nuisance=nuisance, censored_for=runs[index].confounds.censored_for))
         removed = nuisance_steps(
             [series.nuisance for series in filled], "removed alike from treatment, mediators and outcome"
@@ -110,7 +110,7 @@ def design_for(
         if not variables.moderator:
             return series
         amounts = np.array([contrast.weights.get(name, 0) for name in run.events.modelled_as])
-        moderator = variables.moderator.of_frames(run, timing, amounts, has_sides=bool(contrast.side(-1)))
+        moderator = variables.moderator.of_frames(run, timing, amounts[:, None], bool(contrast.side(-1)), notes)
         within_sides = contrast.within_sides(condition_responses(run, timing))
         return replace(series, moderator=replace(moderator, replaces=tuple(within_sides)))
 
@@ -204,4 +204,5 @@ def _parametric_design(run: Run, variables: Variables, timing: Timing, screen: b
     series = empty_series(run, treatment, nuisance + confound_terms(run, timing), conditions)
     if not variables.moderator:
         return series
-    return replace(series, moderator=variables.moderator.of_frames(run, timing, about_mean(values), has_sides=True))
+    amounts = np.column_stack(list(map(about_mean, labels.values.T)))
+    return replace(series, moderator=variables.moderator.of_frames(run, timing, amounts, True, notes))

@@ -69,7 +69,7 @@ def shared_weights(signals: Array, design: Array) -> Array:
         residual = remove(basis, weights.T * scaled)
         return np.sqrt(np.mean(residual**2, axis=1))[None], np.sum(basis**2, axis=1)[None]
 
-    return fit_noise(regression, spline_basis([len(design)], serial=True), 1).weights[0]
+    return fit_noise(regression, spline_basis(len(design)), 1).weights[0]
 
 
 def trial_responses(signals: Array, model: TrialModel, whiten: bool = True) -> Array:

@@ -9,6 +9,7 @@ import pandas as pd
 from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.coding import Coding
 from fmri_mediation.datasets.scans import Run
+from fmri_mediation.design.context import event_names
 from fmri_mediation.design.contrast import Contrast
 from fmri_mediation.design.reaction_times import reaction_seconds, time_column
 from fmri_mediation.design.regressors import (
@@ -23,7 +24,7 @@ from fmri_mediation.design.regressors import (
 )
 from fmri_mediation.design.trial_responses import TrialModel, trial_responses, variance_inflation
 from fmri_mediation.design.usable import usable_runs
-from fmri_mediation.design.variables import Variables, event_names, event_terms
+from fmri_mediation.design.variables import Variables, event_terms
 from fmri_mediation.errors import InputError, counted, joined, listed
 from fmri_mediation.record.facts import TreatmentFacts
 from fmri_mediation.record.notes import Note
@@ -118,7 +119,7 @@ class TrialDesign:
                 fixed += global_term(global_signals[index])
             held.append(fixed)
             model = TrialModel(trials.regressors, fixed.values, run.confounds.keep, run.tr, run.band, self.method)
-            rows = replace(trials.rows, mediators=trial_responses(mediators[index], model)[trials.usable])
+            rows = trials.rows.with_mediators(trial_responses(mediators[index], model)[trials.usable])
             if trials.rival is not None:
                 rival = trial_responses(mediators[index], replace(model, trials=trials.rival))
                 rows = replace(rows, rival_mediators=rival[trials.usable])
@@ -206,8 +207,8 @@ def _trials(
         raise InputError(f"{events.source}: {behaviour} is the same in all trials. An outcome has to vary.")
     rows = Series.plain(run.name, values[used], np.empty((used.size, 0)), outcome[used], None)
     if variables.moderator:
-        moderator = Moderator.of_rows(variables.moderator.labels, context[used])
-        rows = replace(rows, moderator=replace(moderator, replaces=sides.names))
+        moderator = Moderator(tuple(variables.moderator.labels), context[used], replaces=sides.names)
+        rows = replace(rows, moderator=moderator)
     others = sorted(set(events.condition[~is_trial & in_scan]))
     other_events = {name: each @ (~is_trial & (events.condition == name)) for name in others}
     return _Trials(

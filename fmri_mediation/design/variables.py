@@ -73,8 +73,3 @@ class Variables:
 def event_terms(run: Run, coding: Coding) -> Terms:
     """One row an event, with NaN for gaps."""
     return coding.terms(run.events.columns())
-
-
-def event_names(run: Run) -> list[str]:
-    """What a note calls each event."""
-    return [f"the event at {onset:g} s in {run.name}" for onset in run.events.onset]

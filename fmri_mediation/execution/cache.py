@@ -25,7 +25,7 @@ Entry = dict[str, Array]
 
 GIGABYTE = 10**9
 #: Nothing in these parts of the package can change a cached stage.
-_NOT_CACHED = ("cli", "report", "simulate", "solver", "inference")
+_NOT_CACHED = ("cli", "report", "simulate", "solver", "model")
 _ENTRY_NAME = re.compile(r"[a-z]+-[0-9a-f]{32}\.npz")
 #: Smaller files are summed again sooner than their checksum is looked up.
 _WORTH_REMEMBERING = 8_000_000

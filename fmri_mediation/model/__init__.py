@@ -1,1 +1,1 @@
-"""From series to findings, on arrays alone: estimates, tests, selection and replicability."""
+"""The one model: Series ─ reduce ─▶ Rows ─ fit ─▶ Paths ─ ask ─▶ Effect ─ test ─▶ findings."""

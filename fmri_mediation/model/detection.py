@@ -1,4 +1,4 @@
-"""The test on all the data: which pathways are detected, at a given false discovery rate."""
+"""Which effects are detected at a given false discovery rate, and how large they must be for that."""
 
 import numpy as np
 from scipy import special
@@ -14,19 +14,19 @@ _TYPICAL_RIVALS = 5
 _POWER = 0.8
 
 
-def pathway_q(p_a: Array, p_b: Array) -> Array:
+def false_discovery_q(larger: Array, smaller: Array) -> Array:
     """q-values for "both paths exist", by AdaFilter (Wang, Gui, Su, Sabatti & Owen 2022); NaN if untested.
 
     A pathway's p-value is the larger of its two. Correcting that for all mediators is far too cautious, since most
     have neither path, and both of their p-values are then rarely small. A false pathway at level t needs one p-value
     under t to begin with, so only the mediators that have one count as tests.
+
+    An effect with a single test has 0 as its ``smaller`` p-value. All count then, as for Benjamini and Hochberg.
     """
-    larger = np.maximum(p_a, p_b)
     tested = ~np.isnan(larger)
-    smaller = np.sort(np.minimum(p_a, p_b)[tested])
-    rivals = np.minimum(_MARGIN * np.searchsorted(smaller, larger[tested], side="right"), tested.sum())
+    rivals = np.searchsorted(np.sort(smaller[tested]), larger[tested], side="right")
     q = np.full(larger.size, np.nan)
-    q[tested] = np.maximum(step_up(larger[tested] * rivals), larger[tested])
+    q[tested] = np.maximum(step_up(larger[tested] * np.minimum(_MARGIN * rivals, tested.sum())), larger[tested])
     return q
 
 
@@ -34,11 +34,6 @@ def likely_level(p_a: Array, p_b: Array, fdr: float) -> float:
     """The p-value that a lone pathway must reach, among as many mediators with one path as these have."""
     rivals = max(int(np.sum(np.minimum(p_a, p_b) <= fdr / _TYPICAL_RIVALS)), 1)
     return float(fdr / min(_MARGIN * rivals, len(p_a)))
-
-
-def under_both(p: Array, effect: Array, rival_p: Array, rival_effect: Array) -> Array:
-    """The p-value of an effect that must hold, with one sign, under two models."""
-    return np.where(effect * rival_effect > 0, np.maximum(p, rival_p), np.where(np.isnan(p), np.nan, 1.0))
 
 
 def least_detected(a: Estimate, b: Estimate, fdr: float) -> dict[str, float]:
@@ -55,3 +50,13 @@ def sizes_for_power(a: Estimate, b: Estimate, level: float, power: float) -> dic
             return {}
         sizes[name] = float(np.nanmedian(needed))
     return sizes | {"ab": sizes["a"] * sizes["b"]}
+
+
+def confounding_strength(partial: Array) -> Array:
+    """The share of the residual variance of both mediator and outcome that a hidden cause must explain.
+
+    This is the robustness value of Cinelli & Hazlett (2020), for bringing b to zero. It is algebra on the partial
+    correlation, so ``partial`` is the square of b's classical t over its degrees of freedom, and of no robust t.
+    """
+    with np.errstate(divide="ignore"):
+        return 2 / (1 + np.sqrt(1 + 4 / partial))

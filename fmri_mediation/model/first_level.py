@@ -1,192 +1,220 @@
-"""The first level: one sample's runs, screened and estimated without a penalty.
+"""The first level: one sample's runs, screened, put in one unit and reduced.
 
-A subject's own tests, a cohort and ``check`` all start from this.
+A subject's own tests, a network, a cohort, voxels and ``check`` all start from this.
 """
 
-from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
-import pandas as pd
 
-from fmri_mediation.arrays import Array
+from fmri_mediation.arrays import Array, placed
 from fmri_mediation.errors import InputError, listed
-from fmri_mediation.model import tables
-from fmri_mediation.model.options import Options
-from fmri_mediation.model.recipe_fit import Estimates
-from fmri_mediation.model.recipes import recipe_named
+from fmri_mediation.estimate import Estimate
+from fmri_mediation.model.levels import Moderated, label_effects, slopes_at_levels
+from fmri_mediation.model.options import Options, Purpose
+from fmri_mediation.model.paths import ALONE, LABELS, LASTING, MAIN, MODERATION, Paths
+from fmri_mediation.model.reduction import Reduction
 from fmri_mediation.model.regressions import is_binary, regression_notes, regression_sentences, with_regression
+from fmri_mediation.model.screening import censoring_notes, run_facts, screened, screening_steps, without_spikes
 from fmri_mediation.model.sentences import estimation_steps
-from fmri_mediation.noise.filters import find_band
-from fmri_mediation.noise.signal_band import with_signal_band
-from fmri_mediation.parallel import serial_blas
-from fmri_mediation.record.facts import ModelFacts, RunFacts, Unit
+from fmri_mediation.model.units import common_unit, divided, spreads_of
+from fmri_mediation.noise.domain import spectra_for_b
+from fmri_mediation.record.facts import ModelFacts, TreatmentFacts
 from fmri_mediation.record.notes import Note
-from fmri_mediation.record.sentences import censoring_steps, filter_steps
 from fmri_mediation.record.steps import Stage, Step, step
-from fmri_mediation.screening.censoring import OUTLIER, SPIKE, START_UP, outlying_frames, start_up_frames
-from fmri_mediation.screening.influence import influence_notes, without_wild
-from fmri_mediation.screening.runs import Prepared, check_design, check_size, prepare
-from fmri_mediation.series import Band, Series
-from fmri_mediation.settings.options import SIGNAL_HZ
+from fmri_mediation.screening.influence import influence_notes
+from fmri_mediation.screening.runs import usable_signals
+from fmri_mediation.series import Series
 
 #: The names of columns in the table of series, which a mediator cannot share.
 _RESERVED = ("run", "treatment", "outcome")
 #: The code of the notes on mediators that cannot enter the model.
 SET_ASIDE = "set-aside"
-#: What a user gives to say that the series were not filtered, whatever their spectrum suggests.
-_NO_FILTER = Band(0.0, 0.0)
-_CENSORED = {
-    START_UP: "Frames before the signal had settled",
-    SPIKE: "Frames at which the mediators jump together",
-    OUTLIER: "Rows in which the mediators lie far out",
-}
+#: A single run is cut in two with a gap of this many seconds to each side.
+_GAP_SECONDS = 5.0
+_LEAST_HALF_DF = 4
+#: A subject's own network is fitted if its regions take at most this share of the degrees of freedom. With more, the
+#: fits would take long and find next to nothing.
+_MOST_REGIONS = 0.5
+#: The treatment has unit variance over a whole run. In a half, it must keep this share of that spread.
+_LEAST_HALF_SPREAD = 1e-3
 
 
-@dataclass(frozen=True)
 class FirstLevel:
-    """``runs`` are in their own units, and ``data`` holds them standardised."""
+    """``excluded`` mediators stay in the tables, but out of the model.
 
-    runs: list[Series]
-    data: Prepared
-    estimates: Estimates
-    options: Options
-    screening_notes: list[Note]
+    Attributes
+    ----------
+    runs : list of Series
+        All mediators in their own units, with the frames censored that the sample's own recipe leaves out.
+    mediators : list of str
+        Those in the model, which ``active`` marks among all ``names``.
+    models : dict
+        Each model's reduction, by the model's name. ``lasting`` has the same under the rival model of time on task.
+    no_levels : str or None
+        Why the sample has no paths by level, though they were asked for.
+    """
 
-    def censored_as(self, used: list[Series]) -> "FirstLevel":
-        """With those frames censored that a model of the standardised runs has left out."""
-        pairs = zip(self.runs, used, strict=True)
-        return replace(self, runs=[replace(run, censored_for=each.censored_for) for run, each in pairs])
+    def __init__(
+        self, runs: list[Series], names: list[str], excluded: Array, about: TreatmentFacts, options: Options
+    ) -> None:
+        if runs[0].has_outcome and len({*_RESERVED, *names}) < len(names) + len(_RESERVED):
+            raise InputError("Mediators need different names, none of them run, treatment or outcome. Rename them.")
+        self.names, self.about, self.options = names, about, options
+        runs, self._notes = screened(runs, names, options)
+        runs = with_regression(runs, options.regression)
+        self.usable = usable_signals(runs, names, excluded, options.least_df)
+        self.active = self.usable.active
+        self.mediators = list(compress(names, self.active))
+        calm = list(map(without_spikes, self.usable.runs))
+        reported = self.usable.runs if options.recipe == "paper" else calm
+        self.runs = [replace(run, censored_for=own.censored_for) for run, own in zip(runs, reported, strict=True)]
+        self.unit, self.divisors = common_unit(np.array(list(map(spreads_of, calm))))
+        standard = list(map(divided, calm, self.divisors))
 
-    def tables(self, with_intervals: bool = True) -> dict[str, pd.DataFrame]:
-        pooled = self.estimates.pooled
-        return {
-            "estimates": tables.by_half(self.data, self.estimates.halves, with_intervals),
-            "pooled": tables.pooled(self.data, pooled, self.estimates.rival, with_intervals),
-            "totals": tables.totals(self.data, pooled),
-        }
-
-    def arrays(self) -> dict[str, Array]:
-        return tables.cohort_arrays(self.data, self.estimates.pooled)
+        self.levels: dict[str, list[str]] = {MAIN: []}
+        self.moderator_values: list[float] = []
+        self.no_levels: str | None = None
+        self.models = self._models(standard)
+        self.main = self.models[MAIN]
+        rivals = [run.with_mediators(run.rival_mediators) for run in standard if run.rival_mediators is not None]
+        self.lasting = self._models(rivals) if rivals else {}
+        signals = np.arange(standard[0].signals.shape[1])
+        self.outcomes = signals[-1:] if runs[0].has_outcome else signals
+        self.blocks = list(self.outcomes[:, None]) if self.has_pathways else [self.outcomes]
 
     @property
-    def _fault(self) -> str:
-        return self.estimates.pooled.runs[0].working.fault
+    def has_pathways(self) -> bool:
+        """Whether the sample's own b are fitted."""
+        return self.runs[0].has_outcome or len(self.mediators) <= _MOST_REGIONS * self.main.rows.df
+
+    def among_all(self, values: Array, elsewhere: float | bool = np.nan) -> Array:
+        """Values of the model's mediators, in their places among all."""
+        return placed(values, self.active, self.active.size, elsewhere)
+
+    def _models(self, runs: list[Series]) -> dict[str, Reduction]:
+        about = self.about
+        main = Reduction.of("all runs", runs, self.options.jobs)
+        models = {MAIN: main}
+        spreads = self.divisors[:, 0]
+        try:
+            if about.treatment_column:
+                a = label_effects(runs, spreads, about.treatment_column, about.treatment_labels)
+                models[LABELS] = replace(main, a=a)
+                self.levels[LABELS] = about.treatment_labels[1:]
+            if about.moderator:
+                found = Moderated.of(runs, spreads, about.moderator, about.treatment_column, about.treatment_labels)
+                models[MODERATION] = main.with_products(found.runs, found.a, slopes_at_levels(found.levels))
+                self.levels[MODERATION], self.moderator_values = found.levels, found.values
+        except InputError as error:
+            self.no_levels = str(error)
+        return models
+
+    def paths(self, model: str, outcomes: Array) -> Paths:
+        """One sample is fitted one outcome at a time."""
+        if not self.has_pathways:
+            unknown = Estimate.unknown(outcomes.size)[:, None]
+            return Paths(self.main.a, None, unknown, unknown)
+
+        def under(models: dict[str, Reduction]) -> Paths:
+            return models[MAIN].paths_alone() if model == ALONE else models[model].paths(int(outcomes[0]))
+
+        if not self.lasting:
+            return under(self.models)
+        paths = under(self.models).with_version(LASTING, under(self.lasting))
+        return replace(paths, onto=lambda mediator: self.paths(model, np.array([mediator])))
+
+    def halves(self, model: str, outcomes: Array) -> list[Paths]:
+        """One sample's replication is judged from what Pathway Lasso selects."""
+        return []
+
+    @cached_property
+    def each_run(self) -> list[Reduction]:
+        runs = self.main.runs
+        if len(runs) == 1:
+            return [self.main]
+        return [self.main.of_runs(run.name, slice(place, place + 1)) for place, run in enumerate(runs)]
+
+    @cached_property
+    def two_halves(self) -> list[Reduction]:
+        """Two independent parts of the data, or none if the data cannot give them.
+
+        Two runs are themselves. More are split into odd and even. One is cut in the middle with a gap, and
+        independent rows are split at random, balanced on the treatment.
+        """
+        main = self.main
+        if len(main.runs) == 2:
+            return self.each_run
+        if len(main.runs) > 2:
+            return [main.of_runs("odd runs", slice(0, None, 2)), main.of_runs("even runs", slice(1, None, 2))]
+        parts = [main.runs[0].rows(rows, name) for name, rows in self._two_parts.items()]
+        return [Reduction.of(part.name, [part]) for part in parts] if all(map(_can_be_fitted, parts)) else []
+
+    @cached_property
+    def _two_parts(self) -> dict[str, Array]:
+        """Of a lone run: which of its rows each half has."""
+        run = self.main.runs[0]
+        count = len(run)
+        if run.is_serial:
+            gap = min(int(np.ceil(_GAP_SECONDS / run.tr)), count // 20) if run.tr else 0
+            return {"first half": np.arange(count // 2 - gap), "second half": np.arange(count // 2 + gap, count)}
+        rng = self.options.stream(Purpose.HALVES)
+        rank = np.argsort(np.lexsort([rng.random(count), run.treatment]))
+        in_first = (rank + rng.integers(2, size=count)[rank // 2]) % 2 == 0
+        return {"first half": np.flatnonzero(in_first), "second half": np.flatnonzero(~in_first)}
+
+    def half_of_rows(self, lengths: list[int]) -> Array:
+        """0 or 1 for each row, given how many rows each run has been reduced to."""
+        if len(lengths) > 1:
+            return np.repeat(np.arange(len(lengths)) % 2, lengths)
+        if self.runs[0].is_serial:
+            return np.arange(lengths[0]) >= lengths[0] // 2
+        return np.isin(np.arange(lengths[0]), self._two_parts["second half"])
 
     @property
     def facts(self) -> ModelFacts:
-        runs = list(map(run_facts, self.runs))
-        return ModelFacts(mediators=len(self.data.names), runs=runs, binary_outcome=is_binary(self.runs))
+        return ModelFacts(
+            mediators=len(self.names),
+            runs=list(map(run_facts, self.runs)),
+            binary_outcome=is_binary(self.runs),
+            treatment_unit=self.unit[0],
+            outcome_unit=self.unit[-1] if self.runs[0].has_outcome else None,
+            moderator_levels=self.levels.get(MODERATION, []),
+            moderator_values=self.moderator_values,
+        )
 
-    def steps(self, unit: Unit) -> list[Step]:
-        steps = screening_steps(self.runs, unit)
-        estimation = estimation_steps(self.runs, self.estimates.pooled.paths.one_at_a_time)
-        is_unused = not recipe_named(self.options.recipe).rests_on_estimates
-        steps += [each.model_copy(update={"only_for_cohort": is_unused}) for each in estimation]
-        return steps + [step(Stage.ESTIMATION, each) for each in regression_sentences(self.runs, self._fault)]
+    @property
+    def steps(self) -> list[Step]:
+        is_unused = self.options.recipe == "paper"
+        estimation = [each.model_copy(update={"only_for_cohort": is_unused}) for each in estimation_steps(self.runs)]
+        regression = [step(Stage.ESTIMATION, each) for each in regression_sentences(self.runs, self.main.working.fault)]
+        return screening_steps(self.runs, self.about.unit) + estimation + regression
 
     @property
     def notes(self) -> list[Note]:
-        notes = self.screening_notes + censoring_notes(self.runs)
-        notes += [note for run in self.runs for note in influence_notes(run, self.data.names)]
-        names = np.array(self.data.names, dtype=object)
-        causes = {"are constant": self.data.constant, "only repeat the treatment or the outcome,": self.data.copies}
+        notes = self._notes + censoring_notes(self.runs)
+        notes += [note for run in self.runs for note in influence_notes(run, self.names)]
+        causes = {"are constant": self.usable.constant, "only repeat the treatment or the outcome,": self.usable.copies}
         for cause, is_aside in causes.items():
-            if is_aside.any():
-                notes.append(Note(SET_ASIDE, f"These mediators {cause} and get zero: {listed(names[is_aside])}."))
-        return notes + regression_notes(self.runs, self._fault)
-
-
-def first_level(runs: list[Series], names: list[str], options: Options, excluded: Array | None = None) -> FirstLevel:
-    """``excluded`` mediators stay in the tables, but out of the model."""
-    if len({*_RESERVED, *names}) < len(names) + len(_RESERVED):
-        raise InputError("Mediators need different names, none of them run, treatment or outcome. Rename them.")
-    with serial_blas():
-        runs, notes = screened(runs, names, options)
-        runs = with_regression(runs, options.regression)
-        data = prepare(
-            runs, names, np.zeros(len(names), dtype=bool) if excluded is None else excluded, options.least_df
-        )
-        estimates = Estimates.of(data.runs, options)
-    return FirstLevel(runs, data, estimates, options, notes).censored_as(estimates.series)
-
-
-def screened(runs: list[Series], names: list[str], options: Options) -> tuple[list[Series], list[Note]]:
-    """The runs with any filter recognised, and start-up frames, wild values and outliers censored, and their signal
-    band set."""
-    check_size(len(runs), runs[0].mediators.shape[1])
-    for run in runs:
-        check_design(run, options.least_df)
-    notes = []
-    found = [band for run in runs if run.band is None and (band := find_band(run))]
-    if 2 * len(found) >= sum(run.band is None for run in runs) and found:
-        band = _middle_band(found)
-        runs = [replace(run, band=run.band or band) for run in runs]
-        passed = f"about {band.low:g} to {band.high:g} Hz" if band.low else f"frequencies below about {band.high:g} Hz"
-        notes.append(
-            Note(
-                "filter-recognised",
-                f"The spectrum shows that the series were filtered, to {passed}. The calibrated tests allow for that. "
-                "If you know the cut-offs, give them as --band, as effects may otherwise come out too small. "
-                "If there was no filter, give 0 for both.",
+            if aside := listed(compress(self.names, is_aside)):
+                notes.append(Note(SET_ASIDE, f"These mediators {cause} and get zero: {aside}."))
+        notes += regression_notes(self.runs, self.main.working.fault)
+        if MODERATION in self.models and (fault := self.models[MODERATION].working.fault):
+            (note,) = regression_notes(self.runs, fault)
+            notes.append(Note(note.code, f"In the model with {self.about.moderator}: {note}"))
+        if self.no_levels:
+            notes.append(Note("no-levels", f"{self.no_levels} So there are no pathways by level."))
+        if not self.main.converged:
+            notes.append(
+                Note("unconverged", "Some fits of the noise did not converge, so treat the results with care.")
             )
-        )
-    runs = [replace(run, band=None) if run.band == _NO_FILTER else run for run in runs]
-    runs, band_notes = _in_signal_band([_censored(run, names, options, notes) for run in runs], options)
-    return runs, notes + band_notes
+        return notes
 
 
-def _in_signal_band(runs: list[Series], options: Options) -> tuple[list[Series], list[Note]]:
-    if not options.signal_hz:
-        return runs, []
-    if runs[0].tr and recipe_named(options.recipe).has_signal_band:
-        return with_signal_band(runs, options.signal_hz)
-    if options.signal_hz == SIGNAL_HZ:
-        return runs, []
-    return runs, [
-        Note("unused-option", "--signal-hz is not used, as it applies only to frames under the calibrated recipe.")
-    ]
-
-
-def _middle_band(bands: list[Band]) -> Band:
-    low, high, order = np.median([(band.low, band.high, band.order) for band in bands], axis=0)
-    return Band(float(low), float(f"{high:.2g}"), int(order))
-
-
-def _censored(run: Series, names: list[str], options: Options, notes: list[Note]) -> Series:
-    if run.tr and not (run.band and run.band.high):  # a low-pass filter's own ringing would look like a start-up
-        fixed = np.column_stack([run.treatment, run.conditions, run.nuisance.values])
-        run = run.censor(start_up_frames(run.columns[:, 1:], fixed, run.keep, run.tr), START_UP)
-    if options.screen:
-        run, wild_notes = without_wild(run, names)
-        notes += wild_notes
-    if options.outlier_sd:
-        run = run.censor(outlying_frames(run, options.outlier_sd), OUTLIER)
-    return run
-
-
-def screening_steps(runs: list[Series], unit: Unit) -> list[Step]:
-    censored = Counter(reason for run in runs for reason in run.censored_for[~run.keep])
-    return filter_steps(run.band for run in runs) + censoring_steps(unit, censored)
-
-
-def censoring_notes(runs: list[Series]) -> list[Note]:
-    notes = []
-    for reason, what in _CENSORED.items():
-        counts = {run.name: int(np.sum(run.censored_for == reason)) for run in runs}
-        if by_run := listed(f"{count} in {name}" for name, count in counts.items() if count):
-            notes.append(Note(f"censored-{reason}", f"{what} were censored: {by_run}."))
-    return notes
-
-
-def run_facts(run: Series) -> RunFacts:
-    return RunFacts(
-        name=run.name,
-        rows=len(run),
-        tr=run.tr,
-        censored=Counter(run.censored_for[~run.keep]),
-        nuisance=list(run.nuisance.names),
-        shared=list(run.shared.names),
-        band=run.band,
-        signal_hz=run.signal_hz,
-    )
+def _can_be_fitted(half: Series) -> bool:
+    if half.keep.sum() <= _LEAST_HALF_DF or np.ptp(half.treatment[half.keep]) == 0:
+        return False
+    spectra = spectra_for_b(half)
+    return spectra.df >= _LEAST_HALF_DF and spectra.treatment.std() > _LEAST_HALF_SPREAD

@@ -27,32 +27,40 @@ class HuberFit:
     converged: bool
 
 
-def huber(basis: Array, targets: Array, own: Array | None = None) -> HuberFit:
+def _limit(residuals: Array) -> Array:
+    return _LIMIT * median(np.abs(residuals)) / NORMAL_MAD
+
+
+def huber(basis: Array, targets: Array, added: Array | None = None, dropped: Array | None = None) -> HuberFit:
     """Each column of ``targets`` on an orthonormal ``basis``.
 
-    ``own`` gives each column one more regressor, of unit length and orthogonal to the basis.
+    Each column may have one regressor ``added``, orthogonal to the basis, or one direction of the basis ``dropped``.
+    These have unit length.
     """
+    own, change = (dropped, -1) if added is None else (added, 1)
 
     def fitted(values: Array, columns: Array | slice) -> Array:
         along_own = 0 if own is None else own[:, columns] * np.sum(own[:, columns] * values, axis=0)
-        return basis @ (basis.T @ values) + along_own
+        return basis @ (basis.T @ values) + change * along_own
 
     residuals = targets - fitted(targets, slice(None))
-    # If most of the values are one and the same, as in a column of 0 and 1, no spread says what an outlier is.
+    # Two values have no outliers. If most values are tied, as at a scale's floor, the fit would close in on those and
+    # their spread on zero, so the spread of least squares is kept.
+    is_binary = ((targets == targets.min(axis=0)) | (targets == targets.max(axis=0))).all(axis=0)
     is_tied = median(np.abs(targets - median(targets))) == 0
-    moving = np.flatnonzero(~is_tied)
-    limit = np.full(targets.shape[1], np.inf)
+    limit = np.where(is_binary, np.inf, _limit(residuals))
+    moving = np.flatnonzero(~is_binary)
     for steps in range(_MOST_STEPS):
         left = residuals[:, moving]
         if steps < _RESCALING_STEPS:
-            limit[moving] = _LIMIT * median(np.abs(left)) / NORMAL_MAD
+            limit[moving] = np.where(is_tied[moving], limit[moving], _limit(left))
         step = fitted(np.clip(left, -limit[moving], limit[moving]), moving)
         residuals[:, moving] = left - step
         moving = moving[np.abs(step).max(axis=0, initial=0) > _SETTLED * limit[moving]]
         if not moving.size:
             break
     within = np.mean(np.abs(residuals) <= limit, axis=0)
-    terms = basis.shape[1] + (own is not None)
+    terms = basis.shape[1] + change * (own is not None)
     for_few_rows = 1 + terms / len(targets) * ratio(1 - within, within)
     clipped = np.clip(residuals, -limit, limit)
     scaled = (clipped - fitted(clipped, slice(None))) * ratio(for_few_rows, within)

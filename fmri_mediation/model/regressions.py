@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fmri_mediation.errors import InputError
-from fmri_mediation.model.working import ROWS_A_TERM, SEPARATED, TOO_FEW_ROWS, UNSETTLED
+from fmri_mediation.model.working_outcome import ROWS_A_TERM, SEPARATED, TOO_FEW_ROWS, UNSETTLED
 from fmri_mediation.record.notes import Note
 from fmri_mediation.series import Regression, Series
 
@@ -35,22 +35,19 @@ _BINARY = Note(
 
 
 def is_binary(runs: list[Series]) -> bool:
-    return np.unique(np.concatenate([run.outcome[run.keep] for run in runs])).size == 2
+    return runs[0].has_outcome and np.unique(np.concatenate([run.outcome[run.keep] for run in runs])).size == 2
 
 
 def with_regression(runs: list[Series], regression: Regression) -> list[Series]:
     if regression == "least squares":
         return runs
-    if runs[0].tr:
-        flag = "--robust" if regression == "robust" else "--link logit"
-        raise InputError(f"{flag} is for rows and trials, and these are frames. Drop it; --outlier-sd censors frames.")
     if regression == "logistic" and not is_binary(runs):
         raise InputError(
             "--link logit needs an outcome with two values in each person's own rows, such as 0 and 1. Drop it."
         )
     if regression == "logistic" and np.ptp(np.concatenate([run.outcome[run.keep] for run in runs])) != 1:
         highest = max(run.outcome[run.keep].max() for run in runs)
-        runs = [replace(run, outcome=1.0 * (run.outcome == highest)) for run in runs]
+        runs = [replace(run, signals=np.column_stack([run.mediators, run.outcome == highest])) for run in runs]
     return [replace(run, regression=regression) for run in runs]
 
 

@@ -1,6 +1,12 @@
 """Sentences for the methods paragraph on the model."""
 
+from collections.abc import Sequence
+
+from fmri_mediation.errors import counted, joined, listed, percent
+from fmri_mediation.model.effects import Hypothesis
+from fmri_mediation.model.paths import BESIDE_NEIGHBOUR, LASTING, UNCORRECTED
 from fmri_mediation.noise.misfit import LAG_SECONDS
+from fmri_mediation.record.findings import OF_NUMBER
 from fmri_mediation.record.steps import Part, Span, Stage, Step, step
 from fmri_mediation.series import Series
 
@@ -8,19 +14,29 @@ PATHWAY_LASSO = (
     "Pathway Lasso (Zhao & Luo, 2022; φ = 2; ω = 0, with ω = 0.1λ, ω = λ and the two-stage lasso for comparison) was "
     "fitted to the standardised data"
 )
-TIME_ON_TASK = (
-    "To rule out time on task, a pathway had to hold both when all responses had one duration and when each lasted as "
-    "long as its trial's reaction."
-)
-NOISE_CORRECTION = (
-    "The covariance of scanner noise, measured at frequencies without signal or breathing, was subtracted first; a "
-    "pathway had to pass its test both with and without that correction."
-)
 HIDDEN_CAUSE = "Sensitivity to hidden confounding is given as a robustness value (Cinelli & Hazlett, 2020)."
+DIRECT_EFFECTS = (
+    "A region's direct effect was the treatment's total effect on it, less the sum of its pathways through all other "
+    "regions; each kind of effect was corrected over the regions."
+)
+#: For each version of the paths.
+GUARDS = {
+    LASTING: (
+        "To rule out time on task, every effect had to hold both when all responses had one duration and when each "
+        "lasted as long as its trial's reaction."
+    ),
+    UNCORRECTED: (
+        "Each b was corrected for scanner noise, which was measured at frequencies without signal or breathing; every "
+        "effect had to pass its test both with and without that correction."
+    ),
+    BESIDE_NEIGHBOUR: (
+        "Every effect also had to pass a one-sided test with each mediator's most correlated neighbour held fixed."
+    ),
+}
 
 
-def estimation_steps(runs: list[Series], one_at_a_time: bool, is_network: bool = False) -> list[Step]:
-    """How the unpenalised effects were estimated."""
+def estimation_steps(runs: list[Series]) -> list[Step]:
+    """How one sample's runs were reduced. A cohort takes these over."""
     first = runs[0]
     steps: list[str | tuple[Part, ...]] = []
     if first.band:
@@ -28,16 +44,11 @@ def estimation_steps(runs: list[Series], one_at_a_time: bool, is_network: bool =
             "As the series had been filtered, only the frequencies that the filter left were modelled, with its gain "
             "undone and its ringing at both ends held fixed."
         )
-    if is_network:
+    if first.is_serial:
         steps.append(
-            "Regions were standardised by their spread in the signal band. Effects were estimated by ordinary least "
-            "squares, and the errors of the treatment's allowed for each region's noise spectrum."
-        )
-    elif first.is_serial:
-        steps.append(
-            "Effects were estimated without penalty by generalised least squares, under a smooth noise spectrum that "
-            "was fitted by restricted maximum likelihood and whose shape the mediators partly shared; standard errors "
-            "allowed for its estimation (Kenward & Roger, 1997)."
+            "Effects were estimated without penalty by least squares. The errors of the treatment's effects allowed "
+            "for each signal's noise spectrum, which was fitted by restricted maximum likelihood and whose shape the "
+            "signals partly shared (Kenward & Roger, 1997)."
         )
     else:
         steps.append("Effects were estimated without penalty by least squares, with heteroscedasticity-robust errors.")
@@ -49,18 +60,78 @@ def estimation_steps(runs: list[Series], one_at_a_time: bool, is_network: bool =
             (
                 "The mediators' effects on the outcome were estimated only at frequencies up to ",
                 Span.of(*(run.signal_hz or 0 for run in runs)),
-                " Hz, where the haemodynamic signal lies, so that faster scanner noise and breathing had no say.",
+                " Hz, where the haemodynamic signal lies, so that faster scanner noise and breathing had no say. "
+                "Standard deviations are those of that band.",
             )
         )
-    if one_at_a_time:
-        steps.append(
+    if first.has_outcome and first.mediators.shape[1] > 1 and not first.tr:
+        steps.append("For comparison with other studies, each mediator was also fitted alone.")
+    return [step(Stage.ESTIMATION, *([each] if isinstance(each, str) else each)) for each in steps]
+
+
+def sample_sentences(is_joint: bool, is_serial: bool, fdr: float) -> list[str]:
+    """How one sample's own b were fitted, and its pathways tested."""
+    solver = "Each mediator's effect on the outcome (b) was estimated with all the others held fixed."
+    if not is_joint:
+        solver = (
             "As the mediators were too many for one model, each one's effect on the outcome (b) was estimated in "
             "turn, in a linear mixed model with the others as random effects and the clearest of them as fixed effects."
         )
-        if first.signal_hz:
-            steps.append("Each b also had to pass a one-sided test with its most correlated neighbour held fixed.")
-    else:
-        steps.append("Each mediator's effect on the outcome (b) was estimated with all the others held fixed.")
-    if not is_network and first.mediators.shape[1] > 1 and not first.tr:
-        steps.append("For comparison with other studies, each mediator was also fitted alone.")
-    return [step(Stage.ESTIMATION, *([each] if isinstance(each, str) else each)) for each in steps]
+    return [
+        *(["For b, each run was whitened with the typical spectrum of its signals."] if is_serial else []),
+        solver,
+        "A pathway was called detected if both a and b differed from zero in all the data, at a false discovery rate "
+        f"of {percent(fdr)} (AdaFilter, with a quarter added to its number of tests; Wang et al., 2022); its 95% "
+        "interval came from the distribution of the product. The total, direct and indirect effects had t intervals.",
+    ]
+
+
+def cohort_sentences(families: int | None, fdr: float) -> list[str]:
+    clusters = f", with the {counted(families, 'family', 'families')} as clusters" if families else ""
+    return [
+        "All subjects' effects were put on one scale, the root mean square of their standard deviations. Each "
+        "subject's b was fitted to their own data with the other mediators held fixed; where these took over a third "
+        "of the degrees of freedom, the outcome's strongest predictors were fitted in each subject, and the others "
+        "held fixed at the cohort's coefficients (Chernozhukov et al., 2018).",
+        "The mean of the subjects' own products ab, which includes any covariance of a and b, was tested with robust "
+        f"standard errors (Bell & McCaffrey, 2002){clusters}, at a false discovery rate of {percent(fdr)} over all "
+        "pathways (Benjamini & Hochberg, 1995). Subjects counted alike, unless their errors had over twice the usual "
+        "variance.",
+    ]
+
+
+def hypothesis_sentences(hypotheses: Sequence[Hypothesis], fdr: float) -> list[str]:
+    stated = listed((each.expression for each in hypotheses), 20)
+    sentences = [
+        f"We tested {counted(len(hypotheses), 'named hypothesis', 'named hypotheses')} ({stated}) with all other "
+        f"mediators in the model, at a false discovery rate of {percent(fdr)} among these tests alone (Benjamini & "
+        "Hochberg, 1995)."
+    ]
+    if any(each.is_chain for each in hypotheses):
+        sentences.append(
+            "A chain's effect was the product of its links, each of which had to differ from zero. A link between two "
+            "mediators was fitted given the treatment and all other mediators. The order of a chain was assumed."
+        )
+    return sentences
+
+
+def label_sentence(column: str, labels: list[str], fdr: float) -> str:
+    return (
+        f"Each of {joined(labels[1:])} in {column} was compared with {labels[0]}, with one b for all. Each mediator "
+        f"had one overall test of these pathways (Hotelling's), at a false discovery rate of {percent(fdr)}."
+    )
+
+
+def moderation_sentences(name: str, levels: list[str], is_frames: bool, fdr: float) -> list[str]:
+    where = "its mean and one standard deviation to each side" if tuple(levels) == OF_NUMBER else joined(levels)
+    sentences = [
+        f"To test moderation by {name}, its products with the treatment and with each mediator joined the models, "
+        f"which gave a, b and ab at {where}. The differences in a, in b and in ab were each tested at a false "
+        f"discovery rate of {percent(fdr)} over mediators (Benjamini & Hochberg, 1995)."
+    ]
+    if is_frames:
+        sentences.append(
+            "These products were psychophysiological interactions (Friston et al., 1997), made from each mediator "
+            "less its response to the task, without deconvolution."
+        )
+    return sentences

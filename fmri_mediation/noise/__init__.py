@@ -1,1 +1,1 @@
-"""What is not signal: censored frames, filters, responses of the wrong shape, and the noise's spectrum."""
+"""The noise of series in time: its spectrum, filters, and what each equation holds fixed."""

@@ -108,20 +108,25 @@ class Spectra:
     Attributes
     ----------
     treatment : array of shape (rows,)
-    signals : array of shape (rows, K + 1)
-        The mediators and, last, the outcome.
+    signals : array of shape (rows, S)
     held : array of shape (rows, terms)
         An orthonormal basis of the nuisance terms, the artefacts, the shared response, and terms for a response of
-        the wrong shape.
-    tr : float or None
-        Seconds between rows, once they are back in time. Leaving out high frequencies makes it longer.
+        the wrong shape. They have all been removed from the treatment and the signals.
     """
 
     treatment: Array
     signals: Array
     held: Array
     serial: bool
-    tr: float | None
+
+    @classmethod
+    def holding(cls, held: Array, treatment: Array, signals: Array, serial: bool) -> "Spectra":
+        return cls(remove(held, treatment), remove(held, signals), held, serial)
+
+    def whitened(self, weights: Array) -> "Spectra":
+        """With a weight on each row."""
+        held = np.linalg.qr(weights[:, None] * self.held)[0]
+        return Spectra.holding(held, weights * self.treatment, weights[:, None] * self.signals, self.serial)
 
     @property
     def df(self) -> int:
@@ -129,22 +134,18 @@ class Spectra:
         return len(self.treatment) - self.held.shape[1] - 1
 
 
-def spectra_for_a(series: Series) -> tuple[Spectra, Spectra]:
-    """The guarded form and the lean one, at all frequencies. They are one object if they do not differ.
+def spectra_for_a(series: Series) -> Spectra:
+    """All frequencies, with shifts of the other task responses held, so that a late one cannot leak into a.
 
-    The lean form holds shifts of the treatment, made orthogonal to it so that they take nothing from its effect. The
-    guarded one also holds shifts of the other task responses, so that a late one cannot leak into a.
+    Shifts of the treatment itself are held too, made orthogonal to it so that they take nothing from its effect.
     """
     plain, observed = _plain_spectra(series, None)
     if series.tr is None:
-        return plain, plain
+        return plain
     misfit = _Misfit(series, series.tr, observed, plain, _MISFIT_SHARE)
-    lean = replace(plain, held=misfit.beside_treatment(plain.held, misfit.task[:, :1], COARSE))
     guards = misfit.directions(plain.held, misfit.held_responses(), COARSE)
-    if guards.shape[1] == 0:
-        return lean, lean
     held = misfit.beside_treatment(np.column_stack([plain.held, guards]), misfit.task[:, :1], COARSE)
-    return replace(plain, held=held), lean
+    return Spectra.holding(held, plain.treatment, plain.signals, plain.serial)
 
 
 def spectra_for_b(series: Series) -> Spectra:
@@ -155,7 +156,8 @@ def spectra_for_b(series: Series) -> Spectra:
     if series.tr is None:
         return plain
     misfit = _Misfit(series, series.tr, observed, plain, _MISFIT_SHARE_IN_BAND if series.signal_hz else _MISFIT_SHARE)
-    return replace(plain, held=misfit.beside_treatment(plain.held, misfit.task, FINE))
+    held = misfit.beside_treatment(plain.held, misfit.task, FINE)
+    return Spectra.holding(held, plain.treatment, plain.signals, plain.serial)
 
 
 def _with_spike_terms_censored(series: Series) -> Series:
@@ -168,7 +170,7 @@ def _with_spike_terms_censored(series: Series) -> Series:
 
 def _plain_spectra(series: Series, top_hz: float | None) -> tuple[Spectra, Observed]:
     """With no terms yet for a response of the wrong shape."""
-    observed = Observed.of(series.columns[:, 1:], series.keep, series.is_serial, series.tr, series.band, top_hz)
+    observed = Observed.of(series.signals, series.keep, series.is_serial, series.tr, series.band, top_hz)
     # Censored values may be anything. Frames that are filled in have no regressor, so their nuisance terms are too.
     nuisance = covariate_basis(series.nuisance.values) if series.band else series.nuisance_basis
     regressors = np.column_stack([nuisance, series.shared.values])
@@ -178,8 +180,7 @@ def _plain_spectra(series: Series, top_hz: float | None) -> tuple[Spectra, Obser
     else:
         treatment, regressors = observed.alike(series.treatment), observed.alike(regressors)
     held = orthonormal(np.column_stack([regressors, observed.artefacts]))
-    tr = series.tr and series.tr * len(series) / len(treatment)
-    return Spectra(remove(held, treatment), remove(held, observed.signals), held, series.is_serial, tr), observed
+    return Spectra.holding(held, treatment, observed.signals, series.is_serial), observed
 
 
 class _Misfit:

@@ -62,7 +62,7 @@ def edge_terms(band: Band, frames: int, tr: float) -> Array:
 def _pooled_power(series: Series) -> Array:
     """The mean spectrum of mediators and outcome beyond the task, with censored frames bridged."""
     frames = np.arange(len(series))
-    signals = np.column_stack([series.mediators[:, :: max(series.mediators.shape[1] // 200, 1)], series.outcome])
+    signals = series.signals
     if not series.keep.all():
         from scipy.interpolate import CubicSpline
 

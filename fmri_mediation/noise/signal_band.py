@@ -44,15 +44,15 @@ def with_signal_band(runs: list[Series], signal_hz: float) -> tuple[list[Series]
 
 
 def scanner_noise(run: Series) -> Array:
-    """Rows of [treatment, mediators, outcome] that hold the run's scanner noise alone, in order of time.
+    """Rows of the signals that hold the run's scanner noise alone, in order of time.
 
     The noise is white, so it is as strong in the signal band. There are no rows if the frames are too slow to show
     it, or if a filter has removed it.
     """
     if not run.tr or not run.signal_hz or (run.band and run.band.high):
-        return np.empty((0, run.mediators.shape[1] + 2))
+        return np.empty((0, run.signals.shape[1]))
     # Censored frames are closed up, as a gap would spread slow signal over all frequencies.
-    kept = run.clean(run.columns)[run.keep]
+    kept = run.clean(run.signals)[run.keep]
     is_noise = _holds_only_noise(frequencies(len(kept), run.tr), run.tr, run.signal_hz)
     return to_time(to_frequency(kept, serial=True)[is_noise], serial=True)
 

@@ -41,16 +41,11 @@ _MOST_STEPS = 100
 _LONGEST_STEP, _DEEPEST = 2.5, 30.0
 
 
-def spline_basis(lengths: list[int], serial: bool) -> Array:
-    """Quadratic B-splines at the frequencies of each run in turn, shape (sum of lengths, terms).
-
-    Independent rows have one term, their variance.
-    """
-    if not serial:
-        return np.ones((sum(lengths), 1))
-    terms = int(np.clip(sum(lengths) // _FREQUENCIES_A_TERM, 3, _MOST_TERMS))
-    frequencies = np.concatenate([np.arange(length) / length for length in lengths])
-    floor = 3 / max(lengths)  # the scale is linear over the first few frequencies, and logarithmic above them
+def spline_basis(length: int) -> Array:
+    """Quadratic B-splines at so many frequencies, shape (length, terms)."""
+    terms = int(np.clip(length // _FREQUENCIES_A_TERM, 3, _MOST_TERMS))
+    frequencies = np.arange(length) / length
+    floor = 3 / length  # the scale is linear over the first few frequencies, and logarithmic above them
     position = np.log1p(frequencies / floor) / np.log1p(1 / floor)
     distance = np.abs(position[:, None] * (terms - 2) - (np.arange(terms) - 0.5))
     return np.where(distance < 0.5, 0.75 - distance**2, np.maximum(1.5 - distance, 0) ** 2 / 2)
@@ -67,27 +62,30 @@ class Noise:
         One over the noise's standard deviation.
     covariance : array of shape (series, terms, terms)
         How uncertain the spline's coefficients are.
+    residual, leverage : arrays of shape (series, frequencies)
+        Of the regression under these weights.
     """
 
     basis: Array
     weights: Array
     covariance: Array
+    residual: Array
+    leverage: Array
     converged: bool
 
-    def correction(self, influence: Array, leverage: Array) -> tuple[Array, Array]:
+    def correction(self, influence: Array) -> tuple[Array, Array]:
         """What estimating the spectrum costs each coefficient: a factor on its variance, and its df.
 
-        ``influence`` has one row a coefficient: its weights on the whitened data. The factor follows Kenward
+        ``influence`` has one row a series: its coefficient's weights on the whitened data. The factor follows Kenward
         and Roger (1997), and the degrees of freedom Satterthwaite.
         """
         share = influence**2 / np.sum(influence**2, axis=1, keepdims=True)
-        free = share * (1 - leverage)
-        covariance = np.broadcast_to(self.covariance, (len(share), *self.covariance.shape[1:]))
+        free = share * (1 - self.leverage)
         centre = share @ self.basis
-        pulled = np.einsum("kij,kj->ki", covariance, centre)
+        pulled = np.einsum("kij,kj->ki", self.covariance, centre)
         level_variance = np.sum(pulled * centre, axis=1)
         shape_variance = (
-            np.sum(_weighted_gram(self.basis, free) * covariance, axis=(1, 2))
+            np.sum(_weighted_gram(self.basis, free) * self.covariance, axis=(1, 2))
             - 2 * np.sum(pulled * (free @ self.basis), axis=1)
             + free.sum(axis=1) * level_variance
         )
@@ -125,8 +123,8 @@ def _smoothness(terms: int) -> _Prior:
 
 def _maximise(
     regression: Regression, basis: Array, start: Array, prior: _Prior, fit: tuple[Array, Array] | None = None
-) -> tuple[Array, Array, bool]:
-    """Fisher scoring from ``start``: the coefficients, their posterior covariance, and whether they converged.
+) -> tuple[Array, Array, tuple[Array, Array], bool]:
+    """Fisher scoring from ``start``: the coefficients, their posterior covariance and fit, and if they converged.
 
     ``fit`` is the regression at ``start``, if it is known.
     """
@@ -143,12 +141,12 @@ def _maximise(
         step = np.einsum("kij,kj->ki", covariance, score)
         at_floor = (coefficients <= floor).any(axis=1)  # such a series has no noise at some frequencies
         if np.sum(step * score, axis=1)[~at_floor].max(initial=0) < _TOLERANCE:
-            return coefficients, covariance, True
+            return coefficients, covariance, (residual, leverage), True
         overshot = np.sum(score * last_step, axis=1, keepdims=True) < 0
         pace = np.where(overshot, 0.7 * pace, np.minimum(1.2 * pace, 1))
         last_step = pace * step / np.maximum(np.abs(step @ basis.T).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
         coefficients = np.maximum(coefficients + last_step, floor)
-    return coefficients, covariance, False
+    return coefficients, covariance, (residual, leverage), False
 
 
 def _levels(residual: Array, leverage: Array) -> Array:
@@ -164,12 +162,12 @@ def fit_noise(regression: Regression, basis: Array, count: int) -> Noise:
     start = np.tile(levels, terms)
     prior = _smoothness(terms)
     fit = None
-    if count >= _LEAST_TO_SHARE and terms > 1:
+    if count >= _LEAST_TO_SHARE:
         start, prior, fit = _shared_shape(regression, basis, levels)
-    coefficients, covariance, converged = _maximise(regression, basis, start, prior, fit)
+    coefficients, covariance, (residual, leverage), converged = _maximise(regression, basis, start, prior, fit)
     shrinkage = covariance @ prior.precision
     covariance = covariance + shrinkage @ prior.uncertainty @ shrinkage.transpose(0, 2, 1)
-    return Noise(basis, np.exp(-coefficients @ basis.T / 2), covariance, converged)
+    return Noise(basis, np.exp(-coefficients @ basis.T / 2), covariance, residual, leverage, converged)
 
 
 def _shared_shape(regression: Regression, basis: Array, levels: Array) -> tuple[Array, _Prior, tuple[Array, Array]]:
@@ -181,7 +179,7 @@ def _shared_shape(regression: Regression, basis: Array, levels: Array) -> tuple[
         residual, leverage = regression(weights)
         return np.sqrt(np.mean(residual**2 * np.exp(-levels), axis=0, keepdims=True)), leverage
 
-    shape, sampling, _ = _maximise(pooled, basis, np.zeros((1, terms)), smooth)
+    shape, sampling, _, _ = _maximise(pooled, basis, np.zeros((1, terms)), smooth)
     residual, leverage = regression(np.exp(-shape @ basis.T / 2))
     levels = _levels(residual, leverage)
     residual = residual * np.exp(-levels / 2)

@@ -61,11 +61,6 @@ def _automatic_name(contrast: str | None, place: Place) -> str:
 
 def questions(settings: Settings) -> list[Question]:
     """One name names one question, or is put in front of several. As many names as questions name one each."""
-    if settings.contrast and settings.treatment:
-        raise InputError("--contrast and --treatment both name the treatment. Give one of them.")
-    if "all" in settings.outcome and (settings.hypothesis or settings.recipe == "paper"):
-        option = "--hypothesis" if settings.hypothesis else "--recipe paper"
-        raise InputError(f"{option} needs one outcome. Drop it, or name one in place of --outcome all.")
     pairs = list(product(dict.fromkeys(settings.contrast) or [None], dict.fromkeys(settings.outcome)))
     if not 0 < len(pairs) <= MAX_QUESTIONS:
         raise InputError(f"--contrast and --outcome make {len(pairs):,} questions. Ask from 1 to {MAX_QUESTIONS:,}.")

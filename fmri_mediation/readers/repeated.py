@@ -12,7 +12,7 @@ from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.copies import COPY
 from fmri_mediation.datasets.observations import Observations, rows_by_label
 from fmri_mediation.datasets.participants import Participants
-from fmri_mediation.errors import InputError, counted, listed
+from fmri_mediation.errors import InputError, counted, listed, naming
 from fmri_mediation.readers.sample import People, Sample
 from fmri_mediation.readers.within import within_rows
 from fmri_mediation.record.notes import Note
@@ -21,6 +21,8 @@ from fmri_mediation.record.steps import Stage, step
 from fmri_mediation.screening.influence import WILD, without_wild
 from fmri_mediation.screening.runs import LEAST_DF_IN_COHORT, LEAST_SUBJECTS
 from fmri_mediation.series import Series, Terms
+from fmri_mediation.settings import Settings
+from fmri_mediation.settings.combinations import BETWEEN, FEW_ROWS, refuse_combinations
 
 
 def with_rows(sample: Sample, series: list[Series]) -> Sample:
@@ -52,8 +54,8 @@ class RepeatedMeasures:
         complete = {person: rows[self.found.complete[rows]] for person, rows in self.people.items()}
         return {person: rows for person, rows in complete.items() if rows.size}
 
-    def samples(self, has_traits: bool, screen: bool) -> Sample | People:
-        """One for each person, if most can be fitted on their own. ``has_traits`` says that people are compared."""
+    def samples(self, settings: Settings) -> Sample | People:
+        """One for each person, if most can be fitted on their own."""
         path = self.found.table.path
         if len(self.people) < LEAST_SUBJECTS:
             raise InputError(
@@ -61,7 +63,7 @@ class RepeatedMeasures:
                 f"needs {LEAST_SUBJECTS}. Analyse each on their own, without --subject."
             )
         if not self._varies_within(self.found.treatment):
-            one_sample, cause = RepeatedMeasures._between, "the treatment varies only between people"
+            one_sample, cause = RepeatedMeasures._between, BETWEEN
         else:
             if not self._varies_within(self.found.outcome) and np.nanstd(self.found.outcome) > 0:
                 raise InputError(
@@ -77,15 +79,10 @@ class RepeatedMeasures:
             within = self._within()
             if len(within.samples) >= max(LEAST_SUBJECTS, len(self.people) / 2) or self.whole.about.unit == "frame":
                 return within
-            one_sample, cause = RepeatedMeasures._pooled, "most people have too few rows"
-        if has_traits:
-            raise InputError(f"{path}: --test and --family need each person's own pathway, but {cause}. Drop them.")
-        if self.found.moderator:
-            raise InputError(
-                f"{path}: with --subject, --moderator needs each person's own pathway, but {cause}. Drop it, or give "
-                "one row a person without --subject."
-            )
-        return one_sample(self._without_wild() if screen else self)
+            one_sample, cause = RepeatedMeasures._pooled, FEW_ROWS
+        with naming(path):
+            refuse_combinations(settings, [cause])
+        return one_sample(self._without_wild() if settings.screen else self)
 
     def _varies_within(self, values: Array) -> Array:
         """For each column: does it vary within anyone?"""
@@ -129,7 +126,7 @@ class RepeatedMeasures:
             else:
                 voxels = partial(self.voxels, self._in_order_of(runs, self._usable[person]), person)
                 samples[person] = replace(with_rows(bare, runs), voxels=voxels)
-        sentences = ["Variables were standardised within subject, so that all effects are within subject."]
+        sentences = ["Each subject had an intercept of their own, so that all effects are within subject."]
         if self.found.runs is not None and about.unit == "trial":
             sentences.append("Each run had an intercept of its own.")
         steps = self.whole.steps + [step(Stage.ESTIMATION, sentence) for sentence in sentences]

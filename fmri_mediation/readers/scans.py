@@ -33,7 +33,7 @@ from fmri_mediation.record.sentences import outcome_step, runs_step
 from fmri_mediation.record.steps import Span, Stage, Step, step
 from fmri_mediation.results.destination import Destination
 from fmri_mediation.screening.censoring import START_UP, start_up_frames
-from fmri_mediation.screening.runs import prepare
+from fmri_mediation.screening.runs import usable_signals
 from fmri_mediation.series import Band
 from fmri_mediation.settings import Settings
 from fmri_mediation.settings.catalogue import recorded
@@ -150,12 +150,10 @@ class ScanReader:
                 f"censored), TR {run.tr:g} s, conditions {listed(run.events.conditions)}"
             )
         for question in self.questions:
-            if (
-                isinstance(self.signals, RegionSignals) and not question.is_network
-            ):  # their values are at hand, so they are checked too
+            if isinstance(self.signals, RegionSignals):  # their values are at hand, so they are checked too
                 found = self.read(question)
                 with naming(scans.folder):
-                    prepare(found.series, found.mediators.names, found.mediators.excluded)
+                    usable_signals(found.series, found.mediators.names, found.mediators.excluded)
             lines.append(f"  treatment: {self._contrast(question) or self.settings.treatment}")
             if question.behaviour:
                 lines.append(f"  outcome: {question.behaviour}, trial by trial")

@@ -246,7 +246,7 @@ class TableReader:
         whole = Sample(self.identity(question), about, signals.mediators, [], steps, found.notes + signals.notes)
         if self.people:
             measures = RepeatedMeasures(whole, found, self.people, self.runs_of, self.voxels, self.participants)
-            return measures.samples(bool(self.settings.test or self.settings.family), self.settings.screen)
+            return measures.samples(self.settings)
         series = self.runs_of(found, np.arange(len(found.table)))
         return replace(
             with_rows(whole, series),
@@ -298,8 +298,6 @@ def _check_options(path: Source, settings: Settings) -> None:
     unused = [name for name in _NEED_IMAGES if getattr(settings, name) and not settings.images]
     if unused:
         raise InputError(f"{path}: --{unused[0]} applies to images. Give --images too, or drop it.")
-    if settings.subject_column and settings.recipe == "paper":
-        raise InputError(f"{path}: the paper's recipe has no multilevel model. Drop --recipe or --subject.")
     if (settings.tr or settings.band) and not settings.run:
         option = "--tr" if settings.tr else "--band"
         raise InputError(f"{path}: {option} applies to time series. Name the column of runs with --run, or drop it.")

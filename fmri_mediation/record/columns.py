@@ -24,6 +24,8 @@ _COLUMNS = {
     "mediator": Meaning("The mediator's name."),
     "subject": Meaning("The subject's label."),
     "task": Meaning("The task."),
+    "outcome": Meaning("The outcome's name; n/a for a, which has none."),
+    "unit": Meaning("One standard deviation of the mediator, which is the unit of its a and b.", _AS_INPUT),
     "network": Meaning("The network that the label table gives the region."),
     # Effects
     "a": Meaning("The treatment's effect on the mediator.", _SD),
@@ -44,8 +46,6 @@ _COLUMNS = {
         "The p-value of the same voxels having both a and b. A learnt pattern must pass this test too."
     ),
     "ab_alone": Meaning("ab with no other mediator in the model, as most papers report it.", _SD),
-    "b_own": Meaning("The best estimate of this subject's b, with the cohort as its prior. No test uses it.", _SD),
-    "ab_own": Meaning("The subject's a times b_own.", _SD),
     "b_alone": Meaning("b with no other mediator in the model.", _SD),
     "ab_lasting": Meaning("ab when each trial's response lasts as long as its reaction time.", _SD),
     "ab_uncorrected": Meaning("ab without the correction for scanner noise. It too must pass the test.", _SD),
@@ -59,6 +59,8 @@ _COLUMNS = {
     "p": Meaning("The larger two-sided p-value of a and b."),
     "p_a": Meaning("The two-sided p-value of a, uncorrected."),
     "p_b": Meaning("The two-sided p-value of b, uncorrected."),
+    "q_a": Meaning("The least false discovery rate at which a differs from zero."),
+    "q_b": Meaning("The least false discovery rate at which b differs from zero."),
     "p_alone": Meaning("The uncorrected p-value of ab_alone."),
     "p_fixed": Meaning("The uncorrected p-value of ab, with responses of one duration."),
     "p_lasting": Meaning("The uncorrected p-value of ab_lasting."),
@@ -144,9 +146,6 @@ _COLUMNS = {
     "share_high": Meaning("The upper end of the share's 95% interval."),
     "probability": Meaning("The probability that this subject has the pathway, given the cohort."),
     "outlier": Meaning("Whether ab lies over four robust standard deviations from the subjects' median."),
-    "prevalence": Meaning(
-        "The share of subjects whose own two halves both reach p <= 0.05. It is a low bound on share."
-    ),
     "same_sign": Meaning("The share of subjects whose ab has the sign of the mean."),
     "icc": Meaning("ICC(3,1) of ab between the two halves of the data. It is low when subjects differ little."),
     "mean": Meaning("The subject's mean of the mediator.", _AS_INPUT),
@@ -218,7 +217,8 @@ def _region_effects() -> dict[str, Meaning]:
     meanings = {"region": Meaning("The region's name."), "anatomy": _COLUMNS["region"]}
     for name, text in effects.items():
         test = _test_of(f"the {name} effect")
-        meanings |= {name: Meaning(text, _SD), f"q_{name}": test["q"]}
+        meanings |= {name: Meaning(text, _SD), f"q_{name}": test["q"], f"p_{name}": test["p"]}
+        meanings[f"{name}_se"] = Meaning(f"The standard error of the {name} effect.", _SD)
         meanings |= {f"{name}_{end}": test[end] for end in ("ci_low", "ci_high")}
     return meanings
 
@@ -230,6 +230,21 @@ def _by_level(level: str) -> dict[str, Meaning]:
 
 #: Columns that mean something else in one table.
 _BY_TABLE = {
+    "findings": _test_of("the estimate")
+    | {
+        "quantity": Meaning("a, b, ab, total, direct or indirect."),
+        "mediator": Meaning(
+            "The mediator's name, or a hypothesis's label; n/a for a total, direct or indirect effect."
+        ),
+        "level": Meaning("A moderator's level or a treatment's label; or difference or overall, which compare them."),
+        "term": Meaning("mean for the sample's or the cohort's value; else the tested column, whose slope this is."),
+        "p": Meaning("The uncorrected p-value, in the least favourable version of the model."),
+        "q": Meaning("The least false discovery rate at which it is detected, among the rows of its question."),
+        "detected": Meaning(f"q is {_PASSES}."),
+        "replicated": Meaning(
+            "Whether two independent halves of the data also agree on it; n/a if that was not tested."
+        ),
+    },
     "group": _test_of("the mean ab") | {"motion_like": Meaning("Whether the mean motion_r2 exceeds one half.")},
     "totals": _test_of("the effect"),
     "summary": _test_of("the effect")
@@ -269,9 +284,9 @@ _BY_TABLE = {
     "power": {"subjects": Meaning("The number of subjects.")},
     "voxelwise_clusters": {
         "q": Meaning("The least voxelwise false discovery rate in the cluster."),
-        "peak_value": Meaning("ab at the cluster's peak, which is where it is largest in size.", _ORIGINAL),
+        "peak_value": Meaning("ab at the cluster's peak, which is where it is largest in size.", _SD),
         **{
-            path: Meaning(f"The mean of the voxels' {path}. They were chosen for it, so it is too large.", _AS_INPUT)
+            path: Meaning(f"The mean of the voxels' {path}. They were chosen for it, so it is too large.", _SD)
             for path in ("a", "b", "ab")
         },
     },
@@ -285,9 +300,9 @@ _OWN_COLUMNS = {
 _ESTIMATED = {
     "pathways": "Penalised.",
     "mediators": "Unpenalised, from all the data.",
-    "pooled": "Unpenalised, from all the data, as a group analysis takes it.",
+    "pooled": "Unpenalised, from all the data, with no safeguard.",
     "estimates": "Unpenalised, from this half alone.",
-    "subjects": "The subject's own, unpenalised. Its b may come from the fit to the whole cohort.",
+    "subjects": "The subject's own, unpenalised, in the cohort's unit.",
     "group": "The weighted mean over subjects.",
 }
 

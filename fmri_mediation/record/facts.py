@@ -4,6 +4,7 @@ from typing import Literal
 
 from fmri_mediation.record.steps import Frozen
 from fmri_mediation.series import Band
+from fmri_mediation.settings.combinations import FRAMES, LABELS
 
 #: What a row of the analysis is.
 Unit = Literal["frame", "trial", "row"]
@@ -59,6 +60,11 @@ class TreatmentFacts(Frozen):
     def treatment_labels(self) -> list[str]:
         """Empty unless there are three or more."""
         return self.labels[self.treatment_column] if self.treatment_column else []
+
+    @property
+    def for_combinations(self) -> list[str]:
+        """What the table of options that do not combine must know of the data."""
+        return [FRAMES] * (self.unit == "frame") + [LABELS] * bool(self.treatment_column)
 
 
 class OutcomeFacts(Frozen):
@@ -132,11 +138,22 @@ class ModelFacts(Frozen):
         is empty if the sample was only estimated, for a cohort.
     detectable, least_detected : dict
         The a, b and ab that had about an 80% chance of being confirmed, and of being detected; empty if unknown.
+    treatment_unit, outcome_unit : float or None
+        One standard deviation, in the data's own units.
+    moderator_levels, moderator_values : lists
+        The levels at which the paths were estimated; and, for a number, its value at each.
+    halves : list of str
+        The names of the two parts of the data, if it has two.
     """
 
     mediators: int
     runs: list[RunFacts]
     binary_outcome: bool = False
+    treatment_unit: float | None = None
+    outcome_unit: float | None = None
+    moderator_levels: list[str] = []
+    moderator_values: list[float] = []
+    halves: list[str] = []
     claim: str = ""
     detectable: dict[str, float] = {}
     least_detected: dict[str, float] = {}
@@ -153,6 +170,8 @@ class CohortFacts(Frozen):
         The cause, for each subject who is not in it.
     family_of : dict
         If there are ``families``: a number that relatives share.
+    weights : list of float
+        How much each subject counts, from 0 to 1.
     """
 
     subjects: list[str] = []
@@ -161,6 +180,7 @@ class CohortFacts(Frozen):
     failed: dict[str, str] = {}
     families: int | None = None
     family_of: dict[str, int] = {}
+    weights: list[float] = []
     nuisance: list[str] = []
     outcome_margins: list[float] = []
 
@@ -175,3 +195,4 @@ class VoxelwiseFacts(Frozen):
     threshold: float
     permutations: int
     has_clusters: bool
+    in_standard_deviations: bool = False

@@ -29,7 +29,7 @@ MODEL_ROWS = "model_rows"
 NOISE_ROWS = "noise_rows"
 MODERATED_ROWS = "moderated_rows"
 MODERATED_NOISE = "moderated_noise"
-DEGREES_OF_FREEDOM = "degrees_of_freedom"
+TREATMENT_EFFECTS = "treatment_effects"
 NEIGHBOURS = "neighbours"
 
 

@@ -21,6 +21,10 @@ REFERENCES = {
         "Bogomolov M, Heller R (2018). Assessing replicability of findings across two studies of multiple features. "
         "Biometrika 105, 505–516."
     ),
+    "Chernozhukov et al., 2018": (
+        "Chernozhukov V, et al. (2018). Double/debiased machine learning for treatment and structural parameters. "
+        "Econometrics Journal 21, C1–C68."
+    ),
     "Cinelli & Hazlett, 2020": (
         "Cinelli C, Hazlett C (2020). Making sense of sensitivity: extending omitted variable bias. Journal of the "
         "Royal Statistical Society B 82, 39–67."

@@ -69,7 +69,7 @@ def one_line(view: View) -> str:
 
 def verdict(view: View) -> str:
     if view.is_network:
-        return network.verdict(view)
+        return " ".join([network.verdict(view), *([levels.labels_verdict(view)] if view.has("labels") else [])])
     sentences = [levels.labels_verdict(view) if view.has("labels") else _count_of_pathways(view)]
     if view.leads_with_voxels:
         sentences = [voxelwise.verdict(view), *([] if view.findings.empty else sentences)]

@@ -10,6 +10,7 @@ import pandas as pd
 from fmri_mediation.arrays import Array
 from fmri_mediation.imaging.maps import DiskImage, Image
 from fmri_mediation.record import layout
+from fmri_mediation.record.findings import FINDINGS
 from fmri_mediation.record.identity import Provenance
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.record import Addition, Record
@@ -42,6 +43,11 @@ class ResultData:
     def view(self) -> View:
         """The result as the report reads it."""
         return View(self.record, present_tables(self.record, self.tables), self.images)
+
+    @property
+    def findings(self) -> pd.DataFrame:
+        """Every effect that was tested, with one row each."""
+        return present_tables(self.record, self.tables)[FINDINGS]
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         if name not in vars(self).get("tables", ()):

@@ -11,7 +11,7 @@ TESTS = {"moderation": {"ab": "q", "a": "q_a", "b": "q_b"}, "labels": {"ab": "q"
 
 def last_rows(table: pd.DataFrame) -> pd.DataFrame:
     """Those of the difference, or of the overall test. A user's label may have the same name."""
-    return table.tail(table["mediator"].nunique())
+    return table.groupby("mediator").tail(1)
 
 
 def passing(view: View, name: str) -> pd.DataFrame:

@@ -16,15 +16,17 @@ from fmri_mediation.errors import counted, listed
 from fmri_mediation.estimate import Estimate, product_interval
 from fmri_mediation.record import layout, sentences
 from fmri_mediation.record.facts import Description, ModelFacts
+from fmri_mediation.record.findings import FINDINGS, from_views
 from fmri_mediation.record.identity import FORMAT_VERSION, Provenance, command_of
 from fmri_mediation.record.notes import Note, StoredNote, apart
 from fmri_mediation.record.record import Addition, Record
 from fmri_mediation.record.steps import Stage, Step, step
 from fmri_mediation.results.provenance import damaged
+from fmri_mediation.results.ranking import pathway_p
 from fmri_mediation.settings.catalogue import recorded_defaults
 
 #: Format 1 kept no degrees of freedom. These are typical of one run's a and b.
-FORMAT_1_DF = {"a": 7.0, "b": 100.0}
+_FORMAT_1_DF = {"a": 7.0, "b": 100.0}
 _FORMAT_1_STEPS = [
     "Pathway Lasso (Zhao & Luo, 2022; φ = 2) was fitted to the standardised data, with λ chosen by 10-fold "
     "cross-validation, under the {recipe} recipe of release 1.0."
@@ -76,7 +78,20 @@ def present_tables(record: Record, stored: Mapping[str, pd.DataFrame]) -> Mappin
         tables["group"] = tables["group"].assign(trace=False)
     elif record.format_version == 1:
         tables |= {"estimates": _with_intervals(tables["estimates"]), "mediators": _graded(tables["mediators"])}
-    return tables
+    return tables | {FINDINGS: _findings(record, tables)}
+
+
+def _findings(record: Record, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Formats before 5 have only the views."""
+    views = dict(tables)
+    if "mediators" in views:
+        views.pop("group", None)  # repeated measures that were analysed as rows have the same findings twice
+        own = views["mediators"]
+        replicated = pd.NA if record.claim == "paper" else own["confirmed"]
+        views["mediators"] = own.assign(
+            detected=own.get("detected", replicated), confirmed=replicated, p=pathway_p(own)
+        )
+    return from_views(views, record.outcome, record.fdr)
 
 
 def _from_format_1(record: Provenance, tables: Mapping[str, pd.DataFrame], folder: Path) -> Provenance:
@@ -110,8 +125,48 @@ def _from_format_3(record: Provenance) -> Provenance:
 
 
 def _from_format_4(record: Provenance) -> Provenance:
-    """The notes were stored twice: as texts, and with their codes."""
-    return record | apart(TypeAdapter(list[StoredNote]).validate_python(record["coded_notes"]))
+    """The notes were stored twice: as texts, and with their codes. A result that a fault has touched now says so."""
+    notes = TypeAdapter(list[StoredNote]).validate_python(record["coded_notes"])
+    if faults := _faults(record):
+        text = f"Run this analysis again. The earlier release that made it {'; and it '.join(faults)}."
+        notes.insert(0, Note("old-release", text))
+    return record | apart(notes)
+
+
+def _faults(record: Provenance) -> list[str]:
+    """What releases up to 1.3 got wrong, as far as the record shows that it bears on this result."""
+    settings = record.get("subject_settings", {}) | record["settings"]
+    is_cohort = record["claim"] == "group"
+    is_frames = record["unit"] == "frame"
+    has_labels = record.get("treatment_column")
+    compares = settings.get("test") or settings.get("compare")
+    has_levels = has_labels or settings.get("moderator")
+    touched = {
+        "did not hold a late response fixed in the network": record.get("is_network"),
+        "estimated b at all frequencies, where scanner noise shrinks it and breathing can make a pathway": (
+            record["format_version"] < 3 and is_frames and record["claim"] != "paper"
+        ),
+        "could take differences between people for a b that each of them has": (
+            is_cohort and (is_frames or settings.get("moderator") or _pooled_b(record))
+        ),
+        "compared effects that were each in a unit of their own": compares,
+        "did not guard every test against time on task": record.get("time_on_task") and (has_levels or compares),
+        "let the other labels' effects leak into the moderator's": has_labels and settings.get("moderator"),
+        "did not ask a learnt pattern's second test of every finding": (
+            record["mediator_source"] == "learnt pattern" and (has_labels or compares)
+        ),
+        "ignored some options in the voxelwise maps": (
+            record.get("voxelwise") and any(map(settings.get, ("family", "outlier_sd")))
+        ),
+        "fitted a chain's middle links by least squares": (
+            is_cohort and settings.get("robust") and any(">" in text for text in settings.get("hypothesis") or ())
+        ),
+    }
+    return [fault for fault, applies in touched.items() if applies]
+
+
+def _pooled_b(record: Provenance) -> bool:
+    return any("pseudo-value in that fit" in sentence for sentence in record["model_steps"])
 
 
 #: Each step takes a result of this format to the next one.
@@ -207,7 +262,7 @@ def _group_facts(record: Provenance, tables: Mapping[str, pd.DataFrame], folder:
 
 def _path(table: pd.DataFrame, name: str) -> Estimate:
     values = table[name].to_numpy(dtype=float)
-    return Estimate(values, table[f"{name}_se"].to_numpy(dtype=float), np.full(values.size, FORMAT_1_DF[name]))
+    return Estimate(values, table[f"{name}_se"].to_numpy(dtype=float), np.full(values.size, _FORMAT_1_DF[name]))
 
 
 def _with_intervals(estimates: pd.DataFrame) -> pd.DataFrame:

@@ -5,6 +5,7 @@ import io
 import json
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import pandas as pd
 from fmri_mediation.errors import InputError
 from fmri_mediation.files import read_json, require
 from fmri_mediation.record.columns import describe
+from fmri_mediation.record.findings import FINDINGS
 
 MISSING = "n/a"
 _FORMATS = {"b": "boolean", "i": "integer", "u": "integer", "f": "number"}
@@ -31,7 +33,7 @@ def _cells(values: np.ndarray, kind: str) -> list[str]:
         numbers = ("%.10g\t" * len(values)) % tuple((values + 0.0).tolist())
         return numbers.replace("nan", MISSING).split("\t")[:-1]
     if kind == "boolean":
-        return ["true" if value else "false" for value in values.tolist()]
+        return [MISSING if value is pd.NA else "true" if value else "false" for value in values.tolist()]
     if kind == "integer":
         return list(map(str, values.tolist()))
     spelt = {text: as_text(text) for text in set(values.tolist()) if isinstance(text, str)}
@@ -69,7 +71,9 @@ def read_stored(folder: Path, name: str) -> pd.DataFrame:
     require(path)
     content = path.read_bytes()
     try:
-        types = {column: _TYPES[entry["Format"]] for column, entry in sidecar.items()}
+        types: dict[str, Any] = {column: _TYPES[entry["Format"]] for column, entry in sidecar.items()}
+        if name == FINDINGS:
+            types["replicated"] = "boolean"  # it may be n/a
         table = pd.read_csv(io.BytesIO(content), sep="\t", dtype=types, na_values=[MISSING], keep_default_na=False)
         if list(table) != list(types) or not content.endswith(b"\n"):
             raise ValueError("it is cut short, or its columns are not those of its sidecar")

@@ -13,6 +13,7 @@ from fmri_mediation.errors import percent
 from fmri_mediation.imaging.maps import Image
 from fmri_mediation.names import choose
 from fmri_mediation.record import layout
+from fmri_mediation.record.findings import VIEWS
 from fmri_mediation.record.record import Record
 from fmri_mediation.results import ranking
 from fmri_mediation.results.scene import Layer, Scene
@@ -50,7 +51,10 @@ class View:
     def table(self, name: str) -> pd.DataFrame:
         """Empty if the result has no such table."""
         if name not in self._tables:
-            self._tables[name] = self.tables.get(name, pd.DataFrame())
+            table = self.tables.get(name, pd.DataFrame())
+            if name in VIEWS and name != "network" and "outcome" in table:  # of a network, whose rows are pairs
+                table = table.assign(mediator=table["mediator"] + ARROW + table["outcome"]).drop(columns="outcome")
+            self._tables[name] = table
         return self._tables[name]
 
     def has(self, name: str) -> bool:

@@ -75,16 +75,16 @@ def start_up_frames(signals: Array, fixed: Array, keep: Array, tr: float) -> Arr
 
 
 def spike_frames(series: Series) -> Array:
-    """The frames at which the mediators as a whole jump away from both neighbours, as a bool array of shape (n,).
+    """The frames at which the signals as a whole jump away from both neighbours, as a bool array of shape (n,).
 
     A jolt that hits mediators and outcome at once would otherwise weigh as much as dozens of frames.
     """
     found = np.zeros(len(series), dtype=bool)
     fixed = np.column_stack([series.nuisance.values, series.treatment])[series.keep]
-    jumps = np.diff(remove(covariate_basis(fixed), series.mediators[series.keep]), axis=0)
+    jumps = np.diff(remove(covariate_basis(fixed), series.signals[series.keep]), axis=0)
     typical = np.median(np.abs(jumps), axis=0) / NORMAL_MAD
     jumps = jumps[:, typical > 1e-6] / typical[typical > 1e-6]
-    if series.tr is None or jumps.size == 0:
+    if jumps.size == 0:
         return found
     energy = np.mean(jumps**2, axis=1)
     from_both = np.minimum(np.append(energy, np.inf), np.append(np.inf, energy))
@@ -98,13 +98,13 @@ def spike_frames(series: Series) -> Array:
 
 
 def outlying_frames(series: Series, limit: float) -> Array:
-    """The frames or rows whose root mean square over the mediators lies ``limit`` robust standard deviations up.
+    """The frames or rows whose root mean square over the signals lies ``limit`` robust standard deviations up.
 
-    The outcome has no say, so leaving them out biases nothing.
+    Outside frames the outcome is behaviour and has no say, so that leaving rows out biases nothing.
     """
     found = np.zeros(len(series), dtype=bool)
     fixed = np.column_stack([series.nuisance.values, series.treatment])
-    scores = _standardised_residuals(series.mediators, fixed, series.keep)
+    scores = _standardised_residuals(series.signals if series.tr else series.mediators, fixed, series.keep)
     if scores.shape[1]:
         size = np.sqrt(np.mean(scores**2, axis=1))
         found[series.keep] = size > np.median(size) + limit * robust_spread(size)

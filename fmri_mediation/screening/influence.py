@@ -13,6 +13,7 @@ from fmri_mediation.series import Series, Terms
 
 #: The reason for censoring, and the code of its notes.
 WILD, WILD_NOTE = "wild value", "wild-value"
+_TREATMENT = "the treatment"
 _REMEDY = "--missing marks such values outright, and --no-screen keeps them."
 #: The treatment or a covariate explains a value, unless its residual is this many times the others'.
 _UNEXPLAINED = 2.0
@@ -45,19 +46,21 @@ def without_wild(run: Series, mediators: Sequence[str]) -> tuple[Series, list[No
     absurd[run.keep] = wild_values(variables.values[run.keep]).absurd
     for column in np.flatnonzero(absurd.any(axis=0)):
         values, rows = variables.values[:, column], absurd[:, column]
-        is_signal, is_treatment = column <= len(mediators), column == len(mediators) + 1
+        is_signal, is_treatment = column < run.signals.shape[1], variables.names[column] == _TREATMENT
         is_level = is_treatment and np.unique(values[rows]).size < rows.sum()  # such as the highest of several doses
         if not is_nines(values[rows]).all() and (is_level or (is_signal and _is_explained(run, values, rows))):
             absurd[:, column] = False
     if not absurd.any():
         return run, []
     tame = run.censor(np.asarray(absurd.any(axis=1)), WILD)
-    within, without = (_Plain.of(each.clean(each.columns)[each.keep]) for each in (run, tame))
-    # The largest change, among the clear pathways if there are any.
-    place = np.lexsort([np.abs(within.ab - without.ab), without.is_clear])[-1]
-    change = _change(mediators[place], within.ab[place], without.ab[place])
+    change = ""
+    if run.has_outcome:
+        within, without = (_Plain.of(each.clean(each.columns)[each.keep]) for each in (run, tame))
+        # The largest change, among the clear pathways if there are any.
+        place = np.lexsort([np.abs(within.ab - without.ab), without.is_clear])[-1]
+        change = _change(mediators[place], within.ab[place], without.ab[place]) + " "
     count = counted(absurd.any(axis=1).sum(), "frame" if run.tr else "row")
-    text = f"A wild value leaves out {count}: {_named(run, variables, absurd)}. {change} {_REMEDY}"
+    text = f"A wild value leaves out {count}: {_named(run, variables, absurd)}. {change}{_REMEDY}"
     return tame, [Note(WILD_NOTE, text)]
 
 
@@ -100,9 +103,13 @@ def influence_notes(run: Series, mediators: Sequence[str]) -> list[Note]:
 
 
 def _variables(run: Series, mediators: Sequence[str]) -> Terms:
-    """The mediators, the outcome, the treatment and the covariates. For frames the last two are regressors."""
-    signals = Terms(run.columns[:, 1:], (*mediators, "the outcome"))
-    return signals if run.tr else signals + Terms(run.treatment[:, None], ("the treatment",)) + run.nuisance
+    """The signals, the treatment, the covariates and a moderator that is a number; but none that is a regressor."""
+    variables = Terms(run.signals, (*mediators, "the outcome") if run.has_outcome else tuple(mediators))
+    if not run.tr:
+        variables += Terms(run.treatment[:, None], (_TREATMENT,)) + run.nuisance
+    if run.moderator and not run.moderator.labels and run.moderator.numbers is None:
+        variables += Terms(run.moderator.terms[:, -1:], ("the moderator",))
+    return variables
 
 
 def _is_explained(run: Series, values: Array, rows: Array) -> bool:

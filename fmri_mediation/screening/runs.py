@@ -1,10 +1,10 @@
-"""Check the runs, standardise them, and set aside the mediators that cannot enter the model."""
+"""Check the runs, and set aside the mediators that cannot enter the model."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fmri_mediation.arrays import Array, centred, is_flat, orthonormal, ratio, remove, unit_length
+from fmri_mediation.arrays import Array, is_flat, orthonormal, remove, unit_length
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.series import Series
 
@@ -12,6 +12,7 @@ from fmri_mediation.series import Series
 #: a person who is only estimated for one need far fewer.
 LEAST_DF, LEAST_DF_IN_COHORT = 10, 2
 LEAST_SUBJECTS = 3
+LEAST_REGIONS = 3
 MAX_RUNS = 500
 MAX_MEDIATORS = 20_000
 #: A mediator repeats the treatment or the outcome if they correlate more than this, as a z-score does that was
@@ -26,34 +27,19 @@ _COMPARED_MEDIATORS, _COMPARED_FRAMES, _MOST_TRIMMED = 12, 200, 20
 
 
 @dataclass(frozen=True)
-class Prepared:
-    """Runs with the ``active`` mediators alone, scaled so that each cleaned column has unit variance.
+class Usable:
+    """Runs with the ``active`` mediators alone.
 
     Attributes
     ----------
     active, constant, copies : bool arrays of shape (all mediators,)
         Those in the model; those that do not vary; and those that repeat the treatment or the outcome.
-    spreads : array of shape (runs, active mediators + 2)
-        What each run's [treatment, mediators, outcome] were divided by.
     """
 
     runs: list[Series]
-    names: list[str]
     active: Array
     constant: Array
     copies: Array
-    spreads: Array
-
-    @property
-    def units(self) -> Array:
-        """What turns each run's standardised effects into outcome units for each treatment unit."""
-        return self.spreads[:, -1] / self.spreads[:, 0]
-
-    def spread(self, values: Array, fill: float | bool = np.nan) -> Array:
-        """Values of the active mediators, along the last axis, in their places among all mediators."""
-        full = np.full((*np.shape(values)[:-1], self.active.size), fill)
-        full[..., self.active] = values
-        return full
 
 
 def check_size(runs: int, mediators: int) -> None:
@@ -87,34 +73,41 @@ def check_design(run: Series, least_df: int = LEAST_DF) -> None:
         )
 
 
-def prepare(runs: list[Series], names: list[str], excluded: Array, least_df: int = LEAST_DF) -> Prepared:
-    """Spreads divide by the kept frames less one."""
+def usable_signals(runs: list[Series], names: list[str], excluded: Array, least_df: int = LEAST_DF) -> Usable:
     check_size(len(runs), len(names))
-    constant = np.zeros(len(names), dtype=bool)
-    copies = np.zeros(len(names), dtype=bool)
-    spreads = []
+    count = len(names)
+    has_outcome = runs[0].has_outcome
+    constant = np.zeros(count, dtype=bool)
+    copies = np.zeros(count, dtype=bool)
     for run in runs:
         check_design(run, least_df)
         cleaned = run.clean(run.columns)
         flat = is_flat(cleaned, run.columns[run.keep])
-        if flat[-1]:
+        if has_outcome and flat[-1]:
             raise InputError(f"Run {run.name}: the outcome is constant. Choose an outcome that varies.")
-        lengths = np.linalg.norm(cleaned, axis=0)
-        unit = cleaned / np.where(flat, np.inf, lengths)
-        constant |= flat[1:-1]
-        copies |= np.abs(unit[:, [0, -1]].T @ unit[:, 1:-1]).max(axis=0) > _COPY
-        copies |= _in_outcomes_order(run) & ~flat[1:-1]
-        spreads.append(lengths / np.sqrt(run.keep.sum() - 1))
+        unit = unit_length(cleaned * ~flat)
+        ends = unit[:, [0, -1] if has_outcome else [0]]
+        constant |= flat[1 : count + 1]
+        copies |= np.abs(ends.T @ unit[:, 1 : count + 1]).max(axis=0) > _COPY
+        if has_outcome:
+            copies |= _in_outcomes_order(run) & ~flat[1:-1]
     active = ~(constant | copies | excluded)
+    if not has_outcome and active.sum() < LEAST_REGIONS:
+        raise InputError(f"A network needs {LEAST_REGIONS} regions that vary, not {active.sum()}. Give more.")
     if not active.any():
         raise InputError(
             f"No mediator is left: {listed(np.array(names)[~excluded])} are constant, or repeat the treatment or the "
             "outcome. Give more mediators."
         )
-    scaled = [_standardised(run, spread, active) for run, spread in zip(runs, spreads, strict=True)]
-    refuse_repeated_runs(scaled)
-    used = np.concatenate([[True], active, [True]])
-    return Prepared(scaled, names, active, constant & ~excluded, copies & ~excluded, np.array(spreads)[:, used])
+    runs = [_with_active(run, active) for run in runs]
+    _refuse_repeated_runs(runs)
+    return Usable(runs, active, constant & ~excluded, copies & ~excluded)
+
+
+def _with_active(run: Series, active: Array) -> Series:
+    signals = run.signals[:, np.append(active, True) if run.has_outcome else active]
+    rival = None if run.rival_mediators is None else run.rival_mediators[:, active]
+    return replace(run, signals=signals, rival_mediators=rival)
 
 
 def _in_outcomes_order(run: Series) -> Array:
@@ -128,17 +121,6 @@ def _in_outcomes_order(run: Series) -> Array:
     )
 
 
-def _standardised(run: Series, spreads: Array, active: Array) -> Series:
-    used = np.concatenate([[True], active, [True]])
-    columns = run.columns[:, used]
-    columns = columns - columns[run.keep][0]  # a large offset goes first, so that it costs no accuracy
-    scaled = run.with_columns((columns - columns[run.keep].mean(axis=0)) / spreads[used])
-    if run.rival_mediators is None:
-        return scaled
-    rival = centred(run.rival_mediators[:, active])
-    return replace(scaled, rival_mediators=ratio(rival, run.clean(rival).std(axis=0, ddof=1), otherwise=0))
-
-
 def _noise_pattern(run: Series) -> Array:
     """Some of the run's signals beyond the task, shape (rows, signals); for frames, their steps."""
     signals = np.column_stack([run.mediators[:, :_COMPARED_MEDIATORS], run.outcome])
@@ -147,7 +129,7 @@ def _noise_pattern(run: Series) -> Array:
     return np.diff(noise, axis=0) if run.tr else noise
 
 
-def refuse_repeated_runs(runs: list[Series]) -> None:
+def _refuse_repeated_runs(runs: list[Series]) -> None:
     """Two versions of one recording share their noise, so anything in it would seem to replicate."""
     if len(runs) < 2:
         return

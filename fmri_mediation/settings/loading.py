@@ -12,6 +12,7 @@ from fmri_mediation.errors import InputError
 from fmri_mediation.files import as_path, read_text
 from fmri_mediation.names import suggestion
 from fmri_mediation.settings.catalogue import declared, options_of
+from fmri_mediation.settings.combinations import refuse_combinations
 from fmri_mediation.settings.objects import as_source, required_source, split_runs
 from fmri_mediation.settings.options import Settings
 
@@ -77,31 +78,8 @@ def _from_file(path: Path) -> dict[str, Any]:
     return _checked(values, path.parent, lambda field: f"{path}: {field}")
 
 
-def _given(settings: Settings, *fields: str) -> list[str]:
-    """The flags of those that are not at their defaults."""
-    return [declared()[field].flag for field in fields if getattr(settings, field) != declared()[field].default]
-
-
 def _check_together(settings: Settings) -> None:
-    sources = _given(settings, "atlas", "maps", "patterns") + (
-        [] if settings.melodic in (None, "none") else ["--melodic"]
-    )
-    if len(sources) > 1:
-        raise InputError(f"{sources[0]} and {sources[1]} both name the mediators. Give one of them.")
-    if settings.components and (fixed := _given(settings, "maps", "patterns")):
-        raise InputError(f"{fixed[0]} names the mediators. Drop --components.")
-    if extras := _given(settings, "moderator", "link", "robust"):
-        if settings.recipe == "paper":
-            raise InputError(f"The paper's recipe has no {extras[0]}. Drop one of the two.")
-        if "all" in settings.outcome:
-            raise InputError(f"{extras[0]} needs one outcome. Drop it, or name one in place of --outcome all.")
-    if settings.robust and settings.link == "logit":
-        raise InputError("--robust is for an outcome that is measured, and --link logit for one of 0 and 1. Give one.")
-    if settings.learns_pattern and (untested := _given(settings, "moderator", "hypothesis", "mediators", "recipe")):
-        raise InputError(
-            f"A learnt pattern has a test of its own, so {untested[0]} cannot be used with it. Learn the pattern "
-            "first, and give its map to --patterns in new people."
-        )
+    refuse_combinations(settings)
     if settings.band:
         low, high = (*settings.band, -1.0)[:2]
         is_band = 0 <= low < high < float("inf") or (high == 0 and 0 <= low < float("inf"))

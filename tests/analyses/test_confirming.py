@@ -160,14 +160,6 @@ def test_coupling_follows_names_units_and_the_peoples_order():
         fm.coupling([series[0], series[1].T], tr=2)
 
 
-def test_a_persons_own_b_in_a_cohort_is_nearer_the_truth_than_the_one_that_is_tested():
-    truth = np.random.default_rng(0).normal(0.5, 0.12, 30)
-    table = pd.concat([trees.trials(1, 30, seed, b).assign(subject=seed) for seed, b in enumerate(truth)])
-    own = fm.fit(table, subject="subject", **ROLES).subjects.query("mediator == 'm1'")
-    standardised = truth * np.sqrt(1.25 / (1 + 1.25 * truth**2))
-    assert np.std(own["b_own"] - standardised) < 0.8 * np.std(own["b"] - standardised)
-
-
 def test_resting_coupling_predicts_activations_better_than_the_best_published(shared_data):
     scores = network_study.predicted_activations(shared_data / "hcp")
     assert scores["r"] > 0.84 and scores["R²"] > 0.70

@@ -14,7 +14,6 @@ import statsmodels.formula.api as smf
 
 import fmri_mediation as fm
 from fmri_mediation.design.contrast import parse_contrast
-from fmri_mediation.model.levels.joint import Joint
 from pipelines import levels_study
 from tests import trees
 
@@ -149,14 +148,6 @@ def test_a_person_who_lacks_a_level_is_named_and_stays_in_the_rest(contexts):
     result = fm.fit(table, subject="person", moderator="w", **ROLES)
     assert "These subjects lack a level, and are not in moderation.tsv: 0." in result.notes
     assert result.group["subjects"].eq(5).all()
-
-
-def test_the_cohorts_overall_test_is_hotellings():
-    from statsmodels.stats.multivariate import test_mvmean as hotelling
-
-    values = np.random.default_rng(0).standard_normal((15, 3)) @ np.triu(np.ones((3, 3))) + 0.5
-    joint = Joint.over_subjects(values[:, None], np.arange(15), np.ones((15, 1)))
-    assert joint.p[0] == pytest.approx(hotelling(values).pvalue)
 
 
 def test_labels_in_a_cohort():

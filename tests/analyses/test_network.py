@@ -1,6 +1,4 @@
-"""--outcome all, against statsmodels, the analysis of one outcome, a known truth and real data."""
-
-from dataclasses import replace
+"""--outcome all, against statsmodels, a known truth and real data."""
 
 import nibabel as nib
 import numpy as np
@@ -11,10 +9,6 @@ import statsmodels.api as sm
 import fmri_mediation as fm
 from fmri_mediation import InputError
 from fmri_mediation.imaging.neighbours import near_centres
-from fmri_mediation.model.group.coupling import CohortFit, Covariances, SubjectRows
-from fmri_mediation.model.group.regression import regress
-from fmri_mediation.model.network.cohort import cohort_network
-from fmri_mediation.model.network.subject import _OwnFit
 from tests import trees
 
 ALL = {"contrast": "go-stop", "outcome": "all"}
@@ -51,56 +45,14 @@ def test_the_regions_order_and_units_change_nothing(subjects):
     changed = subject(0, lambda series: series.iloc[:, ::-1] * [1, 10, 1e3, 1e-3, 5, 7] + 100)
     for name, keys in (("network", ["mediator", "outcome"]), ("regions", ["region"])):
         ours, theirs = (each.tables[name].set_index(keys).sort_index() for each in (changed, subjects[0]))
-        pd.testing.assert_frame_equal(ours, theirs, rtol=1e-5)
+        free_of_units = ours.columns[~ours.columns.str.contains("original|unit")]
+        pd.testing.assert_frame_equal(ours[free_of_units], theirs[free_of_units], rtol=1e-5)
 
 
-def test_one_subjects_b_and_its_error_are_those_of_statsmodels():
-    rows = np.random.default_rng(0).standard_t(5, (60, 4)) @ np.triu(np.ones((4, 4)))
-    fit = _OwnFit(rows, np.linalg.inv(rows.T @ rows), np.zeros(60), 57)
-    a = np.array([0.3, -0.2, 0.5, 0.1])
-    for outcome in range(4):
-        others = np.arange(4) != outcome
-        theirs = sm.OLS(rows[:, outcome], rows[:, others]).fit(cov_type="HC3")
-        np.testing.assert_allclose(fit.b[others, outcome], theirs.params)
-        np.testing.assert_allclose(fit.slopes.se[others, outcome], theirs.bse)
-        assert fit.variance_of_sum(a)[outcome] == pytest.approx(a[others] @ theirs.cov_params() @ a[others])
-
-
-def test_a_cohorts_pathways_are_those_of_each_outcome_in_turn_also_among_relatives():
-    rng = np.random.default_rng(0)
-    mixing = rng.standard_normal((7, 7))
-    rows = [SubjectRows(rng.standard_normal((200, 7)) @ mixing, np.empty((0, 7)), 198) for _ in range(12)]
-    a, families = rng.normal(0.3, 0.2, (12, 5)), np.array([0, 0, 0, 1, 1, 2, 3, 4, 5, 5, 6, 7])
-    whole = cohort_network(a, rows.__getitem__, families).pathways
-    sums = Covariances(4)
-    for each in rows:
-        sums.add(each)
-    fit = CohortFit(sums, corrects=False)
-    alone = regress(np.ones((12, 1)), a[:, :4] * [fit.own_b(each) for each in rows], families)
-    np.testing.assert_allclose(whole["ab"][:4, 4], alone.value, rtol=1e-3)
-    np.testing.assert_allclose(whole["p"][:4, 4], alone.p, rtol=0.02, atol=1e-6)
-
-
-def test_the_correction_for_scanner_noise_brings_b_back():
-    rng = np.random.default_rng(0)
-
-    def rows(_):
-        signal = rng.standard_normal((300, 5))
-        signal[:, 4] += signal[:, 2]
-        return SubjectRows(signal + rng.normal(0, 0.5, (300, 5)), rng.normal(0, 0.5, (300, 5)), 298)
-
-    people = list(map(rows, range(30)))
-    blind = [replace(each, noise=each.noise[:0]) for each in people]
-    b = [
-        cohort_network(np.ones((30, 3)), each.__getitem__, np.arange(30)).pathways["b"][0, 2]
-        for each in (people, blind)
-    ]
-    assert b == pytest.approx([1.0, 0.8], abs=0.04)
-
-
-def test_a_region_that_someone_lacks_leaves_the_network_with_a_note(subjects):
+def test_a_region_that_someone_lacks_rests_on_the_others_with_a_note(subjects):
     cohort = fm.group([*subjects[:4], subject(11, lambda series: series.assign(spare=np.nan))])
-    assert len(cohort.network) == 5 * 4 and any("spare" in note for note in cohort.notes)
+    assert set(cohort.network.query("mediator == 'spare' or outcome == 'spare'")["subjects"]) == {4}
+    assert cohort.network["subjects"].max() == 5 and any("spare" in note for note in cohort.notes)
 
 
 def test_too_many_regions_for_one_subject_wait_for_the_cohort():
@@ -149,7 +101,8 @@ def test_what_needs_one_outcome_says_so(subjects):
     assert fm.plot_network(subjects[0]).axes
 
 
-def test_light_enters_at_the_raphe_and_yellow_light_nowhere(shared_data):
+def test_light_enters_at_the_raphe_and_yellow_light_does_not(shared_data):
+    """Yellow light does not drive the raphe. Mice can see it, though, so the visual cortex is no null."""
     mice = [path.name for path in (shared_data / "optogenetics").glob("sub-tph*")]
     blue, yellow = (
         fm.group(
@@ -158,4 +111,4 @@ def test_light_enters_at_the_raphe_and_yellow_light_nowhere(shared_data):
         for light in ("blue", "yellow")
     )
     assert blue["region"][blue["direct"].abs().idxmax()] == "DRN" != blue["region"][blue["total"].idxmax()]
-    assert (yellow["q_direct"] > 0.05).all()
+    assert (yellow.query("region != 'V1'")["q_direct"] > 0.05).all()

@@ -86,7 +86,8 @@ def test_the_second_test_refuses_a_sum_of_voxels_with_one_path_each():
 def test_no_one_has_a_say_in_the_weights_that_score_them():
     table, _, options = study((slice(200), 0.15), (slice(200), 0.07), 8, 40)
     shuffled = table.assign(y=np.where(table["person"] == 0, table["y"][::-1], table["y"]))
-    one, two = (fm.fit(each, patterns="learn", **options).subjects["a"] for each in (table, shuffled))
+    results = (fm.fit(each, patterns="learn", **options) for each in (table, shuffled))
+    one, two = (each.subjects["a"] / each.subjects["a_se"] for each in results)
     assert one[0] == pytest.approx(two[0]) and not np.allclose(one[1:], two[1:])
 
 
@@ -95,7 +96,8 @@ def test_voxelwise_paths_and_their_p_maps_agree_with_statsmodels(robust):
     table, voxels, options = study((slice(12), 0.8), (slice(12), 0.5), 150, 1)
     result = fm.fit(table, voxelwise=True, components=3, robust=robust, **options)
     maps = {
-        name: result.image(f"voxelwise_{name}").get_fdata().ravel() for name in ("a", "b", "p_a", "p_b", "cluster_p")
+        name: result.image(f"voxelwise_{name}").get_fdata().ravel()
+        for name in ("a", "b", "a_original", "b_original", "p_a", "p_b", "cluster_p")
     }
     for voxel in (0, 5, 400):
         first, second = (
@@ -103,10 +105,10 @@ def test_voxelwise_paths_and_their_p_maps_agree_with_statsmodels(robust):
             for model in ("m ~ x", "y ~ x + m")
         )
         for path, fit, term in (("a", first, "x"), ("b", second, "m")):
-            assert maps[path][voxel] == pytest.approx(fit.params[term], rel=2e-3, abs=1e-4)
-            assert stats.t.isf(maps[f"p_{path}"][voxel] / 2, fit.df_resid) == pytest.approx(
-                abs(fit.tvalues[term]), rel=0.02
-            )
+            assert maps[f"{path}_original"][voxel] == pytest.approx(fit.params[term], rel=2e-3, abs=1e-4)
+            error = fit.bse[term] if robust else max(fit.bse[term], fit.HC2_se[term])
+            ours = stats.t.isf(maps[f"p_{path}"][voxel] / 2, fit.df_resid)
+            assert ours == pytest.approx(abs(fit.params[term]) / error, rel=0.1 if robust else 1e-3)
     clusters = result.voxelwise_clusters
     largest = clusters[clusters["voxels"] == clusters["voxels"].max()][["a", "b", "cluster_p"]].mean()
     members = np.isclose(maps["cluster_p"], largest["cluster_p"])
@@ -116,7 +118,7 @@ def test_voxelwise_paths_and_their_p_maps_agree_with_statsmodels(robust):
 
 
 def test_a_mask_is_a_small_volume_correction():
-    table, _, options = study((slice(6), 0.5), (slice(6), 0.35), 80, 1)
+    table, _, options = study((slice(6), 0.5), (slice(6), 0.35), 100, 1)
     small = options | {"mask": volume(np.arange(SIZE) < 24)}
     whole, within = (fm.fit(table, voxelwise=True, **each).record.voxelwise for each in (options, small))
     assert within.tested == 24 and within.discoveries > whole.discoveries

@@ -101,8 +101,8 @@ def test_wagers_voxelwise_maps_are_plain_least_squares(shared_data):
     images, mask = (nib.load(folder / f"{name}.nii.gz") for name in ("contrasts", "mask"))
     roles = {"treatment": "X_RVLPFC", "outcome": "Y_Reappraisal_Success"}
     found = fm.fit(table, **roles, images=images, mask=mask, voxelwise=True, permutations=200)
-    inside = mask.get_fdata() > 0
-    maps = {name: found.image(f"voxelwise_{name}").get_fdata()[inside] for name in ("a", "b", "ab", "p", "q")}
+    inside, names = mask.get_fdata() > 0, ("a_original", "b_original", "ab_original", "p")
+    maps = {name: found.image(f"voxelwise_{name}").get_fdata()[inside] for name in (*names, "q")}
     treatment, outcome = (table[name].to_numpy() for name in roles.values())
     for index, voxel in list(enumerate(images.get_fdata()[inside]))[::400]:
         first = sm.OLS(voxel, sm.add_constant(treatment)).fit()
@@ -111,9 +111,9 @@ def test_wagers_voxelwise_maps_are_plain_least_squares(shared_data):
             first.params[1],
             second.params[1],
             first.params[1] * second.params[1],
-            max(first.pvalues[1], second.pvalues[1]),
+            max(max(fit.pvalues[1], fit.get_robustcov_results("HC2").pvalues[1]) for fit in (first, second)),
         ]
-        assert [maps[name][index] for name in ("a", "b", "ab", "p")] == pytest.approx(expected, rel=1e-4, abs=1e-6)
+        assert [maps[name][index] for name in names] == pytest.approx(expected, rel=1e-4, abs=1e-6)
     assert np.sum(maps["p"] < 0.005) == 42 and maps["q"].min() == pytest.approx(0.88, abs=0.005)
 
 

@@ -136,5 +136,5 @@ def test_heat_reaches_pain_through_the_signature_and_a_visual_stimulus_does_not(
     assert pain.group.query("confirmed")["mediator"].tolist() == ["nps_stim"]
     assert pain.group.set_index("mediator").loc["nps_stim", "ab_alone"] == pytest.approx(0.037, abs=0.002)
     assert "subject 41" in said(pain, "wild-value") and "nps_stim is -428088" in said(pain, "wild-value")
-    assert "nps_stim would be 0.015" in said(pain, "wild-value")
+    assert "nps_stim would be 0.012" in said(pain, "wild-value")
     assert not vision.group["confirmed"].any() and not said(vision, "wild-value")

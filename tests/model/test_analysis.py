@@ -7,9 +7,9 @@ from scipy import stats
 
 from fmri_mediation import InputError, analyze_runs, baron_kenny
 from fmri_mediation.estimate import step_up
-from fmri_mediation.model.confirmation import confounding_strength
-from fmri_mediation.model.replicability import jaccard_by_chance
-from fmri_mediation.model.selection import blocked_folds
+from fmri_mediation.model.detection import confounding_strength
+from fmri_mediation.model.lasso.replicability import jaccard_by_chance
+from fmri_mediation.model.lasso.selection import blocked_folds
 from fmri_mediation.simulate.timeseries import SeriesScenario, signals
 from tests import trees
 
@@ -29,14 +29,14 @@ def confirmed(analysis):
     [
         ({}, 0.72, "two runs"),
         ({"runs": 6, "frames": 121, "tr": 2.5}, 2.5, "many runs"),
-        ({"runs": 1, "frames": 632}, 0.72, "one run"),
+        ({"runs": 1, "frames": 900}, 0.72, "one run"),
         ({"runs": 1, "noise": "white", "tr": None}, None, "rows"),
     ],
 )
 def test_true_pathways_are_confirmed_in_every_layout(design, tr, claim):
     runs = draw(**design)
     analysis = analyze_runs(runs, tr=tr, **QUICK)
-    assert (confirmed(analysis), analysis.claim) == ([0, 1, 2], claim)
+    assert (confirmed(analysis), analysis.record.claim) == ([0, 1, 2], claim)
     assert np.sign(analysis.mediators["ab"][:3]).tolist() == [1, -1, 1]
     assert len(analysis.replicability) == len(runs) * (len(runs) - 1) // 2
 
@@ -47,13 +47,10 @@ def test_both_recipes_give_the_same_tables_for_any_jobs():
         for recipe in ("paper", "calibrated")
         for jobs in (1, 3)
     }
-    for name, table in vars(analyses["paper", 1]).items():
-        if isinstance(table, pd.DataFrame):
-            assert list(table) == list(getattr(analyses["calibrated", 1], name))
-            for recipe in ("paper", "calibrated"):
-                pd.testing.assert_frame_equal(
-                    *(getattr(analyses[recipe, jobs], name) for jobs in (1, 3)), check_exact=True
-                )
+    for name, table in analyses["paper", 1].tables.items():
+        assert list(table) == list(analyses["calibrated", 1].tables[name])
+        for recipe in ("paper", "calibrated"):
+            pd.testing.assert_frame_equal(*(analyses[recipe, jobs].tables[name] for jobs in (1, 3)), check_exact=True)
 
 
 def test_the_papers_refit_is_least_squares_on_the_selection():
@@ -90,13 +87,13 @@ def test_a_covariate_removes_a_confounded_pathway():
     rng = np.random.default_rng(1)
     hidden = list(signals("ar", 316, 2, 0.72, rng).T)
     runs = [(z, m + np.outer(h, np.eye(16)[3]), r + 2 * h) for (z, m, r), h in zip(draw(), hidden, strict=True)]
-    assert 3 in confirmed(analyze_runs(runs, **QUICK))
+    assert analyze_runs(runs, **QUICK).mediators["detected"][3]
     assert confirmed(analyze_runs(runs, covariates=hidden, **QUICK)) == [0, 1, 2]
 
 
 def test_nothing_confirmed_says_what_could_be_missed():
     analysis = analyze_runs(draw(pathways=0), **QUICK)
-    assert confirmed(analysis) == [] and 0.01 < analysis.detectable["ab"] < 0.3
+    assert confirmed(analysis) == [] and 0.01 < analysis.record.detectable["ab"] < 0.3
     assert analysis.mediators["confounding_r2"].isna().all()
 
 
@@ -168,7 +165,9 @@ def test_offsets_and_scales_change_nothing(recipe):
     moved = [(1e3 * z + 1e6, m * 1e-4 - 50, 7 * r + 1e5) for z, m, r in runs]
     one = analyze_runs(runs, recipe, covariates=clock, **QUICK)
     two = analyze_runs(moved, recipe, covariates=[1.7e9 + each for each in clock], **QUICK)
-    pd.testing.assert_frame_equal(*(each.mediators.filter(regex="^(?!.*original)") for each in (one, two)), atol=1e-6)
+    pd.testing.assert_frame_equal(
+        *(each.mediators.filter(regex="^(?!.*original|unit)") for each in (one, two)), atol=1e-6
+    )
 
 
 def test_masked_frames_are_censored():

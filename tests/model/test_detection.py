@@ -8,15 +8,20 @@ from fmri_mediation import PathwayLassoCV, analyze_runs
 from fmri_mediation.estimate import Estimate, product_interval
 from fmri_mediation.model import detection
 from fmri_mediation.model.assumptions import examine
-from fmri_mediation.model.detection import pathway_q
-from fmri_mediation.model.first_level import first_level
+from fmri_mediation.model.background import background_fit
+from fmri_mediation.model.detection import false_discovery_q
+from fmri_mediation.model.first_level import FirstLevel
 from fmri_mediation.model.options import Options
 from fmri_mediation.model.power import cohort_power, uncursed
-from fmri_mediation.model.wide import one_at_a_time
+from fmri_mediation.record.facts import TreatmentFacts
 from fmri_mediation.series import Series
 from fmri_mediation.simulate.timeseries import SeriesScenario
 
 QUICK = {"methods": [], "resamples": 0, "tr": None}
+
+
+def pathway_q(p_a, p_b):
+    return false_discovery_q(np.maximum(p_a, p_b), np.minimum(p_a, p_b))
 
 
 @pytest.mark.parametrize("one_path", [0, 10, 40, 76])
@@ -65,12 +70,14 @@ def test_the_products_interval_against_sampling():
     np.testing.assert_allclose(np.ravel(product_interval(a, b)), np.quantile(draws, [0.025, 0.975]), atol=1e-3)
 
 
-def test_one_at_a_time_keeps_its_size_among_correlated_mediators():
+def test_a_background_keeps_its_size_among_correlated_mediators():
     rng, chances, effects = np.random.default_rng(0), [], []
     for _ in range(20):
         treatment = rng.standard_normal(80)
         mediators = rng.standard_normal((80, 150)) + rng.standard_normal((80, 1))
-        b = one_at_a_time(treatment, mediators, mediators[:, :3].sum(axis=1) + rng.standard_normal(80), 79).estimate[1:]
+        b = background_fit(treatment, mediators, mediators[:, :3].sum(axis=1) + rng.standard_normal(80), 79).estimate[
+            1:
+        ]
         chances.append(b.p[3:])
         effects.append(b.value[:3])
     assert np.mean(np.array(chances) < 0.05) < 0.07 and np.mean(effects) == pytest.approx(1, abs=0.15)
@@ -113,7 +120,10 @@ def test_the_interaction_is_found_only_where_there_is_one(interaction):
     for _ in range(20):
         drawn = SeriesScenario(mediators=4).draw(rng)
         runs = [Series.plain(str(n), z, m, r + interaction * z * m[:, 0], 0.72) for n, (z, m, r) in enumerate(drawn)]
-        chances.append(examine(first_level(runs, list("abcd"), Options(jobs=1)), ["a", "b"]).interaction.p)
+        level = FirstLevel(
+            runs, list("abcd"), np.zeros(4, dtype=bool), TreatmentFacts(treatment="z", unit="frame"), Options(jobs=1)
+        )
+        chances.append(examine(level, ["a", "b"]).interaction.p)
     first, second = np.mean(np.array(chances) < 0.05, axis=0)
     assert first > 0.9 if interaction else max(first, second) <= 0.15
 

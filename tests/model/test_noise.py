@@ -11,8 +11,8 @@ from fmri_mediation import analyze_runs
 from fmri_mediation.arrays import remove
 from fmri_mediation.design.hrf import event_responses
 from fmri_mediation.estimate import Estimate
-from fmri_mediation.model.bootstrap import wild_draws
-from fmri_mediation.model.model import FittedRun, MediationModel
+from fmri_mediation.model.lasso.refit import wild_draws
+from fmri_mediation.model.reduction import Reduction
 from fmri_mediation.noise.domain import spectra_for_b, to_frequency
 from fmri_mediation.noise.filters import find_band, frequencies, gain
 from fmri_mediation.noise.spectrum import fit_noise, spline_basis
@@ -39,7 +39,7 @@ def test_the_fitted_spectrum_is_the_true_one():
     def no_regression(weights):
         return weights * values.T, np.zeros_like(weights)
 
-    fitted = 1 / fit_noise(no_regression, spline_basis([FRAMES], serial=True), 60).weights ** 2
+    fitted = 1 / fit_noise(no_regression, spline_basis(FRAMES), 60).weights ** 2
     angles = np.pi * np.arange(FRAMES) / FRAMES
     true = (1 + (1 - 0.85**2) / (1 - 2 * 0.85 * np.cos(angles) + 0.85**2)) / 2
     assert np.abs(np.log(np.median(fitted, axis=0) / true))[3:].max() < 0.3
@@ -47,30 +47,29 @@ def test_the_fitted_spectrum_is_the_true_one():
 
 def test_independent_rows_get_least_squares():
     values = np.random.default_rng(1).standard_normal((FRAMES, 5))
-    paths = MediationModel("all", [FittedRun(series_of(values, tr=None))]).paths
+    model = Reduction.of("all", [series_of(values, tr=None)])
     fit = sm.OLS(values[:, -1], sm.add_constant(np.column_stack([BLOCKS, values[:, :-1]]))).fit()
-    np.testing.assert_allclose(paths.b.value, fit.params[2:], atol=1e-10)
-    np.testing.assert_allclose(paths.b.se, np.maximum(fit.bse, fit.HC2_se)[2:], rtol=0.03)
-    np.testing.assert_allclose(paths.a.value, np.polyfit(BLOCKS, values[:, :-1], 1)[0], atol=1e-10)
+    np.testing.assert_allclose(model.slopes.b.value, fit.params[2:], atol=1e-10)
+    np.testing.assert_allclose(model.slopes.b.se, np.maximum(fit.bse, fit.HC2_se)[2:], rtol=0.03)
+    np.testing.assert_allclose(model.a.value[:-1, 0], np.polyfit(BLOCKS, values[:, :-1], 1)[0], atol=1e-10)
 
 
 @pytest.mark.parametrize("kind", ["ar", "pink", "mixed"])
 def test_tests_of_a_and_b_keep_their_size(kind):
     rng = np.random.default_rng(2)
-    fits = [MediationModel("run", [FittedRun(series_of(noise(kind, FRAMES, 41, rng)))]) for _ in range(25)]
-    assert 0.025 < np.mean([fit.precise_a.p < 0.05 for fit in fits]) < 0.075
-    assert 0.025 < np.mean([fit.b.p < 0.05 for fit in fits]) < 0.075
+    fits = [Reduction.of("run", [series_of(noise(kind, FRAMES, 41, rng))]) for _ in range(25)]
+    assert 0.025 < np.mean([fit.a.p < 0.05 for fit in fits]) < 0.075
+    assert 0.025 < np.mean([fit.slopes.b.p < 0.05 for fit in fits]) < 0.075
 
 
-def test_in_a_short_run_the_errors_of_b_allow_for_the_estimated_spectrum():
-    """Without Kenward and Roger's factor, the stated variance is 0.96 of the true one."""
+def test_in_a_short_run_the_stated_errors_of_b_are_the_true_ones():
     rng, treatment = np.random.default_rng(0), block_regressor(100, 2.0, 7.0)
     runs = (series_of(noise("ar", 100, 21, rng), 2.0, treatment) for _ in range(150))
-    slopes = [MediationModel("run", [FittedRun(run)]).b for run in runs]
+    slopes = [Reduction.of("run", [run]).slopes.b for run in runs]
     assert 1 < np.mean([b.se**2 for b in slopes]) / np.mean([b.value**2 for b in slopes]) < 1.2
 
 
-def test_the_guarded_a_is_free_of_an_early_response_to_a_cue_that_biases_the_lean_one():
+def test_a_is_free_of_an_early_response_to_a_cue():
     rng, times, onsets = np.random.default_rng(0), TR * np.arange(FRAMES), np.arange(5.0, 200, 24)
 
     def response(starts, seconds):
@@ -82,10 +81,8 @@ def test_the_guarded_a_is_free_of_an_early_response_to_a_cue_that_biases_the_lea
     for _ in range(20):
         values = noise("ar", FRAMES, 11, rng) + 8 * response(onsets[::2] + 16, 6.0)[:, None]
         run = replace(series_of(values, treatment=go - stop), conditions=np.column_stack([go, stop, cue]), **terms)
-        model = MediationModel("run", [FittedRun(run)])
-        chances.append([model.paths.a.p, model.precise_a.p, model.runs[0].effects.lean.p[:-1]])
-    for_a_cohort, for_the_subject, lean = np.mean(np.array(chances) < 0.05, axis=(0, 2))
-    assert max(for_a_cohort, for_the_subject) < 0.09 and lean > 0.4
+        chances.append(Reduction.of("run", [run]).a.p)
+    assert np.mean(np.array(chances) < 0.05) < 0.09
 
 
 @pytest.mark.parametrize("delay", [-2, 2])
@@ -112,8 +109,8 @@ def test_a_late_or_wide_response_to_another_condition_makes_no_pathway(delay, lo
         values[:, -1] += 0.5 * values[:, 0]
         terms = {"nuisance": Terms(cue[:, None], ("cue",)), "shared": Terms((go + stop)[:, None], ("shared",))}
         run = replace(series_of(values, treatment=go - stop), conditions=np.column_stack([go, stop, cue]), **terms)
-        evidence = MediationModel("run", [FittedRun(run)])
-        found.append([np.mean(evidence.precise_a.p < 0.05), np.mean(evidence.b.p[1:] < 0.05)])
+        model = Reduction.of("run", [run])
+        found.append([np.mean(model.a.p < 0.05), np.mean(model.slopes.b.p[1:] < 0.05)])
     assert np.mean(found, axis=0).max() < 0.1
 
 
@@ -174,6 +171,6 @@ def test_wild_draws_have_each_estimates_distribution_and_keep_their_correlation(
     rng = np.random.default_rng(9)
     terms = np.linalg.cholesky([[1, 0.7], [0.7, 1]]) @ rng.standard_normal((2, 2000))
     estimate = Estimate(np.array([1.0, -2.0]), np.array([0.5, 3.0]), np.array([200.0, 200.0]))
-    draws = wild_draws(estimate, terms, rng.choice([-1.0, 1.0], (2000, 2000)))
+    draws = wild_draws(estimate.with_errors(terms), rng.choice([-1.0, 1.0], (2000, 2000)))
     np.testing.assert_allclose([draws.mean(axis=0), draws.std(axis=0)], [estimate.value, estimate.se], rtol=0.02)
     assert np.corrcoef(draws.T)[0, 1] == pytest.approx(0.7, abs=0.05)

@@ -7,8 +7,8 @@ import pytest
 import statsmodels.api as sm
 
 from fmri_mediation import InputError, analyze_runs
-from fmri_mediation.model.model import FittedRun, MediationModel
-from fmri_mediation.model.wide import one_at_a_time
+from fmri_mediation.model.background import background_fit
+from fmri_mediation.model.reduction import Reduction
 from fmri_mediation.noise.domain import spectra_for_b
 from fmri_mediation.noise.filters import find_band
 from fmri_mediation.noise.signal_band import scanner_noise
@@ -52,7 +52,7 @@ def test_the_frame_rate_does_not_change_the_pathway():
 def test_the_papers_recipe_and_independent_rows_have_no_band_and_say_so(options):
     runs = SeriesScenario(mediators=6).draw(np.random.default_rng(0))
     usual, asked = (analyze_runs(runs, **options, **band, **QUICK) for band in ({}, {"signal_hz": 0.05}))
-    assert usual.pooled.equals(asked.pooled) and usual.facts["runs"][0]["signal_hz"] is None
+    assert usual.pooled.equals(asked.pooled) and usual.record.runs[0].signal_hz is None
     assert set(asked.notes) - set(usual.notes) == {
         "--signal-hz is not used, as it applies only to frames under the calibrated recipe."
     }
@@ -73,7 +73,7 @@ def test_the_test_of_b_keeps_its_size_when_a_quarter_of_the_frames_are_censored(
     for seed in range(60):
         censored = np.repeat(np.random.default_rng(seed).random(158) < 0.25, 2)
         run = series_of(count=20, seed=seed).censor(censored, "listed")
-        chances.append(MediationModel("run", [FittedRun(run)]).b.p)
+        chances.append(Reduction.of("run", [run]).slopes.b.p)
     assert 0.03 < np.mean(np.array(chances) < 0.05) < 0.07
 
 
@@ -81,7 +81,7 @@ def test_a_band_with_too_few_rows_is_widened_with_a_note():
     rng = np.random.default_rng(0)
     runs = SeriesScenario(mediators=3, frames=120).draw(rng)
     analysis = analyze_runs(runs, covariates=list(rng.standard_normal((2, 120, 24))), **QUICK)
-    assert all(0.15 < run["signal_hz"] < 0.4 for run in analysis.facts["runs"])
+    assert all(0.15 < run.signal_hz < 0.4 for run in analysis.record.runs)
     assert any(note.startswith("Too few degrees of freedom lie under 0.15 Hz") for note in analysis.notes)
 
 
@@ -97,7 +97,7 @@ def test_scanner_noise_is_measured_only_away_from_signal_and_breathing(tr, can_b
     rng = np.random.default_rng(0)
     values = recorded(np.zeros((20_000, 2)), [0, 1], 0.1, tr, rng)
     run = Series.plain("run", rng.standard_normal(20_000), values[:, :1], values[:, 1], tr)
-    rows = scanner_noise(replace(run, signal_hz=0.15))[:, 1:]
+    rows = scanner_noise(replace(run, signal_hz=0.15))
     assert bool(len(rows)) == can_be_seen
     if can_be_seen:
         np.testing.assert_allclose(rows.T @ rows / len(rows), 0.1 * np.eye(2), atol=0.05)
@@ -116,7 +116,7 @@ def test_beside_its_neighbour_a_b_is_that_of_the_model_with_both():
     mediators = np.column_stack(columns)
     mediators[:, 1] += mediators[:, 0]
     outcome = 0.3 * mediators[:, 0] + rng.standard_normal(4000)
-    fit = one_at_a_time(treatment, mediators, outcome, 3999, with_neighbours=True)
+    fit = background_fit(treatment, mediators, outcome, 3999, with_neighbours=True)
     both = sm.OLS(outcome, np.column_stack([treatment, mediators])).fit()
     np.testing.assert_allclose(fit.beside_neighbour.value[1:3], both.params[1:3], atol=0.002)
     np.testing.assert_allclose(fit.beside_neighbour.se[1:3], both.bse[1:3], rtol=0.05)
@@ -126,10 +126,10 @@ def test_a_fit_within_the_span_of_tall_data_equals_that_on_every_axis(monkeypatc
     treatment, outcome, *columns = np.random.default_rng(0).standard_normal((22, 90))
     mediators = np.column_stack([*columns, columns[1]])
     arguments = (treatment, mediators, outcome + columns[0], 89, True)
-    within = one_at_a_time(*arguments)
-    monkeypatch.setattr("fmri_mediation.model.wide._ROWS_A_MEDIATOR", np.inf)
-    whole = one_at_a_time(*arguments)
-    np.testing.assert_allclose(within.terms, whole.terms, atol=1e-12)
+    within = background_fit(*arguments)
+    monkeypatch.setattr("fmri_mediation.model.background._ROWS_A_MEDIATOR", np.inf)
+    whole = background_fit(*arguments)
+    np.testing.assert_allclose(within.estimate.errors, whole.estimate.errors, atol=1e-12)
     np.testing.assert_allclose(within.estimate.p, whole.estimate.p, rtol=1e-9)
     np.testing.assert_allclose(within.beside_neighbour.p, whole.beside_neighbour.p, rtol=1e-9)
 

@@ -6,8 +6,12 @@ from scipy import ndimage, stats
 
 from fmri_mediation.datasets.images import ImageFile
 from fmri_mediation.imaging.space import Volume
+from fmri_mediation.model.reduction import Reduction
+from fmri_mediation.model.second_level import Term
 from fmri_mediation.model.voxelwise.clusters import Clustering
-from fmri_mediation.model.voxelwise.maps import ClusterTest, Regressors, between_people, voxel_paths, within_people
+from fmri_mediation.model.voxelwise.maps import ClusterTest, between_people, within_people
+from fmri_mediation.model.voxelwise.paths import voxel_paths
+from fmri_mediation.series import Series
 
 SHAPE = (12, 11, 10)
 SPACE = Volume.whole(ImageFile(Path(), SHAPE, 1, np.eye(4), 0.0, False))
@@ -24,7 +28,8 @@ def sample(rng, rows, a, b):
     treatment = rng.standard_normal(rows)
     voxels = voxels / voxels.std() + np.outer(a * treatment + 2 * rng.standard_normal(rows), BLOB)
     outcome = b * voxels[:, BLOB].mean(axis=1) + 0.5 * treatment + rng.standard_normal(rows)
-    return voxels - voxels.mean(axis=0), Regressors.of(treatment, outcome, np.empty((rows, 0)))
+    run = Series.plain("all", treatment, voxels[:, :1], outcome, None)
+    return run, voxels, voxel_paths(Reduction.of("all", [run]), voxels, 1)
 
 
 def test_clusters_are_scipys():
@@ -38,8 +43,8 @@ def test_clusters_are_scipys():
 def test_between_people_a_strong_single_path_makes_no_cluster(a, b):
     rng = np.random.default_rng(1)
     samples = (sample(rng, 40, a, b) for _ in range(40))
-    maps = [between_people(*each, voxel_paths(*each, 1), cluster_test(rng)) for each in samples]
-    rates = np.mean([[(each.cluster_p <= 0.05).any(), (each.q <= 0.05).any()] for each in maps], axis=0)
+    found = [between_people(*each, cluster_test(rng)) for each in samples]
+    rates = np.mean([[(clusters.p <= 0.05).any(), (maps.q <= 0.05).any()] for maps, clusters in found], axis=0)
     assert rates.min() > 0.9 if a * b else rates.max() <= 0.125
 
 
@@ -47,8 +52,10 @@ def test_between_people_a_strong_single_path_makes_no_cluster(a, b):
 def test_within_people_the_mean_product_is_tested(a, b):
     rng, found = np.random.default_rng(2), []
     for _ in range(15):
-        people = [voxel_paths(*sample(rng, 30, a, b), 1) for _ in range(12)]
-        maps = within_people(people, cluster_test(rng))
-        found.append((maps.cluster_p <= 0.05).any())
-    np.testing.assert_allclose(maps.p, stats.ttest_1samp([each.a * each.b for each in people], 0).pvalue, atol=1e-9)
+        people = [sample(rng, 30, a, b)[-1] for _ in range(12)]
+        mean = Term.mean(families=np.arange(12), weights=np.ones(12))
+        maps, clusters = within_people(people, np.ones((2, 12)), mean, cluster_test(rng))
+        found.append((clusters.p <= 0.05).any())
+    products = [each.a.value * each.b.value for each in people]
+    np.testing.assert_allclose(maps.chances["ab"], stats.ttest_1samp(products, 0).pvalue, atol=1e-9)
     assert np.mean(found) > 0.9 if b else sum(found) <= 2

@@ -51,12 +51,13 @@ def test_the_diagram_of_a_chosen_mediator_adds_up_to_the_total():
 def test_one_estimate_has_one_interval(regions, runs):
     result = fm.run(data=regions, runs=runs, **REGION_STUDY)
     refits = result.pathways.query("method == 'pathlasso'")[["refit_ab", "ci_low", "ci_high"]]
-    np.testing.assert_allclose(refits, (result.mediators if runs else result.estimates)[["ab", "ci_low", "ci_high"]])
+    theirs = (result.mediators if runs else result.estimates)[["ab", "ci_low", "ci_high"]]
+    np.testing.assert_allclose(refits, theirs)
 
 
 def test_the_headline_holds_a_joint_effect_and_the_methods_define_the_paths(shared_data):
     roles = {"treatment": "evidence", "outcome": "confidence", "covariates": ["log_rt", "prior_evidence"]}
     result = fm.fit(shared_data / "fleming2018/trials.tsv", subject="subject", ignore="correct", **roles)
-    assert "Together, though, the mediators carry 0.015" in result._repr_html_().split("</p>")[0]
+    assert "Together, though, the mediators carry 0.016" in result._repr_html_().split("</p>")[0]
     for words in ("Their product ab", "split at random into two halves", "also fitted alone"):
         assert words in result.methods

@@ -22,6 +22,8 @@ FORMAT_2 = Path(__file__).parent / "format_2"
 FORMAT_3 = Path(__file__).parent / "format_3"
 #: The same from release 1.3.0, and a DataFrame's result. Never regenerate it.
 FORMAT_4 = Path(__file__).parent / "format_4"
+#: The same from release 2.0.0. Never regenerate it.
+FORMAT_5 = Path(__file__).parent / "format_5"
 PROMISED = {
     "timeseries": "run treatment outcome IC001",
     "pathways": "run method mediator a b ab selected refit_ab ci_low ci_high percent_mediated",
@@ -31,11 +33,15 @@ PROMISED = {
 }
 
 
+def stored_tables(result):
+    assert set(result.tables) == {path.stem for path in result.folder.glob("*.tsv")}
+    return result.tables
+
+
 def test_format_1_opens_whole():
     found = load_results(FORMAT_1)
     assert found.provenance["format_version"] == 1
-    assert set(found.tables) == {path.stem for path in found.folder.glob("*.tsv")}
-    for name, table in found.tables.items():
+    for name, table in stored_tables(found).items():
         pd.testing.assert_frame_equal(table, pd.read_csv(found.folder / f"{name}.tsv", sep="\t"), check_dtype=False)
         assert set(PROMISED.get(name, "").split()) <= set(table)
     assert (
@@ -48,30 +54,29 @@ def test_format_1_opens_whole():
 def test_format_2_opens_whole(place):
     found = load_results(FORMAT_2 / place)
     assert found.provenance["format_version"] == 2
-    assert set(found.tables) == {path.stem for path in found.folder.glob("*.tsv")}
-    for name, table in found.tables.items():
+    for name, table in stored_tables(found).items():
         pd.testing.assert_frame_equal(
             table, pd.read_csv(found.folder / f"{name}.tsv", sep="\t", dtype={"subject": str}), check_dtype=False
         )
     assert found.image("mean").shape == trees.SHAPE
 
 
-@pytest.mark.parametrize("fixture", [FORMAT_3, FORMAT_4], ids=lambda fixture: fixture.name)
+@pytest.mark.parametrize("fixture", [FORMAT_3, FORMAT_4, FORMAT_5], ids=lambda fixture: fixture.name)
 @pytest.mark.parametrize("place", ["sub-sim001", "group"])
-def test_formats_3_and_4_open_whole_and_are_redrawn(fixture, place, tmp_path):
+def test_formats_3_to_5_open_whole_and_are_redrawn(fixture, place, tmp_path):
     found = load_results(fixture / place)
     assert found.provenance["format_version"] == int(fixture.name[-1])
     assert found.provenance["runs"][0]["signal_hz"] == 0.15
-    assert set(found.tables) == {path.stem for path in found.folder.glob("*.tsv")}
     assert set(found.arrays) == {path.stem for path in found.folder.glob("*.npy")}
-    for name, table in found.tables.items():
+    for name, table in stored_tables(found).items():
         pd.testing.assert_frame_equal(table, pd.read_csv(found.folder / f"{name}.tsv", sep="\t"), check_dtype=False)
     (page,) = fm.draw_reports(shutil.copytree(fixture, tmp_path / "copy") / place)
     assert "up to 0.15 Hz" in page.read_text()
 
 
-def test_format_4_is_checked_from_the_dataframe_that_it_holds():
-    stored = load_results(FORMAT_4 / "table")
+@pytest.mark.parametrize("fixture", [FORMAT_4, FORMAT_5], ids=lambda fixture: fixture.name)
+def test_a_result_is_checked_from_the_dataframe_that_it_holds(fixture):
+    stored = load_results(fixture / "table")
     repeated = fm.check(stored).checks.query("variant == 'as analysed'").set_index("mediator")["ab"]
     assert repeated["m1"] == pytest.approx(stored.mediators.set_index("mediator").loc["m1", "ab"], rel=0.01)
 
@@ -87,42 +92,50 @@ def test_stored_results_are_redrawn_and_otherwise_unchanged(fixture, tmp_path):
     assert load_results(copy / "sub-01").provenance["format_version"] == int(fixture.name[-1])
 
 
-def test_format_1_combines_in_a_group(tmp_path):
-    """The copies differ in their inputs' checksums and a little in their estimates, as other subjects would."""
-    for number in (1, 2, 3, 4):
-        folder = shutil.copytree(FORMAT_1 / "sub-01", tmp_path / f"sub-0{number}") / "task-stop"
-        record = json.loads((folder / "provenance.json").read_text())
-        record["inputs"] = {name: f"{checksum}{number}" for name, checksum in record["inputs"].items()}
-        (folder / "provenance.json").write_text(json.dumps(record))
-        estimates = read_stored(folder, "estimates")
-        write_table(folder, "estimates", estimates.assign(a=estimates["a"] * (0.95 + 0.02 * number)))
-    stored = load_results(FORMAT_1)
-    (true,) = stored.mediators.query("confirmed")["mediator"]
-    cohort = fm.group(tmp_path)
-    mean = stored.estimates.query("mediator == @true")[["a", "b"]].mean()
-    assert cohort.group.set_index("mediator").loc[true, "ab"] == pytest.approx(mean["a"] * mean["b"], rel=0.02)
-    assert any("release 1.0" in note for note in cohort.notes)
-    assert fm.power(cohort).power["power"].between(0, 1).all()
+@pytest.mark.parametrize("record", sorted(Path(__file__).parent.glob("format_*/**/provenance.json")))
+def test_every_format_has_findings_that_agree_with_its_main_table(record):
+    found = load_results(record.parent)
+    main = found.group if found.record.is_group else found.mediators
+    pathways = found.findings.query("quantity == 'ab'").set_index("mediator")["estimate"]
+    assert pathways.dropna().to_dict() == pytest.approx(
+        main.set_index("mediator")["ab"][pathways.dropna().index].to_dict()
+    )
+    assert pathways.notna().any()
 
 
-def copies_of_format_2(root, labels):
-    for label in labels:
-        folder = shutil.copytree(FORMAT_2 / "sub-01", root / f"sub-{label}") / "task-stop"
-        record = json.loads((folder / "provenance.json").read_text())
-        record["inputs"] = {name: f"{checksum}{label}" for name, checksum in record["inputs"].items()}
-        (folder / "provenance.json").write_text(json.dumps(record | {"subject": label}))
-        pooled = read_stored(folder, "pooled")
-        write_table(folder, "pooled", pooled.assign(a=pooled["a"] * (0.95 + 0.02 * int(label))))
+@pytest.mark.parametrize(
+    ("folder", "is_touched"),
+    [
+        (FORMAT_2 / "sub-01", True),
+        (FORMAT_3 / "sub-sim001", False),
+        (FORMAT_4 / "group", True),
+        (FORMAT_4 / "table", False),
+        (FORMAT_5 / "group", False),
+    ],
+)
+def test_a_result_that_a_fault_touched_asks_to_be_run_again(folder, is_touched):
+    assert any(note.startswith("Run this analysis again") for note in load_results(folder).notes) == is_touched
 
 
-def test_format_2_combines_with_its_own_b_but_not_with_the_signal_bands(bids, tmp_path):
-    copies_of_format_2(root := tmp_path / "out", ["02", "03", "04"])
-    cohort = fm.group(root)
-    assert cohort.group["b"].tolist() == pytest.approx(load_results(FORMAT_2 / "sub-01").pooled["b"], nan_ok=True)
-    assert any("before release 1.2" in note for note in cohort.notes)
-    assert status("run", *STUDY, "--data", bids, "--out", root, "--no-report") == 0
-    with pytest.raises(InputError, match=r"Subjects 02, 03, 04 were analysed before release 1\.2.*cannot be mixed"):
-        fm.group(root)
+def copies(fixture, root):
+    """They differ in their labels and their inputs' checksums, as other subjects would."""
+    for label in ("02", "03", "04"):
+        (path,) = shutil.copytree(next(fixture.glob("sub-*")), root / f"sub-{label}").rglob("provenance.json")
+        record = json.loads(path.read_text())
+        inputs = {name: f"{checksum}{label}" for name, checksum in record["inputs"].items()}
+        path.write_text(json.dumps(record | {"inputs": inputs, "subject": label}))
+    return root
+
+
+@pytest.mark.parametrize("fixture", [FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4], ids=lambda fixture: fixture.name)
+def test_subjects_in_units_of_their_own_say_why_they_cannot_be_combined(fixture, tmp_path):
+    with pytest.raises(InputError, match=r"Subjects 02, 03, 04 were analysed by an earlier release.*Run them again"):
+        fm.group(copies(fixture, tmp_path))
+
+
+def test_format_5_combines(tmp_path):
+    stored = load_results(FORMAT_5 / "sub-sim001").mediators
+    assert fm.group(copies(FORMAT_5, tmp_path)).group["a"].tolist() == pytest.approx(stored["a"].tolist())
 
 
 def test_a_new_release_replaces_format_1_without_overwrite(bids, tmp_path):

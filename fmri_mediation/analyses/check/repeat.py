@@ -11,11 +11,8 @@ import numpy as np
 from fmri_mediation.analyses.cohort.combine import Extent, combine
 from fmri_mediation.analyses.cohort.members import Members
 from fmri_mediation.analyses.freshness import changed_inputs
-from fmri_mediation.analyses.network.cohort import combine_networks
-from fmri_mediation.analyses.network.subject import analyse_network
 from fmri_mediation.analyses.pipeline import analyse, read_question
 from fmri_mediation.analyses.subject import estimate_subject, first_level_of
-from fmri_mediation.arrays import Array
 from fmri_mediation.clock import Clock
 from fmri_mediation.datasets.participants import Participants, participants_in
 from fmri_mediation.datasets.tree import Tree
@@ -60,11 +57,10 @@ class Variant:
 
 @dataclass(frozen=True)
 class Repeated:
-    """``examined`` holds each subject's test of the assumptions, if one was asked for; relatives share a family."""
+    """``examined`` holds each subject's test of the assumptions, if one was asked for."""
 
     result: ResultData
     examined: list[Assumptions]
-    families: Array
     failures: list[str]
 
 
@@ -118,15 +114,10 @@ def _read(settings: Settings, tree: Tree | None, cache_folder: Path) -> Sample |
 
 def _member(sample: Sample | People, settings: Settings, mediators: list[str], with_maps: bool) -> _Member:
     assert isinstance(sample, Sample)
-    examined = None
-    if sample.about.is_network:
-        result = analyse_network(sample, settings)
-    else:
-        level = first_level_of(sample, settings)
-        # A variant is judged on all of a subject's data, so their halves need no fit.
-        result = estimate_subject(sample, replace(level, estimates=replace(level.estimates, halves=[])))
-        if mediators:
-            examined = examine(level, mediators)
+    level = first_level_of(sample, settings)
+    # A variant is judged on all of a subject's data, so their halves need no fit.
+    result = estimate_subject(sample, level, with_halves=False)
+    examined = examine(level, mediators) if mediators else None
     return (result if with_maps else replace(result, images={})), examined
 
 
@@ -198,7 +189,7 @@ class Repeater:
         samples = [data.samples[person] for person in result.record.subjects] if isinstance(data, People) else [data]
         mediators = variant.examined
         examined = [examine(first_level_of(sample, settings), mediators) for sample in samples if mediators]
-        return Repeated(result, examined, np.array(list(result.record.family_of.values()) or range(len(samples))), [])
+        return Repeated(result, examined, [])
 
     def _repeat_with_ica(self, variant: Variant) -> Repeated:
         settings = self._changed(variant)
@@ -237,17 +228,14 @@ class Repeater:
         results = {subject: result for subject, (result, _) in done.items()}
         members = Members.of_results(results, group_settings.changed(family=None))
         members = replace(members, identity=self.record.identity, people=self._relatives(list(done), group_settings))
-        if self.record.is_network:
-            result = combine_networks(members, group_settings, Clock())
-        else:
-            result = combine(members, group_settings, Clock(), Extent.TESTS).result
+        result = combine(members, group_settings, Clock(), Extent.TESTS).result
         examined = [each for _, each in done.values() if each]
-        return Repeated(result, examined, members.people.families, failure_messages(failures))
+        return Repeated(result, examined, failure_messages(failures))
 
     def _relatives(self, subjects: list[str], settings: Settings) -> Participants:
         if self.record.family_of:
             families = np.array([self.record.family_of[subject] for subject in subjects])
-            return replace(Participants.unknown(len(subjects)), families=families)
+            return replace(Participants.unknown(len(subjects)), families=families, family_count=self.record.families)
         if not settings.family:
             return Participants.unknown(len(subjects))
         # Formats before 4 do not list the families. Their last input is the table that does.

@@ -14,9 +14,10 @@ from fmri_mediation.analyses.check.variants import variants_of
 from fmri_mediation.arrays import Array
 from fmri_mediation.clock import Clock
 from fmri_mediation.errors import InputError, joined, listed
-from fmri_mediation.estimate import Estimate, benjamini_hochberg, product_interval
+from fmri_mediation.estimate import benjamini_hochberg, product_interval
 from fmri_mediation.imaging.maps import MemoryImage
-from fmri_mediation.model.group.regression import regress
+from fmri_mediation.model.second_level import Term
+from fmri_mediation.model.units import common_unit
 from fmri_mediation.record import layout
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.record import Addition
@@ -153,14 +154,16 @@ def _rows(name: str, original: View, variant: View) -> pd.DataFrame:
 
 
 def _direction(repeated: Repeated, view: View) -> pd.DataFrame:
-    def over_subjects(values: list[Array]) -> Estimate:
-        return regress(np.ones((len(values), 1)), np.array(values), repeated.families)
-
-    examined = repeated.examined
+    examined, record = repeated.examined, repeated.result.record
     if view.is_group:
-        product = over_subjects([each.reversed_a.value * each.reversed_b.value for each in examined])
+        mean = Term.mean(np.array(list(record.family_of.values()) or range(len(examined))), np.array(record.weights))
+        units = np.array([each.unit for each in examined])
+        treatment, mediators, outcome = np.split((units / common_unit(units)[1]).T, [1, -1])
+        products = np.transpose([each.reversed_a.value * each.reversed_b.value for each in examined])
+        product = mean.estimate((products * mediators / treatment)[:, None])[:, 0]
         reversed_ab = (product.value, *product.interval, product.p)
-        interaction = over_subjects([each.interaction.value for each in examined])
+        changes = np.transpose([each.interaction.value for each in examined])
+        interaction = mean.estimate((changes * outcome / mediators / treatment)[:, None])[:, 0]
     else:
         a = examined[0].reversed_a
         b = examined[0].reversed_b

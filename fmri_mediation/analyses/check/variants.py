@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from fmri_mediation.model.recipes import recipe_named
 from fmri_mediation.readers.regions import LEAST_FOR_GLOBAL
 from fmri_mediation.results.view import View
 from fmri_mediation.settings import Settings
@@ -21,12 +20,11 @@ _OTHER_HRF = {"spm": ("glover", "Glover's HRF"), "glover": ("spm", "SPM's HRF")}
 
 def variants_of(view: View, settings: Settings) -> dict[str, dict[str, Any]]:
     """The settings that each variant changes, by its name. A choice that could change nothing is not tried."""
-    recipe = recipe_named(settings.recipe)
     source = "stored" if settings.maps else view.record.mediator_source
     count = view.record.mediators
     variants: dict[str, dict[str, Any]] = {}
     own_ica = {"melodic": "none", "mediators": ()} if source == "CanICA" else {}
-    if source == "CanICA" or not recipe.rests_on_estimates:
+    if source == "CanICA" or settings.follows_paper:
         for seed in ((settings.seed + step) % 2**32 for step in (1, 2)):
             variants[f"seed {seed}"] = own_ica | {"seed": seed}
     if source == "CanICA" and not settings.mediators:
@@ -41,7 +39,7 @@ def variants_of(view: View, settings: Settings) -> dict[str, dict[str, Any]]:
         variants["least squares"] = {"robust": False}
     if settings.link == "logit":
         variants["a linear probability model"] = {"link": "identity"}
-    if view.record.unit == "frame" and recipe.has_signal_band:
+    if view.record.unit == "frame" and not settings.follows_paper:
         signal_hz = round(_NARROWER * settings.signal_hz, 3) or SIGNAL_HZ
         variants[f"b estimated under {signal_hz:g} Hz"] = {"signal_hz": signal_hz}
     if (view.record.subject_command or view.record.command) == "run":

@@ -33,8 +33,6 @@ _MAY_DIFFER = (
 _QUESTION = ("contrast", "radius", "recipe", "hrf", "onset_shift")
 #: A sphere's or a region's centre may move this many mm between subjects, as their masks differ.
 _SAME_CENTRE = 4.0
-#: The first format in which the b of frames is estimated in the signal band.
-_SIGNAL_BAND_FORMAT = 3
 
 
 @dataclass(frozen=True)
@@ -71,7 +69,7 @@ class Members:
             "trials_left_out": sum(each.record.trials_left_out for each in results.values()),
         }
         identity = Identity("group", question | recorded(settings, "group"), inputs)
-        return cls(identity, first.description.model_copy(update=own), results, people, notes=_release_notes(results))
+        return cls(identity, first.description.model_copy(update=own), results, people)
 
 
 def fullest(results: Mapping[str, ResultData]) -> ResultData:
@@ -90,39 +88,9 @@ def _own_participants(record: Record) -> Path:
     raise InputError(f"--test and --family need a table of subjects. {sought} Give --participants.")
 
 
-def uses_signal_band(record: Record) -> bool:
-    return any(run.signal_hz for run in record.runs)
-
-
-def _predates_signal_band(record: Record) -> bool:
-    """Is this an earlier release's analysis of frames, whose b the signal band would now change?"""
-    return record.format_version < _SIGNAL_BAND_FORMAT and record.unit == "frame" and record.claim != "paper"
-
-
-def _release_notes(results: Mapping[str, ResultData]) -> list[Note]:
-    notes = []
-    if oldest := [label for label, result in results.items() if result.record.format_version == 1]:
-        notes.append(
-            Note(
-                "old-release",
-                "These subjects were analysed by release 1.0, which let differences between the conditions of one side "
-                f"leak into a: {listed(oldest)}. If a side of the contrast has several conditions, run them again.",
-            )
-        )
-    if any(_predates_signal_band(result.record) for result in results.values()):
-        notes.append(
-            Note(
-                "old-release",
-                "These subjects were analysed before release 1.2, which estimated b at all frequencies. Scanner noise "
-                "then shrinks it, and breathing can make a pathway. Run them again.",
-            )
-        )
-    return notes
-
-
 def _question(record: Record) -> dict[str, Any]:
     settings = recorded_defaults(record.command) | record.settings
-    if not uses_signal_band(record):
+    if not any(run.signal_hz for run in record.runs):
         settings["signal_hz"] = 0  # whatever was asked, it had no effect
     question = {name: comparable(value) for name, value in settings.items() if name not in _MAY_DIFFER}
     mask = str(settings.get("outcome"))
@@ -155,11 +123,10 @@ def _differences(one: Record, two: Record) -> list[str]:
 
 def check_alike(results: Mapping[str, ResultData]) -> None:
     """Refuse subjects who are not independent, or who were not analysed in the same way."""
-    outdated = [label for label, result in results.items() if _predates_signal_band(result.record)]
-    if outdated and any(uses_signal_band(result.record) for result in results.values()):
+    if outdated := [label for label, result in results.items() if result.record.migrated_from]:
         raise InputError(
-            f"Subjects {listed(outdated)} were analysed before release 1.2, which estimated b at all frequencies, and "
-            "the others in the signal band. The two estimates cannot be mixed. Run the earlier subjects again."
+            f"Subjects {listed(outdated)} were analysed by an earlier release, which put each in a unit of their own "
+            "and did not store what a cohort now needs. Run them again with the same command, which replaces them."
         )
     seen: dict[frozenset[str], str] = {}
     for label, result in results.items():

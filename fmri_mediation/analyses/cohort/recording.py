@@ -3,6 +3,7 @@
 from fmri_mediation.analyses.cohort.members import Members
 from fmri_mediation.errors import counted, listed
 from fmri_mediation.imaging.maps import Image
+from fmri_mediation.model.cohort import Cohort
 from fmri_mediation.record import layout
 from fmri_mediation.record.facts import CohortFacts, ModelFacts
 from fmri_mediation.record.notes import Note, merged_notes
@@ -19,7 +20,9 @@ def shared_images(members: Members, first: ResultData) -> dict[str, Image]:
     return {name: image for name, image in first.images.items() if name in shared}
 
 
-def cohort_record(members: Members, first: Record, mediators: int, steps: list[Step], notes: list[Note]) -> Record:
+def cohort_record(
+    members: Members, first: Record, cohort: Cohort, mediators: int, steps: list[Step], notes: list[Note]
+) -> Record:
     """``steps`` and ``notes`` are those of the cohort's own model."""
     records = {label: result.record for label, result in members.results.items()}
     # The runs' names and terms would make the record of a thousand subjects long.
@@ -29,6 +32,8 @@ def cohort_record(members: Members, first: Record, mediators: int, steps: list[S
         runs=[run.model_copy(update=brief) for record in records.values() for run in record.runs],
         binary_outcome=all(record.binary_outcome for record in records.values()),
         claim="group",
+        treatment_unit=cohort.unit[0],
+        outcome_unit=None if first.is_network else cohort.unit[-1],
     )
     of_subjects = merged_steps([record.steps for record in records.values()])
     steps = _opening(members) + members.steps + of_subjects + steps
@@ -41,7 +46,7 @@ def cohort_record(members: Members, first: Record, mediators: int, steps: list[S
     ]
     record = Record.new(members.identity, members.about, model, steps, notes)
     of_first = {"subject_command": first.command, "subject_settings": first.settings}
-    return record.model_copy(update=dict(_facts(members, records)) | of_first)
+    return record.model_copy(update=dict(_facts(members, records)) | of_first | {"weights": cohort.weights.tolist()})
 
 
 def _opening(members: Members) -> list[Step]:

@@ -8,14 +8,16 @@ all voxels share gives each of them a b. So the sum must also hold beyond such a
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fmri_mediation.arrays import Array, ratio
+from fmri_mediation.arrays import Array, placed, ratio
 from fmri_mediation.estimate import Estimate
-from fmri_mediation.model.voxelwise.maps import Regressors, voxel_paths
+from fmri_mediation.model.reduction import Reduction
+from fmri_mediation.model.voxelwise.paths import Regressors, voxel_paths
 from fmri_mediation.parallel import chunks
+from fmri_mediation.series import global_term
 
 #: Given how often each person counts: the sum of ab.
 Sum = Callable[[Array], float]
@@ -52,31 +54,32 @@ class GlobalSplit:
 
     voxels: Array
     signal: Array
-    plain: Regressors
-    beyond: Regressors
+    plain: Reduction
+    beyond: Reduction
 
     @classmethod
-    def of(cls, voxels: Array, design: Regressors) -> "GlobalSplit":
+    def of(cls, voxels: Array, model: Reduction) -> "GlobalSplit":
         signal = voxels.mean(axis=1, dtype=float)
-        return cls(
-            voxels,
-            signal,
-            design,
-            Regressors.of(design.treatment, design.outcome, np.column_stack([design.covariates, signal])),
-        )
+        each_run = np.split(signal, np.cumsum([run.keep.sum() for run in model.runs])[:-1])
+        runs = [
+            replace(run, nuisance=run.nuisance + global_term(placed(own, run.keep, len(run), 0.0)))
+            for run, own in zip(model.runs, each_run, strict=True)
+        ]
+        return cls(voxels, signal, model, replace(model, runs=runs))
 
     def slopes(self, jobs: int | None) -> Array:
-        """a and b of each voxel and, last, of the global signal, in standard units; shape (2, V + 1)."""
-        each = voxel_paths(self.voxels, self.beyond, jobs)
-        whole = voxel_paths(self.signal[:, None], self.plain, jobs)
-        scale = np.nanmedian(each.spread)
-        a = np.append(each.a, whole.a) * self.plain.treatment.std() / scale
-        b = np.append(each.b, whole.b) * scale / self.plain.outcome.std()
+        """a and b of each voxel and, last, of the global signal, in a typical voxel's unit; shape (2, V + 1)."""
+        each = voxel_paths(self.beyond, self.voxels, jobs)
+        whole = voxel_paths(self.plain, self.signal[:, None], jobs)
+        scales = np.append(each.unit, whole.unit) / np.nanmedian(each.spread)
+        a = np.append(each.a.value, whole.a.value) * scales
+        b = np.append(each.b.value, whole.b.value) / scales
         return np.nan_to_num(np.array([a, b], np.float32))
 
     def between_people(self, jobs: int | None) -> Sum:
         """For one image a person."""
-        spread = voxel_paths(self.voxels, self.beyond, jobs).spread.astype(np.float32)
+        spread = voxel_paths(self.beyond, self.voxels, jobs).spread.astype(np.float32)
+        plain, beyond = Regressors.of(self.plain.runs[0]), Regressors.of(self.beyond.runs[0])
         pairs = products(np.nan_to_num(self.voxels / spread))
 
         def slope(values: Array, held: Array, counts: Array) -> Array:
@@ -85,11 +88,11 @@ class GlobalSplit:
             return ratio(counts * left, counts @ left**2, otherwise=0)
 
         def summed(counts: Array) -> float:
-            treatment, outcome = self.plain.treatment, self.plain.outcome
-            for_b = counts * left_of(outcome, self.beyond.held, counts) / (counts.sum() - self.beyond.held.shape[1])
-            global_a = slope(treatment, self.plain.covariates, counts) @ self.signal
-            global_b = slope(self.signal, self.plain.held, counts) @ outcome
-            return float(slope(treatment, self.beyond.covariates, counts) @ pairs @ for_b + global_a * global_b)
+            treatment, outcome = plain.treatment, plain.outcome
+            for_b = counts * left_of(outcome, beyond.held, counts) / (counts.sum() - beyond.held.shape[1])
+            global_a = slope(treatment, plain.covariates, counts) @ self.signal
+            global_b = slope(self.signal, plain.held, counts) @ outcome
+            return float(slope(treatment, beyond.covariates, counts) @ pairs @ for_b + global_a * global_b)
 
         return summed
 

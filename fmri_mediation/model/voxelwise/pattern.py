@@ -14,8 +14,8 @@ import numpy as np
 
 from fmri_mediation.arrays import Array, ratio, unit_length
 from fmri_mediation.estimate import Estimate
-from fmri_mediation.model.voxelwise.maps import Regressors, VoxelPaths
 from fmri_mediation.model.voxelwise.overlap import jackknife, left_of, products
+from fmri_mediation.model.voxelwise.paths import Regressors, VoxelPaths
 
 #: A weight is stable if it keeps its sign in this share of so many bootstrap samples of the people.
 STABLE, DRAWS = 0.95, 200
@@ -41,8 +41,8 @@ class PatternModel:
 
     @classmethod
     def within_people(cls, each_person: list[VoxelPaths], families: Array) -> "PatternModel":
-        """The images are each person's own maps, as partial correlations."""
-        maps = [paths.a_correlation for paths in each_person] + [paths.b_correlation for paths in each_person]
+        """The images are each person's own maps, as partial correlations. In the person's unit, a is one."""
+        maps = [paths.a.value for paths in each_person] + [paths.b_correlation for paths in each_person]
         spreads = np.array([paths.spread / np.nanmedian(paths.spread) for paths in each_person])
         spread = ratio(np.nansum(spreads, axis=0), np.isfinite(spreads).sum(axis=0))
         images = np.nan_to_num(np.array(maps, np.float32))

@@ -37,7 +37,16 @@ _IN_ORDER = [
     inputs.SECTION,
     assumptions.SECTION,
 ]
-_FOR_NETWORK = [network.REGIONS, network.PATHWAYS, checks.SECTION, power.SECTION, methods.SECTION, assumptions.SECTION]
+_FOR_NETWORK = [
+    network.REGIONS,
+    network.PATHWAYS,
+    levels.SECTION,
+    differences.SECTION,
+    checks.SECTION,
+    power.SECTION,
+    methods.SECTION,
+    assumptions.SECTION,
+]
 
 
 def sections_of(view: View) -> list[Section]:

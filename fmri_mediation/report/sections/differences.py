@@ -114,5 +114,10 @@ def _blocks(view: View) -> list[Block]:
     ]
 
 
-SLOPES = Chart("moderators", _slopes, lambda view: view.has("moderators"), "no column was tested; give `group` a test")
+SLOPES = Chart(
+    "moderators",
+    _slopes,
+    lambda view: view.has("moderators") and view.has("subjects"),
+    "no column was tested; give `group` a test",
+)
 SECTION = Section("Differences", _blocks, remarks=lambda view: _moderators(view) + _comparison(view))

@@ -11,13 +11,10 @@ from fmri_mediation.results.view import View
 
 #: The table is also the list of the subjects' pages, so it is whole up to this many.
 _MOST_SUBJECTS = 5000
-_SHRUNK = (
-    "One subject's data say little about their b, so the estimate here also draws on the other subjects. So does the "
-    "probability that they have the pathway."
-)
+_PROBABILITY = "One subject's data say little, so the probability that they have the pathway draws on the others too."
 _OWN_PAGES = (
-    "A subject's own page uses their data alone. Its ab therefore differs, and it may find no pathway in someone who "
-    "probably has one."
+    "A subject's own page uses their data alone, in their own standard deviations. Its ab therefore differs, and it "
+    "may find no pathway in someone who probably has one."
 )
 
 
@@ -29,7 +26,7 @@ def _slopes(view: View, look: Look) -> Drawn:
     ends = np.array([-1.0, 1.0])
     axes = look.panels(2.9, 2, 2)
     for place, (ax, path) in enumerate(zip(axes, "ab", strict=True)):
-        slopes = own.get(f"{path}_own", own[path]).dropna()
+        slopes = own[path].dropna()
         each = ax.plot(ends, np.outer(ends, slopes), color=GREY, alpha=0.45, linewidth=0.6)
         mean = ax.plot(ends, lead[path] * ends, color=look.colour(1), linewidth=2.5)
         ax.set(title=f"{path} = {number(lead[path])}", xlabel=names[place], ylabel=names[place + 1], xticks=[-1, 0, 1])
@@ -41,8 +38,7 @@ def _slopes(view: View, look: Look) -> Drawn:
 def _blocks(view: View) -> list[Block]:
     lead = view.leading["mediator"].iloc[0]
     table = view.table("subjects")
-    effects = ["b_own", "ab_own"] if "b_own" in table else ["b", "ab"]
-    columns = ["subject", "a", *effects, "probability", "outlier"]
+    columns = ["subject", "a", "b", "ab", "probability", "outlier"]
     listing = shown(
         "subjects", table[table["mediator"] == lead], f"Each subject's pathway through {lead}.", columns, _MOST_SUBJECTS
     )
@@ -52,7 +48,7 @@ def _blocks(view: View) -> list[Block]:
     has_pages = view.record.command == "group"
     return [
         SLOPES,
-        Prose("shrunk", [_SHRUNK, _OWN_PAGES] if has_pages else [_SHRUNK]),
+        Prose("probability", [_PROBABILITY, _OWN_PAGES] if has_pages else [_PROBABILITY]),
         listing,
         Items("failed", failed),
     ]

@@ -71,8 +71,9 @@ def _maps(view: View, look: Look) -> Drawn:
         Row(f"{title}: {counted(int(passes.sum()), 'voxel')}", scene.layer(np.where(passes, ab, 0)), point)
         for title, passes in passing.items()
     ]
+    scale = "in standard deviations" if facts.in_standard_deviations else "on the data's own scale"
     caption = (
-        "ab with each voxel as the only mediator, on the data's own scale, cut through its clearest part. The top "
+        f"ab with each voxel as the only mediator, {scale}, cut through its clearest part. The top "
         "row is not corrected for the number of voxels, and is no finding."
     )
     return look.drawn(draw_maps(look, scene.ground, rows, "ab"), caption, "Brain slices with the voxelwise map of ab.")

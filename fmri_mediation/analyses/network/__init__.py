@@ -1,1 +1,0 @@
-"""``--outcome all``: one result for the whole network, of a subject or of a cohort."""

@@ -1,1 +1,0 @@
-"""Named hypotheses: one pathway, a sum or a difference of pathways, or a chain."""

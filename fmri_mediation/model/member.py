@@ -1,0 +1,88 @@
+"""What one sample hands to a cohort: its a and its rows, in its own unit. They are stored as arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fmri_mediation.arrays import Array
+from fmri_mediation.model.first_level import FirstLevel
+from fmri_mediation.model.paths import LABELS, LASTING, MAIN, MODERATION
+from fmri_mediation.model.rows import FOR_COHORT, Rows
+from fmri_mediation.record import layout
+
+#: The names of each model's rows and of their scanner noise. Labels change only a.
+_ROWS = {
+    MAIN: (layout.MODEL_ROWS, layout.NOISE_ROWS),
+    LABELS: (layout.MODEL_ROWS, layout.NOISE_ROWS),
+    MODERATION: (layout.MODERATED_ROWS, layout.MODERATED_NOISE),
+}
+
+
+def _in_version(name: str, is_lasting: bool) -> str:
+    return f"{name}_{LASTING}" if is_lasting else name
+
+
+def member_arrays(level: FirstLevel, with_halves: bool = True) -> dict[str, Array]:
+    """By their files' names. The array of the treatment's effects has one row a signal, and named fields."""
+    signals = len(level.unit) - 1
+    halves = [half.a.value[:, 0] for half in level.two_halves] if with_halves else []
+    fields = {
+        "name": np.array([*level.mediators, ""][:signals]),
+        "unit": level.unit[1:],
+        "se": level.main.a.se[:, 0],
+        "df": level.main.a.df[:, 0],
+        "halves": np.transpose(halves) if halves else np.full((signals, 2), np.nan),
+    }
+    arrays: dict[str, Array] = {}
+    for is_lasting, models in enumerate((level.models, level.lasting)):
+        for name, model in models.items():
+            fields[_in_version(name, bool(is_lasting))] = model.a.value
+            each_rows = model.each_rows(FOR_COHORT)
+            rows = replace(Rows.joined(each_rows), half=level.half_of_rows([each.free.size for each in each_rows]))
+            files = [_in_version(file, bool(is_lasting)) for file in _ROWS[name]]
+            arrays |= dict(zip(files, rows.as_arrays(), strict=True))
+    effects = np.empty(signals, [(name, values.dtype, values.shape[1:]) for name, values in fields.items()])
+    for name, values in fields.items():
+        effects[name] = values
+    return arrays | {layout.TREATMENT_EFFECTS: effects}
+
+
+@dataclass(frozen=True)
+class Member:
+    """``arrays`` may lie on the disk, and are read when they are needed.
+
+    Attributes
+    ----------
+    asked : dict
+        The levels of each model, whether or not the person's rows allowed it.
+    set_aside : list of str
+        Mediators that hold the outcome's own signal. They count for nothing, and are not missed.
+    """
+
+    arrays: Mapping[str, Array]
+    treatment_unit: float
+    asked: dict[str, list[str]]
+    set_aside: list[str]
+    in_band: bool
+
+    @cached_property
+    def effects(self) -> Array:
+        return self.arrays[layout.TREATMENT_EFFECTS]
+
+    @cached_property
+    def levels(self) -> dict[str, list[str]]:
+        """The levels of each model that the person has."""
+        return {model: levels for model, levels in self.asked.items() if model in (self.effects.dtype.names or ())}
+
+    @property
+    def has_lasting(self) -> bool:
+        return _in_version(MAIN, is_lasting=True) in (self.effects.dtype.names or ())
+
+    def a(self, model: str, is_lasting: bool) -> Array:
+        return self.effects[_in_version(model, is_lasting and self.has_lasting)]
+
+    def rows(self, model: str, is_lasting: bool) -> Rows:
+        files = (_in_version(name, is_lasting and self.has_lasting) for name in _ROWS[model])
+        return Rows.from_arrays(*(self.arrays[name] for name in files))

@@ -1,0 +1,116 @@
+"""The one test of an effect. It must pass in every version of the paths.
+
+A cohort is tested by how its people's own values scatter. One sample is tested by its own errors, and a product of
+independent estimates is then zero if any of them is, so each must pass.
+"""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from fmri_mediation.arrays import Array
+from fmri_mediation.estimate import Estimate, from_independent_errors, product_interval
+from fmri_mediation.model.effects import Effect
+from fmri_mediation.model.paths import Paths
+from fmri_mediation.model.second_level import Term
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """An effect in one version. Each estimate has shape (rows, contrasts).
+
+    Its size is the product of the ``factors``. It exists only if all that are ``required`` differ from zero.
+    """
+
+    factors: list[Estimate]
+    required: list[Estimate]
+
+    @property
+    def _sized(self) -> list[Estimate]:
+        """Several contrasts have no one size."""
+        return [each[:, 0] if each.value.shape[1] == 1 else Estimate.unknown(len(each.value)) for each in self.factors]
+
+    @property
+    def value(self) -> Array:
+        return np.prod([each.value for each in self._sized], axis=0)
+
+    @property
+    def se(self) -> Array:
+        first, *others = self._sized
+        square, variance = first.value**2, first.se**2
+        for other in others:
+            variance = variance * (other.value**2 + other.se**2) + square * other.se**2
+            square = square * other.value**2
+        return np.sqrt(variance)
+
+    @property
+    def df(self) -> Array:
+        return np.min([each.df for each in self._sized], axis=0)
+
+    @property
+    def interval(self) -> tuple[Array, Array]:
+        return product_interval(*self._sized)
+
+    @property
+    def chances(self) -> Array:
+        """The p-value of each estimate that is required, shape (required, rows)."""
+        return np.array([each.joint_p for each in self.required])
+
+
+@dataclass(frozen=True)
+class Tested:
+    """``chances`` are those of ``fitted``, raised to what its least favourable version gives."""
+
+    fitted: Fitted
+    versions: dict[str, Fitted]
+    chances: Array
+
+    @property
+    def p(self) -> Array:
+        return self.chances.max(axis=0)
+
+
+def test(effect: Effect, paths: Paths, term: Term | None) -> Tested:
+    """``term`` is None for one sample."""
+    reported = fit(effect, paths, term)
+    versions = {name: fit(effect, paths.version(name), term) for name in paths.versions}
+    chances = reported.chances
+    for name, version in versions.items():
+        pairs = zip(reported.required, version.required, strict=True)
+        agrees = np.array([np.sum(ours.value * theirs.value, axis=1) > 0 for ours, theirs in pairs])
+        theirs = version.chances / (2 if paths.versions[name].only_sign else 1)
+        chances = np.maximum(chances, np.where(agrees, np.nan_to_num(theirs, nan=1.0), 1.0))
+    return Tested(reported, versions, chances)
+
+
+def fit(effect: Effect, paths: Paths, term: Term | None) -> Fitted:
+    if term is None:
+        links = effect.links(paths)
+        common = [link for link in links if link.value.shape[1] == 1]
+        varying = [link for link in links if link.value.shape[1] > 1] or [common.pop()]
+        factors = [*common, _weighted_product(varying, effect.weights)]
+        return Fitted(factors, factors)
+    whole = term.estimate(own_values(effect, paths))
+    # The mean of people's products can differ from zero though a link's mean does not. That is no chain.
+    needs_every_link = term.is_mean and effect.hypothesis is not None and effect.hypothesis.is_chain
+    return Fitted([whole], [whole, *map(term.estimate, effect.links(paths) if needs_every_link else [])])
+
+
+def own_values(effect: Effect, paths: Paths) -> Array:
+    """Each person's value in a cohort, shape (rows, contrasts, people)."""
+    product = reduce(np.multiply, effect.links(paths))
+    return np.einsum("cp,rpi->rci", effect.weights, product)
+
+
+def _weighted_product(links: list[Estimate], weights: Array) -> Estimate:
+    """The sums over parts of the links' product, with errors to first order (the delta method)."""
+    if len(links) == 1:
+        each_part = np.arange(weights.shape[1]) % links[0].value.shape[1]  # all parts may share one estimate
+        return links[0][:, each_part].mixed(weights)
+    sources = []
+    for link, other in zip(links, links[::-1], strict=True):
+        assert link.errors is not None
+        product = Estimate.of_errors(link.value * other.value, link.errors * other.value[:, :, None], link.df)
+        sources.append(product.mixed(weights))
+    return from_independent_errors(sources[0].value, sources)

@@ -1,0 +1,116 @@
+"""Each voxel as the only mediator. It is reduced as the sample's own mediators were, and fitted alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fmri_mediation.arrays import Array, is_flat, orthonormal, placed, ratio, remove, unit_length
+from fmri_mediation.estimate import Estimate
+from fmri_mediation.model.huber import huber
+from fmri_mediation.model.reduction import Reduction
+from fmri_mediation.model.rows import FOR_COHORT, Rows
+from fmri_mediation.model.slopes import alone_slopes
+from fmri_mediation.model.treatment_effects import over_runs, rough_effects
+from fmri_mediation.model.units import common_unit, spreads_of
+from fmri_mediation.parallel import chunks, thread_map
+from fmri_mediation.series import Series
+
+#: A block of this many values fits in the processor's cache.
+_VALUES_AT_ONCE = 100_000
+_LEAST_VOXELS_AT_ONCE = 500
+#: A voxel has no estimate if the treatment leaves under this share of its sum of squares.
+_FLAT = 1e-12
+
+
+@dataclass(frozen=True)
+class VoxelPaths:
+    """All of shape (V,), in the sample's own unit; NaN where a voxel has no estimate.
+
+    Attributes
+    ----------
+    unit : array
+        Each voxel's standard deviation, in the data's own units.
+    left : array
+        The share of that spread which the treatment leaves.
+    b_correlation : array
+        b as a partial correlation.
+    """
+
+    a: Estimate
+    b: Estimate
+    unit: Array
+    left: Array
+    b_correlation: Array
+    converged: bool
+
+    @property
+    def spread(self) -> Array:
+        """Beyond the treatment and the covariates, in the data's own units."""
+        return self.unit * self.left
+
+
+def voxel_paths(model: Reduction, voxels: Array, jobs: int | None) -> VoxelPaths:
+    """``voxels`` has one row for each kept row of the model's runs."""
+    at_once = max(_VALUES_AT_ONCE // len(voxels), _LEAST_VOXELS_AT_ONCE)
+    parts = thread_map(lambda part: _of_block(model, voxels[:, part]), chunks(voxels.shape[1], at_once), jobs)
+    columns = np.hstack([values for values, _ in parts])
+    a, b = (Estimate(value, se, df) for value, se, df in np.split(columns[:6], 2))
+    return VoxelPaths(a, b, columns[6], columns[7], columns[8], all(converged for _, converged in parts))
+
+
+def _of_block(model: Reduction, voxels: Array) -> tuple[Array, bool]:
+    """The arrays of ``VoxelPaths`` as rows, and whether every robust fit settled."""
+    each_run = np.split(voxels, np.cumsum([run.keep.sum() for run in model.runs])[:-1])
+    runs = [
+        run.with_mediators(placed(own, run.keep, len(run), 0.0)) for run, own in zip(model.runs, each_run, strict=True)
+    ]
+    spreads = np.array([spreads_of(run)[1:-1] for run in runs])
+    unit, divisors = common_unit(np.where(spreads > np.sqrt(_FLAT) * np.abs(voxels).max(axis=0), spreads, np.nan))
+    runs = [run.with_mediators(run.mediators * np.nan_to_num(1 / own)) for run, own in zip(runs, divisors, strict=True)]
+
+    effects, a_settled = zip(*map(rough_effects, runs), strict=True)
+    a = over_runs(list(effects), judged_by=[each.estimate for each in model.effects])[:-1]
+    working, b_settled = zip(*map(_robust_outcomes, runs), strict=True)
+    each = zip(runs, working, model.effects, strict=True)
+    rows = Rows.joined([Rows.of(run, own, known.weights, FOR_COHORT) for run, own, known in each])
+    outcomes = rows.working if rows.working.size else rows.signals[:, -1:]
+    b = alone_slopes(rows, slice(-1), outcomes)
+
+    lengths = np.linalg.norm(rows.beyond_treatment[:, :-1], axis=0)
+    left = ratio(lengths, np.linalg.norm(rows.signals[:, :-1], axis=0))
+    correlation = ratio(b.value * lengths, np.linalg.norm(remove(rows.along_treatment, outcomes), axis=0))
+    columns = np.array([a.value, a.se, a.df, b.value, b.se, b.df, unit, left, correlation])
+    return np.where(left**2 > _FLAT, columns, np.nan), all(a_settled + b_settled)
+
+
+def _robust_outcomes(run: Series) -> tuple[Array | None, bool]:
+    """Under robust regression, the outcome's pseudo-values with each mediator alone; and whether those fits settled."""
+    if run.regression != "robust":
+        return None, True
+    basis = Regressors.of(run).held
+    mediators = run.mediators[run.keep]
+    left = remove(basis, mediators)
+    outcome = np.tile(run.outcome[run.keep, None], mediators.shape[1])
+    fit = huber(basis, outcome, added=unit_length(left * ~is_flat(left, mediators)))
+    return placed(fit.pseudo_values, run.keep, len(run), 0.0), fit.converged
+
+
+@dataclass(frozen=True)
+class Regressors:
+    """The kept rows of one run of independent rows, for permutations and the jackknife, which must fit them anew.
+
+    ``treatment`` is free of the covariates, and ``outcome`` of the treatment too. ``covariates`` and ``held`` are
+    orthonormal bases without and with the treatment.
+    """
+
+    treatment: Array
+    outcome: Array
+    covariates: Array
+    held: Array
+
+    @classmethod
+    def of(cls, run: Series) -> "Regressors":
+        covariates = run.nuisance_basis[run.keep]
+        treatment = remove(covariates, run.treatment[run.keep])
+        held = np.column_stack([covariates, orthonormal(treatment[:, None])])
+        return cls(treatment, remove(held, run.outcome[run.keep]), covariates, held)

@@ -1,0 +1,85 @@
+"""The one table of what does not combine. Any other pair of options works together."""
+
+from collections.abc import Iterable
+
+from fmri_mediation.errors import InputError
+from fmri_mediation.settings.catalogue import declared
+from fmri_mediation.settings.options import Settings
+
+#: Options that count only at one value.
+NETWORK, PAPER, LEARN, LOGIT = "--outcome all", "--recipe paper", "--patterns learn", "--link logit"
+#: What only the data can tell.
+FRAMES, LABELS = "frames", "a treatment with three or more labels"
+FEW_ROWS, BETWEEN = "most people have too few rows", "the treatment varies only between people"
+
+_OWN_PATHWAY = (
+    "{other} needs each person's own pathway, but {one}. Drop it, or give one row a person without --subject."
+)
+_SOURCES = ["--atlas", "--maps", "--patterns", "--melodic"]
+
+#: One feature, those that it does not combine with, and the cause with its remedy.
+REFUSED = [
+    *(
+        (one, _SOURCES[place + 1 :], "{one} and {other} both name the mediators. Give one of them.")
+        for place, one in enumerate(_SOURCES)
+    ),
+    ("--components", ["--maps", "--patterns"], "{other} names the mediators. Drop --components."),
+    ("--contrast", ["--treatment"], "{one} and {other} both name the treatment. Give one of them."),
+    (
+        "--robust",
+        [LOGIT],
+        "--robust is for an outcome that is measured, and --link logit for one of 0 and 1. Give one.",
+    ),
+    (
+        FRAMES,
+        ["--robust", LOGIT],
+        "{other} is for rows and trials, and these are frames. Drop it; --outlier-sd censors frames.",
+    ),
+    (
+        PAPER,
+        ["--moderator", LOGIT, "--robust", "--subject", LEARN],
+        "The paper's recipe has no {other}. Drop one of the two.",
+    ),
+    (
+        NETWORK,
+        ["--moderator", "--hypothesis", PAPER, "--robust", LOGIT],
+        "{other} needs one outcome. Drop it, or name one in place of --outcome all.",
+    ),
+    (
+        LEARN,
+        ["--moderator", "--mediators", LABELS],
+        "A learnt pattern is one mediator, learnt and tested for one comparison, so {other} cannot be used with it. "
+        "Learn the pattern first, and give its map to --patterns in new people.",
+    ),
+    (LEARN, [FEW_ROWS], "--patterns learn needs one image a person, or many trials of each with --subject."),
+    (
+        "--voxelwise",
+        ["--moderator", "--test", LOGIT, LABELS],
+        "--voxelwise maps the mean pathway of one comparison by linear regression, so it has no maps for {other}. Ask "
+        "for the two in separate calls; --only chooses two labels.",
+    ),
+    (FEW_ROWS, ["--test", "--family", "--moderator"], _OWN_PATHWAY),
+    (BETWEEN, ["--test", "--family", "--moderator"], _OWN_PATHWAY),
+]
+
+
+def refuse_combinations(settings: Settings, facts: Iterable[str] = ()) -> None:
+    """It is called with the settings, and again as soon as the data show further ``facts``."""
+    asked = {*_asked(settings), *facts}
+    for one, others, message in REFUSED:
+        for other in others:
+            if {one, other} <= asked:
+                raise InputError(message.format(one=one, other=other))
+
+
+def _asked(settings: Settings) -> list[str]:
+    flags = {each.flag: getattr(settings, field) != each.default for field, each in declared().items()}
+    at_one_value = {
+        NETWORK: "all" in settings.outcome,
+        PAPER: settings.follows_paper,
+        LEARN: settings.learns_pattern,
+        LOGIT: settings.link == "logit",
+        "--melodic": settings.melodic not in (None, "none"),
+        "--subject": settings.subject_column is not None,
+    }
+    return [name for name, is_asked in (flags | at_one_value).items() if is_asked]

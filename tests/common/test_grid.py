@@ -1,0 +1,132 @@
+"""The common checks: every artefact against every kind of effect, from raw inputs.
+
+A kind that is listed in ``KINDS`` joins the grid. It fails until one of the analyses here gives its rows.
+"""
+
+from functools import cache
+
+import nibabel as nib
+import numpy as np
+import pandas as pd
+import pytest
+
+import fmri_mediation as fm
+from fmri_mediation.analyses import pipeline
+from fmri_mediation.analyses.subject import estimate_subject
+from fmri_mediation.model.effects import KINDS
+from fmri_mediation.model.findings import corrected
+from tests.common import planted
+
+#: A cell holds many true nulls, which share this chance of failing it. An artefact that gets through is far beyond it.
+BY_CHANCE = 0.02
+HYPOTHESES = [
+    "real sum=source+decoy",
+    "null sum=decoy+bystander",
+    "real chain=source>relay",
+    "null chain=decoy>relay",
+    "null chain too=bystander>relay",
+]
+#: The planted signals end abruptly at a frequency, and yet have passed no filter.
+QUICK = {"band": (0, 0), "resamples": 0, "jobs": 1}
+#: Each cell's rows. Beside the kinds stand the other ways in which users meet them.
+CELLS = {kind: f"kind == '{kind}' and not is_slope and not is_network" for kind in KINDS} | {
+    "sum": "mediator.str.contains('sum') and not is_slope",
+    "chain": "mediator.str.contains('chain') and not is_slope",
+    "trait": "is_slope",
+    "network": "is_network",
+}
+NULL = "quantity == 'direct' or (quantity != 'a' and mediator.str.contains('^decoy|^bystander|^null'))"
+REAL = "quantity == 'indirect' or (quantity == 'ab' and mediator.str.contains('^source|^real'))"
+#: Voxels come as one image a trial, which has no frames. A network has frames, and no trial's own response.
+CANNOT_MEET = {(name, "voxel") for name in ("late response", "breathing", "scanner noise", "time on task")}
+CANNOT_MEET |= {("time on task", "network")}
+
+
+def grid(cells):
+    pairs = [(artefact, cell) for artefact in planted.ARTEFACTS for cell in cells]
+    return [
+        pytest.param(one, cell, id=f"{one.name}-{cell}") for one, cell in pairs if (one.name, cell) not in CANNOT_MEET
+    ]
+
+
+def by_name(artefact):
+    return artefact.name
+
+
+def question(artefact):
+    asked = {"treatment": "load", "moderator": "context", "outcome": ["target", "control"], "name": ["one", "two"]}
+    if artefact.name == "time on task":
+        return asked | {"outcome": ["events:target", "events:control"], "time_on_task": "rt"}
+    return asked
+
+
+def of_target(rows):
+    return rows[rows["outcome"].str.contains("target", na=False)].fillna({"mediator": ""})
+
+
+@pytest.fixture(scope="module")
+def data(tmp_path_factory):
+    return cache(lambda artefact: planted.write_runs(tmp_path_factory.mktemp("grid"), artefact))
+
+
+@pytest.fixture(scope="module")
+def cohort_rows(data):
+    """For an artefact: its cohorts' findings, with the columns that tell their kinds."""
+
+    @cache
+    def analyse(artefact):
+        seen = []
+
+        def spy(rows, fdr):
+            seen.append(corrected(rows, fdr).assign(is_network=rows["outcome"].nunique() > 1))
+            return seen[-1]
+
+        everyone = {"data": data(artefact), "subject": "all"} | QUICK
+        people = {"participants": planted.participants(artefact), "test": "group", "family": "family", "jobs": 1}
+        with pytest.MonkeyPatch.context() as patch:
+            for module in ("combine", "comparison"):
+                patch.setattr(f"fmri_mediation.analyses.cohort.{module}.corrected", spy)
+            # A cohort takes nothing from its subjects' own tests, which would take most of the time.
+            patch.setattr(pipeline, "analyse_subject", lambda sample, level, _: estimate_subject(sample, level))
+            fm.group(fm.run(**everyone, **question(artefact)), compare=["one", "two"], hypothesis=HYPOTHESES, **people)
+            if (artefact.name, "network") not in CANNOT_MEET:
+                fm.group(fm.run(**everyone, contrast="b_high-a_low", outcome="all"), **people)
+        return of_target(pd.concat(seen))
+
+    return analyse
+
+
+@pytest.mark.parametrize(("artefact", "cell"), grid(CELLS))
+def test_an_artefact_makes_no_finding_and_hides_none(cohort_rows, artefact, cell):
+    rows = cohort_rows(artefact).query(CELLS[cell])
+    null, real = rows.query(NULL), rows.query(REAL)
+    shown = ["kind", "quantity", "mediator", "level", "term", "estimate", "p"]
+    assert null["p"].min() > BY_CHANCE / len(null), null.nsmallest(3, "p")[shown]
+    assert real["detected"].any(), real[shown]
+
+
+@pytest.mark.parametrize("artefact", [each for each in planted.ARTEFACTS if each.within_people], ids=by_name)
+def test_one_subjects_own_tests_withstand_it_too(data, artefact):
+    asked = question(artefact)
+    asked |= {"outcome": asked["outcome"][0], "name": None, "hypothesis": HYPOTHESES}
+    subjects = fm.run(data=data(artefact), subject=["01", "03", "05", "07"], **asked, **QUICK)
+    own = of_target(pd.concat(each.findings for each in subjects))
+    null = own.query(NULL)
+    assert null["p"].min() > BY_CHANCE / len(null) and own.query(REAL)["detected"].any()
+
+
+@pytest.mark.parametrize(("artefact", "cell"), grid(["voxel"]))
+def test_an_artefact_makes_no_voxel_a_mediator(artefact, cell):
+    """The image's first slice holds the source, and its second the decoy."""
+    trials = planted.trials_of(artefact)
+    values = np.random.default_rng(0).normal(0, 0.1, (4, 4, 4, len(trials)))
+    values[0] += trials["source"].to_numpy()
+    values[1] += trials["decoy"].to_numpy()
+    images, mask = (nib.Nifti1Image(each, np.diag([3, 3, 3, 1])) for each in (values, np.ones((4, 4, 4))))
+    result = fm.fit(
+        trials[["participant_id", "family", "load", "target"]],
+        **{"subject": "participant_id", "family": "family", "treatment": "load", "outcome": "target"},
+        **{"images": images, "mask": mask, "atlas": mask, "voxelwise": True, "permutations": 100, "resamples": 0},
+    )
+    p, q = (result.image(f"voxelwise_{name}").get_fdata() for name in "pq")
+    assert p[1].min() > BY_CHANCE and q[0].max() <= 0.05
