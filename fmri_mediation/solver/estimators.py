@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import Any, Self
 
@@ -24,12 +25,16 @@ _FOLDS = 10
 _HALF_SPLITS = 5
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class _Base(RegressorMixin, BaseEstimator):
-    """Splitting X into its roles, and storing a solution on both scales."""
+    """The keywords that both estimators take, splitting X into its roles, and storing a solution on both scales."""
 
-    covariates: Sequence[str | int] | None
-    standardize: bool
-    fit_intercept: bool
+    covariates: Sequence[str | int] | None = None
+    fit_intercept: bool = True
+    w1: ArrayLike | None = None
+    w2: float = 1.0
+    tol: float = TOLERANCE
+    max_iter: int | None = None
 
     def _validated(self, *arrays: ArrayLike | None, **options: Any) -> Any:
         """scikit-learn's checks, with our error. It would ignore a masked array's mask."""
@@ -50,7 +55,7 @@ class _Base(RegressorMixin, BaseEstimator):
             raise InputError(f"covariates names {listed(unknown)}, but the columns of X are {listed(names)}.")
         return sorted({names.index(each) if isinstance(each, str) else each % len(names) for each in chosen})
 
-    def _rows(self, X: ArrayLike, y: ArrayLike) -> Rows:
+    def _rows(self, X: ArrayLike, y: ArrayLike, standardize: bool) -> Rows:
         columns, outcome = self._validated(X, y, y_numeric=True, ensure_min_features=2, ensure_min_samples=2)
         names = list(getattr(self, "feature_names_in_", [f"x{j}" for j in range(columns.shape[1])]))
         self._held = self._covariate_columns(names)
@@ -60,7 +65,7 @@ class _Base(RegressorMixin, BaseEstimator):
         self.mediator_names_ = np.array(names, dtype=object)[self._modelled[1:]]
         modelled = np.column_stack([columns[:, self._modelled], as_floats(outcome, "y")])
         require_finite(np.column_stack([columns, modelled[:, -1]]), "data")
-        return Rows(modelled, columns[:, self._held], bool(self.fit_intercept), bool(self.standardize))
+        return Rows(modelled, columns[:, self._held], bool(self.fit_intercept), bool(standardize))
 
     def _store(self, scaling: Scaling, path: Path, index: int) -> None:
         if scaling.flat[1:-1].any():
@@ -91,6 +96,7 @@ class _Base(RegressorMixin, BaseEstimator):
         return self._validated(X, reset=False) @ self.coef_ + self.intercept_
 
 
+@dataclass(repr=False, eq=False)
 class PathwayLasso(_Base):
     """Pathway Lasso (Zhao & Luo, equation 3.3) at one penalty.
 
@@ -137,36 +143,15 @@ class PathwayLasso(_Base):
     array([ True, False, False])
     """
 
-    def __init__(
-        self,
-        lam: ArrayLike = 1.0,
-        omega: ArrayLike = 0.0,
-        phi: ArrayLike = 2.0,
-        solver: str = "auto",
-        standardize: bool = True,
-        *,
-        covariates: Sequence[str | int] | None = None,
-        fit_intercept: bool = True,
-        w1: ArrayLike | None = None,
-        w2: float = 1.0,
-        tol: float = TOLERANCE,
-        max_iter: int | None = None,
-    ) -> None:
-        self.lam = lam
-        self.omega = omega
-        self.phi = phi
-        self.solver = solver
-        self.standardize = standardize
-        self.covariates = covariates
-        self.fit_intercept = fit_intercept
-        self.w1 = w1
-        self.w2 = w2
-        self.tol = tol
-        self.max_iter = max_iter
+    lam: ArrayLike = 1.0
+    omega: ArrayLike = 0.0
+    phi: ArrayLike = 2.0
+    solver: str = "auto"
+    standardize: bool = True
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit to X of shape (n, 1 + K + covariates) and y of shape (n,)."""
-        scaling, data = self._rows(X, y).scaled(slice(None))
+        scaling, data = self._rows(X, y, self.standardize).scaled(slice(None))
         penalty = Penalty.checked(data.mediators, self.lam, self.omega, self.phi, self.w1, self.w2)
         stopping = Stopping.checked(self.solver, self.tol, self.max_iter)
         path = solve_data(data, np.ones(1), np.ones(1), penalty, stopping)
@@ -175,6 +160,7 @@ class PathwayLasso(_Base):
         return self
 
 
+@dataclass(repr=False, eq=False)
 class PathwayLassoCV(_Base):
     """Pathway Lasso with lam chosen from the data.
 
@@ -209,40 +195,16 @@ class PathwayLassoCV(_Base):
     All attributes of :class:`PathwayLasso` are set too.
     """
 
-    def __init__(
-        self,
-        lams: int | ArrayLike = 50,
-        omega_ratio: float = 0.0,
-        phi: ArrayLike = 2.0,
-        solver: str = "auto",
-        standardize: bool = True,
-        *,
-        cv: Any = None,
-        criterion: str = "loss",
-        random_state: int | None = 0,
-        n_jobs: int | None = None,
-        covariates: Sequence[str | int] | None = None,
-        fit_intercept: bool = True,
-        w1: ArrayLike | None = None,
-        w2: float = 1.0,
-        tol: float = TOLERANCE,
-        max_iter: int | None = None,
-    ) -> None:
-        self.lams = lams
-        self.omega_ratio = omega_ratio
-        self.phi = phi
-        self.solver = solver
-        self.standardize = standardize
-        self.cv = cv
-        self.criterion = criterion
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.covariates = covariates
-        self.fit_intercept = fit_intercept
-        self.w1 = w1
-        self.w2 = w2
-        self.tol = tol
-        self.max_iter = max_iter
+    lams: int | ArrayLike = 50
+    omega_ratio: float = 0.0
+    phi: ArrayLike = 2.0
+    solver: str = "auto"
+    standardize: bool = True
+    _: KW_ONLY
+    cv: Any = None
+    criterion: str = "loss"
+    random_state: int | None = 0
+    n_jobs: int | None = None
 
     def _splits(self, rows: Rows, groups: ArrayLike | None) -> list[Split]:
         if not isinstance(self.criterion, str) or self.criterion not in ("loss", "stability"):
@@ -272,7 +234,7 @@ class PathwayLassoCV(_Base):
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """Choose lam, then fit all rows. ``groups`` goes to the splitter."""
-        rows = self._rows(X, y)
+        rows = self._rows(X, y, self.standardize)
         splits = self._splits(rows, groups)
         penalty = Penalty.checked(len(self.mediator_names_), phi=self.phi, w1=self.w1, w2=self.w2)
         stopping = Stopping.checked(self.solver, self.tol, self.max_iter)
