@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial, wraps
 from pathlib import Path
-from typing import Any, Literal, TypeVar, Unpack, cast, overload
+from typing import Any, Literal, TypeVar, cast, overload
 
 import pandas as pd
 
@@ -26,18 +26,7 @@ from fmri_mediation.results.data import ResultData
 from fmri_mediation.results.loading import only_result, open_result
 from fmri_mediation.settings import Settings, load_settings
 from fmri_mediation.settings.catalogue import options_of, with_keywords
-from fmri_mediation.settings.keywords import (
-    ByRun,
-    CheckKeywords,
-    File,
-    FitKeywords,
-    GroupKeywords,
-    Names,
-    Outcome,
-    PowerKeywords,
-    RunKeywords,
-    Table,
-)
+from fmri_mediation.settings.keywords import ByRun, File, Names, Outcome, Table
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -106,38 +95,13 @@ def _one_or_all(results: list[ResultData]) -> Result | Results:
 
 
 @overload
-def run(  # type: ignore[overload-overlap]
-    *,
-    subject: Literal["all"],
-    contrast: Names | None = None,
-    outcome: "Outcome | Sequence[Outcome] | None" = None,
-    events: "ByRun | None" = None,
-    config: File | None = None,
-    progress: Listener | None = None,
-    **options: Unpack[RunKeywords],
-) -> Results: ...
+def run(*, subject: Literal["all"], **options: Any) -> Results: ...
 @overload
 def run(
-    *,
-    subject: str | None = None,
-    contrast: str | None = None,
-    outcome: "Outcome | None" = None,
-    events: "ByRun | None" = None,
-    config: File | None = None,
-    progress: Listener | None = None,
-    **options: Unpack[RunKeywords],
+    *, subject: str | None = None, contrast: str | None = None, outcome: "Outcome | None" = None, **options: Any
 ) -> Result: ...
 @overload
-def run(
-    *,
-    subject: Names | None = None,
-    contrast: Names | None = None,
-    outcome: "Outcome | Sequence[Outcome] | None" = None,
-    events: "ByRun | None" = None,
-    config: File | None = None,
-    progress: Listener | None = None,
-    **options: Unpack[RunKeywords],
-) -> Result | Results: ...
+def run(**options: Any) -> Result | Results: ...
 @_public
 def run(
     *,
@@ -147,7 +111,7 @@ def run(
     events: "ByRun | None" = None,
     config: File | None = None,
     progress: Listener | None = None,
-    **options: Unpack[RunKeywords],
+    **options: Any,
 ) -> Result | Results:
     """Analyse task fMRI, as images or as region series.
 
@@ -182,9 +146,7 @@ def run(
 
 
 @_public
-def fit(
-    table: Table, *, config: File | None = None, progress: Listener | None = None, **options: Unpack[FitKeywords]
-) -> Result:
+def fit(table: Table, *, config: File | None = None, progress: Listener | None = None, **options: Any) -> Result:
     """Analyse a table with one row for each person, trial or frame, alone or with one image a row.
 
     ``images``, ``mask`` and ``atlas`` may be nibabel images. Nothing is written unless ``out`` is given.
@@ -205,8 +167,8 @@ def fit(
 
 
 @overload
-def group(  # type: ignore[overload-overlap]
-    results: File, *, config: File | None = None, progress: Listener | None = None, **options: Unpack[GroupKeywords]
+def group(
+    results: File, *, config: File | None = None, progress: Listener | None = None, **options: Any
 ) -> Result | Results: ...
 @overload
 def group(
@@ -214,7 +176,7 @@ def group(
     *,
     config: File | None = None,
     progress: Listener | None = None,
-    **options: Unpack[GroupKeywords],
+    **options: Any,
 ) -> Result: ...
 @_public
 def group(
@@ -222,7 +184,7 @@ def group(
     *,
     config: File | None = None,
     progress: Listener | None = None,
-    **options: Unpack[GroupKeywords],
+    **options: Any,
 ) -> Result | Results:
     """Combine subjects' results in a multilevel model. Nothing is written unless ``out`` is given.
 
@@ -262,16 +224,14 @@ def _result_or_folder(source: object) -> Result | Path:
 
 
 @overload
-def check(
-    result: Result, *, save: bool = False, progress: Listener | None = None, **options: Unpack[CheckKeywords]
-) -> Result: ...
+def check(result: Result, *, save: bool = False, progress: Listener | None = None, **options: Any) -> Result: ...
 @overload
 def check(
-    result: File, *, save: bool = False, progress: Listener | None = None, **options: Unpack[CheckKeywords]
+    result: File, *, save: bool = False, progress: Listener | None = None, **options: Any
 ) -> Result | Results: ...
 @_public
 def check(
-    result: Result | File, *, save: bool = False, progress: Listener | None = None, **options: Unpack[CheckKeywords]
+    result: Result | File, *, save: bool = False, progress: Listener | None = None, **options: Any
 ) -> Result | Results:
     """Repeat an analysis under other reasonable choices, and test what its model assumes. Its inputs must still exist.
 
@@ -296,16 +256,14 @@ def check(
 
 
 @overload
-def power(
-    result: Result, *, save: bool = False, progress: Listener | None = None, **options: Unpack[PowerKeywords]
-) -> Result: ...
+def power(result: Result, *, save: bool = False, progress: Listener | None = None, **options: Any) -> Result: ...
 @overload
 def power(
-    result: File, *, save: bool = False, progress: Listener | None = None, **options: Unpack[PowerKeywords]
+    result: File, *, save: bool = False, progress: Listener | None = None, **options: Any
 ) -> Result | Results: ...
 @_public
 def power(
-    result: Result | File, *, save: bool = False, progress: Listener | None = None, **options: Unpack[PowerKeywords]
+    result: Result | File, *, save: bool = False, progress: Listener | None = None, **options: Any
 ) -> Result | Results:
     """The power of new studies of several sizes, from a pilot's result, allowing for the winner's curse.
 

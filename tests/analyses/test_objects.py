@@ -1,5 +1,6 @@
 """DataFrames, images and results in memory stay what they are, and are joined by name."""
 
+import inspect
 import typing
 
 import nibabel as nib
@@ -9,7 +10,6 @@ import pytest
 
 import fmri_mediation as fm
 from fmri_mediation import InputError
-from fmri_mediation.settings import keywords
 from fmri_mediation.settings.catalogue import options_of
 from tests import trees
 
@@ -156,8 +156,7 @@ def test_errors_name_keywords_in_python_and_flags_on_the_command_line(regions, c
 
 
 @pytest.mark.parametrize("command", ["run", "fit", "group", "check", "power"])
-def test_the_typed_keywords_are_the_declared_options(command):
-    typed = getattr(keywords, f"{command.title()}Keywords").__annotations__
-    explicit = {"subject", "contrast", "outcome"} if command == "run" else set()
-    assert set(typed) | explicit == set(options_of(command))
-    assert getattr(fm, command).__annotations__["return"] is not typing.Any
+def test_the_keywords_are_the_declared_options(command):
+    function = getattr(fm, command)
+    assert set(options_of(command)) <= set(inspect.signature(function).parameters)
+    assert function.__annotations__["return"] is not typing.Any
