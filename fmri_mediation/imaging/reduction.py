@@ -73,24 +73,17 @@ class PrincipalMaps:
     dimension: int
 
 
-@dataclass(frozen=True)
-class Reduction:
-    """Smoothing in mm, and the number of components (None to estimate it)."""
-
-    smoothing: float
-    count: int | None
-
-
 def reduce_run(
-    data: Array, keep: Array, drift: float | None, space: Space, reduction: Reduction, jobs: int | None
+    data: Array, keep: Array, drift: float | None, space: Space, smoothing: float, count: int | None, jobs: int | None
 ) -> list[PrincipalMaps]:
     """Centre each frame; smooth, detrend and scale each location, then take principal maps. ``data`` is left as it is.
 
     ``drift`` is the number of slow cosines to remove for each frame; None marks images that are no time series.
+    ``smoothing`` is in mm, and ``count`` is the number of components, or None to estimate it.
     """
     frames = np.flatnonzero(keep)
     pieces = np.array_split(frames, math.ceil(frames.size / _LONGEST_PIECE))
-    return [_reduce(_centred_frames(data, piece, jobs), drift, space, reduction, jobs) for piece in pieces]
+    return [_reduce(_centred_frames(data, piece, jobs), drift, space, smoothing, count, jobs) for piece in pieces]
 
 
 def _centred_frames(data: Array, frames: Array, jobs: int | None) -> Array:
@@ -108,12 +101,14 @@ def _centred_frames(data: Array, frames: Array, jobs: int | None) -> Array:
     return rows
 
 
-def _reduce(rows: Array, drift: float | None, space: Space, reduction: Reduction, jobs: int | None) -> PrincipalMaps:
+def _reduce(
+    rows: Array, drift: float | None, space: Space, smoothing: float, count: int | None, jobs: int | None
+) -> PrincipalMaps:
     n = len(rows)
     slow = 1 + min(int(n * (drift or 0)), n // 4)
     cosines = cosine_basis(n)
-    if reduction.smoothing > 0:
-        space.smooth(rows, reduction.smoothing, jobs)
+    if smoothing > 0:
+        space.smooth(rows, smoothing, jobs)
     trends = cosines[:slow].T.astype(np.float32)
 
     def standardise(part: slice) -> None:
@@ -122,8 +117,8 @@ def _reduce(rows: Array, drift: float | None, space: Space, reduction: Reduction
 
     thread_map(standardise, chunks(rows.shape[1], _VOXELS // 8), jobs)
     covariance = gram(rows, jobs)
-    if reduction.count:
-        dimension = reduction.count
+    if count:
+        dimension = count
         taken = dimension
     else:
         estimate = estimate_dimension(cosines[slow:] @ covariance @ cosines[slow:].T)

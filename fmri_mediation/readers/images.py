@@ -23,7 +23,6 @@ from fmri_mediation.imaging.stacks import Matrix, Stack
 from fmri_mediation.imaging.summary import EDGE_REACH, MapSummary, cutoffs_of
 from fmri_mediation.imaging.survey import Survey, survey
 from fmri_mediation.names import choose
-from fmri_mediation.parallel import thread_map
 from fmri_mediation.readers.earlier_maps import EarlierMaps
 from fmri_mediation.readers.patterns import Patterns
 from fmri_mediation.readers.questions import Place
@@ -96,7 +95,7 @@ class ImageSignals:
         margin = margin_for(self.seen.smoothness) if settings.margin is None else settings.margin
         self.regions = {spec: find_region(spec, settings.radius, margin, self.space, self.seen) for spec in outcomes}
         self.supplied = earlier or self._supplied(whole, search)
-        self.stages = Stages(stacks, self.space, self._stack_checksums, settings, cache, clock)
+        self.stages = Stages(stacks, self.space, settings, cache, clock)
         self._check_options(alone=shared is None)
 
     def _supplied(self, whole: Space, search: MelodicSearch) -> Patterns | Spheres | SuppliedMaps | None:
@@ -142,9 +141,6 @@ class ImageSignals:
         files: list[Source] = [*self.settings.surfaces, *(self.supplied.files if self.supplied else ())]
         files += self.regions[outcome].files if outcome else []
         return [*files, self.settings.mask] if self.settings.mask else files
-
-    def _stack_checksums(self, stack: Stack) -> list[str]:
-        return thread_map(self.cache.checksum, [file for image in stack.images for file in image.files], 1)
 
     def notes(self, outcome: Place | None) -> list[Note]:
         notes = [*self.space.notes, *self.seen.notes, *(self.supplied.notes if self.supplied else ())]

@@ -1,7 +1,7 @@
 """The long steps on images, each cached by what it depends on."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
@@ -14,7 +14,7 @@ from fmri_mediation.execution.cache import Cache, Entry, stage_key
 from fmri_mediation.imaging.components import Components
 from fmri_mediation.imaging.extraction import region_mean, regression_sums
 from fmri_mediation.imaging.ica import nilearn_canica, unmix
-from fmri_mediation.imaging.reduction import Reduction, group_pca, reduce_run
+from fmri_mediation.imaging.reduction import group_pca, reduce_run
 from fmri_mediation.imaging.region import Region
 from fmri_mediation.imaging.space import Space, Volume
 from fmri_mediation.imaging.stacks import Matrix, Stack
@@ -89,7 +89,6 @@ class Stages:
 
     stacks: list[Stack]
     space: Space
-    checksums: Callable[[Stack], list[str]]
     settings: Settings
     cache: Cache
     clock: Clock
@@ -100,7 +99,10 @@ class Stages:
     def _keys(self) -> list[str]:
         """What each stack's matrix depends on."""
         space = digest(self.space.signature, self.space.chosen)
-        return [digest(self.checksums(stack), stack.keep, stack.choice, space) for stack in self.stacks]
+        return [digest(self._checksums(stack), stack.keep, stack.choice, space) for stack in self.stacks]
+
+    def _checksums(self, stack: Stack) -> list[str]:
+        return [self.cache.checksum(file) for image in stack.images for file in image.files]
 
     def _matrix(self, index: int) -> Matrix:
         """If all stacks fit in memory, they are read at once, in parallel, and kept. Otherwise one is kept."""
@@ -116,9 +118,6 @@ class Stages:
         self._held = dict(zip(wanted, matrices, strict=True))
         return self._held[index]
 
-    def release(self) -> None:
-        self._held.clear()
-
     def _pca_key(self, index: int) -> str:
         settings = self.settings
         return stage_key("pca", self._keys[index], self.stacks[index].drift, settings.smoothing, settings.components)
@@ -130,9 +129,9 @@ class Stages:
             stack = self.stacks[index]
             data = self._matrix(index).data
             self.clock.tell(f"PCA of {stack.name}")
-            reduction = Reduction(self.settings.smoothing, self.settings.components)
+            smoothing, count = self.settings.smoothing, self.settings.components
             with serial_blas():
-                pieces = reduce_run(data, stack.keep, stack.drift, self.space, reduction, self.settings.jobs)
+                pieces = reduce_run(data, stack.keep, stack.drift, self.space, smoothing, count, self.settings.jobs)
             dimensions = np.array([piece.dimension for piece in pieces])
             return {"dimensions": dimensions, **{f"maps{number}": piece.maps for number, piece in enumerate(pieces)}}
 
@@ -207,7 +206,7 @@ class Stages:
                 each = thread_map(lambda i: self._stack_sums(i, components, regions), indices, self.settings.jobs)
             else:
                 each = [self._stack_sums(index, components, regions) for index in indices]
-        self.release()
+        self._held.clear()
         return [whole for whole, _ in each], [zones for _, zones in each]
 
     def _sums_key(self, index: int, components: Components) -> str:

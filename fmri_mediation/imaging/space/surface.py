@@ -80,9 +80,6 @@ class Surface:
     def within(self, chosen: Array) -> "Surface":
         return replace(self, mask=self.unmask(chosen))
 
-    def everywhere(self) -> "Surface":
-        return replace(self, mask=np.ones_like(self.mask))
-
     def unmask(self, values: Array) -> Array:
         full = np.zeros(self.mask.size, values.dtype)
         full[self.mask] = values

@@ -1,6 +1,6 @@
 """Voxels of a mask."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -124,9 +124,6 @@ class Volume:
         """The same grid with only the ``chosen`` ones of our locations."""
         return replace(self, mask=self.unmask(chosen))
 
-    def everywhere(self) -> "Volume":
-        return replace(self, mask=np.ones_like(self.mask))
-
     def unmask(self, values: Array) -> Array:
         """One value a location, as a 3D array."""
         grid = np.zeros(self.mask.shape, values.dtype, order="F")
@@ -220,13 +217,6 @@ class Volume:
 
         thread_map(smooth_some, chunks(len(frames), 16), jobs)
 
-    def flat(self, maps: Iterable[Array], background: float = 0.0) -> Iterator[Array]:
-        """Each map as a flat float32 volume of the reference. The array is reused."""
-        volume = np.full(self.mask.size, background, np.float32)
-        for values in maps:
-            volume[self._reference_index] = values
-            yield volume
-
     def write(
         self, file: BinaryIO, maps: Iterable[Array], names: list[str], background: float = 0.0, tr: float = 1.0
     ) -> None:
@@ -243,7 +233,9 @@ class Volume:
         header.set_xyzt_units("mm", "sec")
         header["pixdim"][4] = tr
         header["vox_offset"] = header.single_vox_offset
+        volume = np.full(self.mask.size, background, np.float32)
         with igzip.IGzipFile("", "wb", 1, file, mtime=0) as packed:
             packed.write(header.binaryblock + bytes(4))  # the four bytes say that no extension follows
-            for volume in self.flat(maps, background):
+            for values in maps:
+                volume[self._reference_index] = values
                 packed.write(volume.tobytes())
