@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Literal
 
 from fmri_mediation.arrays import Array
-from fmri_mediation.datasets.images import ImageFile, open_image
+from fmri_mediation.datasets.images import open_image
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.imaging.components import Components
 from fmri_mediation.imaging.space import Space
-from fmri_mediation.names import numbered
+from fmri_mediation.readers.supplied_maps import SuppliedMaps
 from fmri_mediation.record import layout
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.record import Record
@@ -24,15 +24,13 @@ _MOST_COMPARED = 20
 
 
 @dataclass(frozen=True)
-class EarlierMaps:
-    """It stands where ``SuppliedMaps`` does."""
+class EarlierMaps(SuppliedMaps):
+    """Components, with the record of the result that found them."""
 
-    image: ImageFile
     record: Record
-    notes: list[Note]
 
     @classmethod
-    def find(cls, folder: Path, whole: Space) -> "EarlierMaps":
+    def of_result(cls, folder: Path, whole: Space) -> "EarlierMaps":
         """``folder`` holds one result, or several with the same components. A cohort's own result comes first."""
         folders = [folder] if layout.whole_results(folder) else sorted(layout.results_under(folder))
         results = list(map(open_result, folders[:_MOST_COMPARED]))
@@ -54,14 +52,13 @@ class EarlierMaps:
         if image.is_cifti != whole.reference.is_cifti:
             raise InputError(f"{image.path}: one of maps and runs is CIFTI, the other NIfTI. Give one kind.")
         if whole.same_grid(image):
-            return cls(image, record, [])
+            return cls(image, None, [], record)
         if not (record.mni and whole.is_mni):
             raise InputError(
                 f"{image.path}: these maps are on another grid, and not both are in MNI space. Resample the runs."
             )
-        return cls(
-            image, record, [Note("maps-resampled", "The earlier result's maps were resampled to the runs' grid.")]
-        )
+        note = Note("maps-resampled", "The earlier result's maps were resampled to the runs' grid.")
+        return cls(image, None, [note], record)
 
     def mask(self, whole: Space, own: Array) -> Array:
         """That in which our ICA found the maps, as its own subjects had it; else the subject's ``own``."""
@@ -72,14 +69,6 @@ class EarlierMaps:
     @property
     def description(self) -> str:
         return f"an earlier result's components, {self.image.path}"
-
-    @property
-    def names(self) -> list[str]:
-        return numbered(self.image.frames)
-
-    @property
-    def files(self) -> list[Source]:
-        return list(self.image.files)
 
     def steps(self, count: int, chosen: str) -> list[Step]:
         origin = f"{chosen}, taken unchanged from an earlier analysis ({self.record.title})"

@@ -90,7 +90,7 @@ class ImageSignals:
         inside = self.seen.inside
         if self.shared.mask is not None:
             inside = np.unpackbits(self.shared.mask, count=inside.size).astype(bool)
-        earlier = EarlierMaps.find(settings.maps, whole) if settings.maps else None
+        earlier = EarlierMaps.of_result(settings.maps, whole) if settings.maps else None
         self.space = whole.within(earlier.mask(whole, inside) if earlier else inside)
         margin = margin_for(self.seen.smoothness) if settings.margin is None else settings.margin
         self.regions = {spec: find_region(spec, settings.radius, margin, self.space, self.seen) for spec in outcomes}
