@@ -12,6 +12,7 @@ from fmri_mediation.datasets.choosing import rows_with, wanted_values, with_miss
 from fmri_mediation.datasets.coding import Coding, Role, two_labels
 from fmri_mediation.datasets.columns import counts_rows, names_an_id, names_people
 from fmri_mediation.datasets.text import Table, is_missing, read_table
+from fmri_mediation.datasets.text.timeline import filled as _filled
 from fmri_mediation.errors import InputError, listed, naming
 from fmri_mediation.names import choose, id_key, subject_label
 from fmri_mediation.record.notes import Note
@@ -88,13 +89,6 @@ class Observations:
                 series, moderator=Moderator(tuple(self.moderator.labels), _filled(self.moderator.terms[rows]))
             )
         return replace(series, nuisance=nuisance, censored_for=self.left_out_for[rows], row_names=self.row_names[rows])
-
-
-def _filled(frames: Array) -> Array:
-    """Censored frames must hold finite values."""
-    if not np.isnan(frames).any():
-        return frames
-    return np.nan_to_num(pd.DataFrame(frames).interpolate(limit_direction="both").to_numpy())
 
 
 def rows_by_label(labels: Array) -> dict[str, Array]:

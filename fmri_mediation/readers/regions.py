@@ -19,6 +19,7 @@ from fmri_mediation.datasets.atlases import (
 from fmri_mediation.datasets.images import open_image
 from fmri_mediation.datasets.regions import RegionSeries
 from fmri_mediation.datasets.scans import Run, Scans
+from fmri_mediation.datasets.text.timeline import filled
 from fmri_mediation.errors import InputError, listed, naming
 from fmri_mediation.imaging.neighbours import near_centres
 from fmri_mediation.imaging.space import whole_space
@@ -183,7 +184,7 @@ class RegionSignals:
     def extract(self, outcome: Place | None) -> Signals:
         chosen = self._mediating(outcome)
         places, is_mni = self._places
-        filled = [_filled(values) for values in self.values]
+        bridged = [filled(values) for values in self.values]
         names = np.array(self.names, dtype=object)[chosen].tolist()
         table = pd.DataFrame(index=range(len(names)))
         if np.isfinite(places).any():
@@ -203,9 +204,9 @@ class RegionSignals:
             index = self.outcomes[outcome]
             centre = places[index].tolist() if np.isfinite(places[index]).all() else None
             outcome_facts = OutcomeFacts(outcome=self.names[index], outcome_centre=centre)
-            outcomes = [values[:, index] for values in filled]
+            outcomes = [values[:, index] for values in bridged]
             others[index] = False
-        runs = zip(filled, self.scans.runs, strict=True) if self.settings.global_signal else ()
+        runs = zip(bridged, self.scans.runs, strict=True) if self.settings.global_signal else ()
         global_signals = [
             global_signal(values[:, others], run.confounds.keep)
             if run.confounds.global_signal is None
@@ -220,12 +221,5 @@ class RegionSignals:
             neighbours=partial(near_centres, places[chosen]),
         )
         steps = [mediators_step(len(names), "region", ", chosen in advance" if self.settings.mediators else "")]
-        values = [each[:, chosen] for each in filled]
+        values = [each[:, chosen] for each in bridged]
         return Signals(mediators, facts, values, outcome_facts, outcomes, global_signals, steps, [])
-
-
-def _filled(values: Array) -> Array:
-    """Gaps bridged by straight lines. They are censored, so only being finite matters."""
-    if not np.isnan(values).any():
-        return values
-    return np.nan_to_num(pd.DataFrame(values).interpolate(limit_direction="both").to_numpy())

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.text.table import Table
@@ -65,3 +66,10 @@ def in_time(table: Table, counter: Array | None) -> Table:
         return table
     text = f"{name}: its count of frames skips {counted(len(rows) - len(table), 'frame')}, put back as censored."
     return replace(table.rows(rows), put_back=np.flatnonzero(rows < 0).tolist()).noting(Note("frames-put-back", text))
+
+
+def filled(values: Array) -> Array:
+    """Gaps bridged by straight lines. They are censored, so only being finite matters."""
+    if not np.isnan(values).any():
+        return values
+    return np.nan_to_num(pd.DataFrame(values).interpolate(limit_direction="both").to_numpy())
