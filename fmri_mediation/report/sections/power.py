@@ -77,14 +77,8 @@ def _curves(view: View, look: Look) -> Drawn:
     panels = {"Each pathway": [(look.name(str(name), "mediator"), rows) for name, rows in pathways]}
     if axis == "subjects" and table["runs"].nunique() > 1:
         by_runs = table[table["mediator"] == lead].groupby("runs")
-        panels[f"{look.name(lead, 'mediator')}, by runs"] = [(f"{runs} a subject", rows) for runs, rows in by_runs]
-        if view.record.has_random_halves:
-            panels = {
-                "Each pathway": panels["Each pathway"],
-                f"{look.name(lead, 'mediator')}, by trials": [
-                    (f"{runs} × the pilot's", rows) for runs, rows in by_runs
-                ],
-            }
+        unit, amount = ("trials", "× the pilot's") if view.record.has_random_halves else ("runs", "a subject")
+        panels[f"{look.name(lead, 'mediator')}, by {unit}"] = [(f"{runs} {amount}", rows) for runs, rows in by_runs]
     axes = look.panels(2.9 + 0.16 * max(map(len, panels.values())), len(panels), len(panels))
     letters = look.letters * 3 // 4 // len(panels)
     for ax, (title, curves) in zip(axes, panels.items(), strict=True):
