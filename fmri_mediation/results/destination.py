@@ -67,7 +67,7 @@ class Destination:
     def _earlier_files(self, identity: Identity) -> list[str] | None:
         """The files of ours that may be replaced. None means that their list is damaged, and --overwrite was given."""
         self.check_place()
-        interrupted = [name for backup in self._our_backups() for name in _journal(backup)]
+        interrupted = [name for backup in self._our_backups() for name in read_json(backup / _JOURNAL)["files"]]
         earlier = layout.whole_results(self.folder)
         if earlier is None:
             return interrupted
@@ -88,7 +88,7 @@ class Destination:
 
     def _our_backups(self) -> list[Path]:
         backups = [self.folder / name for name in layout.BACKUPS]
-        return [backup for backup in backups if (backup / _JOURNAL).is_file() or _is_old_backup(backup)]
+        return [backup for backup in backups if (backup / _JOURNAL).is_file()]
 
     def _spare_others(self, names: list[str], earlier: list[str] | None, identity: Identity) -> None:
         inputs = {Path(name).name: Path(name) for name in identity.inputs}
@@ -178,18 +178,6 @@ def _renamed(staging: Path, folder: Path) -> bool:
     except OSError:  # it is on another disk, or a sibling question has just made it
         return False
     return True
-
-
-def _journal(backup: Path) -> list[str]:
-    return list(read_json(backup / _JOURNAL)["files"]) if (backup / _JOURNAL).is_file() else []
-
-
-def _is_old_backup(backup: Path) -> bool:
-    """Release 1.0 kept no journal. Its backup holds a result and nothing else."""
-    try:
-        return set(files_in(backup)) <= set(provenance.read(backup)["files"])
-    except InputError:
-        return False
 
 
 def _remove_backup(backup: Path) -> None:
