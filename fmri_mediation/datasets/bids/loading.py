@@ -124,7 +124,9 @@ class _Subject:
             self.notes.append(_NO_DESIGN)
         return confounds
 
-    def note_runs_without_data(self, data: list[BidsFile]) -> None:
+    def one_file_a_run(self, data: list[BidsFile], frames_of: Callable[[Path], int]) -> dict[str, BidsFile]:
+        """By the run's name. A note names the runs that have only events."""
+        chosen = one_version(without_joined(data, frames_of, self.notes), self.settings, self.folder, self.notes)
         timed = [file for file in self.files if file.suffix == "events"]
         lacking = {each.run for each in timed if not any(each.applies_to(file, _SAME_SCAN) for file in data)}
         if lacking:
@@ -134,6 +136,7 @@ class _Subject:
                     f"These runs have events but no data, and are not analysed: {listed(sorted(lacking))}.",
                 )
             )
+        return chosen
 
 
 def motion_notes(runs: list[Run], settings: Settings) -> list[Note]:
@@ -155,8 +158,7 @@ def load_images(label: str, tree: Path, settings: Settings) -> Scans[ImageFile]:
     """Every run of a task, over all sessions."""
     subject = _Subject.find(label, tree, settings, search.is_image, search.IMAGE_PATTERN)
     images = [file for file in subject.files if search.is_image(file)]
-    chosen = one_version(without_joined(images, _image_frames, subject.notes), settings, subject.folder, subject.notes)
-    subject.note_runs_without_data(images)
+    chosen = subject.one_file_a_run(images, lambda path: open_image(path).frames)
     runs = [_image_run(name, file, subject) for name, file in chosen.items()]
     subject.notes += motion_notes(runs, settings)
     first = next(iter(chosen.values()))
@@ -170,14 +172,6 @@ def load_images(label: str, tree: Path, settings: Settings) -> Scans[ImageFile]:
         )
     space = first.entities.get("space")
     return Scans(label, subject.task, "BIDS", space, runs, subject.folder, HIGH_PASS, subject.notes)
-
-
-def _image_frames(path: Path) -> int:
-    return open_image(path).frames
-
-
-def _series_frames(path: Path) -> int:
-    return read_region_series(path, []).frames
 
 
 def _image_run(name: str, file: BidsFile, subject: _Subject) -> Run[ImageFile]:
@@ -237,8 +231,7 @@ def load_regions(label: str, tree: Path, settings: Settings) -> Scans[RegionSeri
     """Every run of a task, as the series of one parcellation."""
     subject = _Subject.find(label, tree, settings, search.is_region_series, search.SERIES_PATTERN)
     series = _one_parcellation([file for file in subject.files if search.is_region_series(file)], subject)
-    chosen = one_version(without_joined(series, _series_frames, subject.notes), settings, subject.folder, subject.notes)
-    subject.note_runs_without_data(series)
+    chosen = subject.one_file_a_run(series, lambda path: read_region_series(path, []).frames)
     runs = [_region_run(name, file, subject) for name, file in chosen.items()]
     if not any(file.suffix == "outliers" for file in subject.files):  # XCP-D has removed motion itself
         subject.notes += motion_notes(runs, settings)
