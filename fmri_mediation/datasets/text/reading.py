@@ -202,8 +202,6 @@ def read_numbers(path: Path, least_columns: int) -> Array:
         return np.empty((0, least_columns))
     readings = [_rows_of_numbers(split_rows(lines, delimiter), least_columns) for delimiter in "; ,"]
     rows = max(readings, key=lambda rows: sum(all(map(is_number, row.cells)) for row in rows))
-    if not rows:
-        raise InputError(f"{path}: expected rows of at least {least_columns} numbers. Check that it is the right file.")
     width = usual_width(rows)
     for row in rows:
         if len(row.cells) != width or any(map(is_missing, row.cells)):
