@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import cyclopts
 import numpy as np
@@ -11,7 +12,6 @@ from scipy import signal
 
 import fmri_mediation as fm
 from fmri_mediation.arrays import Array
-from fmri_mediation.settings.keywords import RunKeywords
 from fmri_mediation.simulate.recording import IN_PARCELS, IN_SPHERES, recorded, standardised
 from pipelines import real_noise
 from pipelines.common import generator_of, graded_scores, publish, replicate, with_error
@@ -121,7 +121,7 @@ def trial(cell: Cell, folder: Path, seed: int) -> dict[str, float]:
     if cell.through == "run":
         names = [*(f"parcel{index}" for index in range(cell.mediators)), "target"]
         data = {run: pd.DataFrame(values, columns=names) for run, values in series.items()}
-        options: RunKeywords = {
+        options: dict[str, Any] = {
             "data": data,
             "task": "LANGUAGE",
             "tr": TR,

@@ -4,13 +4,13 @@ import tempfile
 import warnings
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import cyclopts
 import numpy as np
 import pandas as pd
 
 import fmri_mediation as fm
-from fmri_mediation.settings.keywords import RunKeywords
 from fmri_mediation.simulate.scenario import Scenario
 from fmri_mediation.simulate.study import write_study
 from pipelines.common import false_share, publish, replicate, with_error
@@ -30,7 +30,7 @@ def trial(regions: bool, subjects: int, seed: int) -> dict[str, float]:
     scenario = Scenario(subjects, voxel_size=8, components=_SOURCES, trials=100, regions=regions, seed=seed)
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         truth = write_study(Path(folder, "data"), scenario)
-        shared: RunKeywords = {"data": Path(folder, "data"), "treatment": "stimulus", "resamples": 0, "jobs": 1}
+        shared: dict[str, Any] = {"data": Path(folder, "data"), "treatment": "stimulus", "resamples": 0, "jobs": 1}
         rating, reaction = (
             fm.group(fm.run(subject="all", outcome=outcome, **shared), jobs=1)
             for outcome in ("events:rating", "events:rt")

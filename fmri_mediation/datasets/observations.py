@@ -12,7 +12,7 @@ from fmri_mediation.datasets.choosing import rows_with, wanted_values, with_miss
 from fmri_mediation.datasets.coding import Coding, Role, two_labels
 from fmri_mediation.datasets.columns import counts_rows, names_an_id, names_people
 from fmri_mediation.datasets.text import Table, is_missing, read_table
-from fmri_mediation.datasets.text.timeline import filled as _filled
+from fmri_mediation.datasets.text.timeline import filled
 from fmri_mediation.errors import InputError, listed, naming
 from fmri_mediation.names import choose, id_key, subject_label
 from fmri_mediation.record.notes import Note
@@ -80,13 +80,13 @@ class Observations:
         if tr is None:
             rows = rows[self.complete[rows]]
         parts = (self.treatment, self.mediators.values, self.outcome, self.covariates.values)
-        values = _filled(np.column_stack([part[rows] for part in parts]))
+        values = filled(np.column_stack([part[rows] for part in parts]))
         count = len(self.mediators.names)
         series = Series.plain(name, values[:, 0], values[:, 1 : count + 1], values[:, count + 1], tr)
         nuisance = Terms(values[:, count + 2 :], self.covariates.names)
         if self.moderator:
             series = replace(
-                series, moderator=Moderator(tuple(self.moderator.labels), _filled(self.moderator.terms[rows]))
+                series, moderator=Moderator(tuple(self.moderator.labels), filled(self.moderator.terms[rows]))
             )
         return replace(series, nuisance=nuisance, censored_for=self.left_out_for[rows], row_names=self.row_names[rows])
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 if TYPE_CHECKING:
     from nibabel.spatialimages import SpatialImage
@@ -16,4 +16,3 @@ Image: TypeAlias = "File | SpatialImage"
 Outcome: TypeAlias = "Image | tuple[float, float, float]"
 OfRun: TypeAlias = "Table | Image | ndarray"
 ByRun: TypeAlias = "OfRun | Sequence[OfRun] | Mapping[str, OfRun]"
-RunKeywords: TypeAlias = dict[str, Any]

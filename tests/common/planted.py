@@ -42,6 +42,7 @@ ARTEFACTS = [
     Artefact("late response", within_people=True),
     Artefact("breathing", within_people=True),
     Artefact("scanner noise"),
+    Artefact("shared fast noise"),
     Artefact("time on task", within_people=True),
     Artefact("twins", people=4 * len(_BY_FAMILY)),
     Artefact("outlier", within_people=True),
@@ -91,9 +92,10 @@ def coupled(own, artefact, person, in_context=0.0):
     )
 
 
-def _slow(rng, columns):
+def _within(rng, low_hz, high_hz, columns):
+    hertz = frequencies(FRAMES, TR)
     spectra = to_frequency(rng.standard_normal((FRAMES, columns)), serial=True)
-    values = to_time(spectra * (frequencies(FRAMES, TR) <= 0.16)[:, None], serial=True)
+    values = to_time(spectra * ((low_hz <= hertz) & (hertz <= high_hz))[:, None], serial=True)
     return values / values.std(axis=0)
 
 
@@ -118,7 +120,7 @@ def run_of(artefact, person):
     responses = _responses(events["onset"], 2.0)
     in_context = np.repeat(events["context"] == "threat", SECONDS_APART).reset_index(drop=True)
     in_context = in_context.reindex(np.arange(FRAMES) - 6, fill_value=False).to_numpy(dtype=float)
-    series = coupled(_own_activity(_slow(rng, 6), responses @ _load(events)), artefact, person, in_context)
+    series = coupled(_own_activity(_within(rng, 0, 0.16, 6), responses @ _load(events)), artefact, person, in_context)
     series += (1.0 if artefact.name == "scanner noise" else 0.3) * rng.standard_normal(series.shape)
     shared = np.zeros(FRAMES)
     match artefact.name:
@@ -126,9 +128,11 @@ def run_of(artefact, person):
             shared = 6 * _responses(events["onset"] + 2, 2.0).sum(axis=1)
         case "breathing":
             shared = 1.5 * np.sin(2 * np.pi * np.cumsum(rng.normal(0.3, 0.02, FRAMES)) * TR)
+        case "shared fast noise":  # only where scanner noise is measured, so that the correction takes out too much
+            shared = 0.45 * _within(rng, 0.4, 0.5, 1)[:, 0]
         case "outlier":
             shared[rng.integers(50, FRAMES - 50)] = 300
-        case "missing region" if person % 16 < 7:
+        case "missing region" if person < 8:
             series = series.drop(columns="source")
     series[TIED] += shared[:, None]
     return series, events
@@ -169,7 +173,7 @@ def trials_of(artefact):
                 table.loc[rng.integers(TRIALS), TIED] += 300
             case "people differ":
                 table[TIED] += 5.0 * person
-            case "missing region" if person < 7:
+            case "missing region" if person < 8:
                 table["decoy"] = np.nan
         tables.append(table.assign(load=load, **row))
     return pd.concat(tables, ignore_index=True)

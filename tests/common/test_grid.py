@@ -37,8 +37,9 @@ CELLS = {kind: f"kind == '{kind}' and not is_slope and not is_network" for kind 
 }
 NULL = "quantity == 'direct' or (quantity != 'a' and mediator.str.contains('^decoy|^bystander|^null'))"
 REAL = "quantity == 'indirect' or (quantity == 'ab' and mediator.str.contains('^source|^real'))"
+_OF_FRAMES = ("late response", "breathing", "scanner noise", "shared fast noise", "time on task")
 #: Voxels come as one image a trial, which has no frames. A network has frames, and no trial's own response.
-CANNOT_MEET = {(name, "voxel") for name in ("late response", "breathing", "scanner noise", "time on task")}
+CANNOT_MEET = {(name, "voxel") for name in _OF_FRAMES}
 CANNOT_MEET |= {("time on task", "network")}
 
 

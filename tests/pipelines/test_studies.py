@@ -1,5 +1,6 @@
 """Small seeded versions of the studies. The bounds allow for their Monte Carlo error."""
 
+import pkgutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from fmri_mediation.settings import load_settings
 from pipelines import (
     band_study,
     calibration_study,
+    elaboration_study,
     group_study,
     real_noise_study,
     simulation_study,
@@ -110,3 +112,8 @@ def test_a_process_past_its_cap_is_marked():
 def test_the_papers_settings():
     settings = load_settings("run", {}, Path(calibration_study.__file__).with_name("hcp_language.toml"))
     assert (settings.recipe, settings.components, settings.outcome, settings.radius) == ("paper", 76, ("BA44",), 5)
+
+
+def test_the_study_of_our_own_rules_changes_values_that_the_model_has():
+    for variant in [*elaboration_study.FOR_A_SUBJECT.values(), *elaboration_study.FOR_A_COHORT.values()]:
+        assert all(pkgutil.resolve_name(f"fmri_mediation.model.{name}") != value for name, value in variant.items())

@@ -69,7 +69,8 @@ def test_formats_3_to_5_open_whole_and_are_redrawn(fixture, place, tmp_path):
     assert found.provenance["runs"][0]["signal_hz"] == 0.15
     assert set(found.arrays) == {path.stem for path in found.folder.glob("*.npy")}
     for name, table in stored_tables(found).items():
-        pd.testing.assert_frame_equal(table, pd.read_csv(found.folder / f"{name}.tsv", sep="\t"), check_dtype=False)
+        plain = pd.read_csv(found.folder / f"{name}.tsv", sep="\t", dtype={"replicated": "boolean"})
+        pd.testing.assert_frame_equal(table, plain, check_dtype=False)
     (page,) = fm.draw_reports(shutil.copytree(fixture, tmp_path / "copy") / place)
     assert "up to 0.15 Hz" in page.read_text()
 
