@@ -17,7 +17,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 #: These files take longest. They start first, so that no worker is left to finish one alone.
-SLOWEST = ("test_manual.py", "test_page.py", "test_resume.py", "test_studies.py")
+SLOWEST = ("test_manual.py", "test_page.py", "test_grid.py", "test_resume.py", "test_studies.py")
 
 
 def pytest_collection_modifyitems(items):

@@ -49,5 +49,5 @@ def test_a_setting_that_a_stored_result_lacks_counts_as_its_default():
         stored = {"command": "fit", "format_version": 2, "inputs": {}, "settings": dict(settings)}
         del stored["settings"][name]
         assert Identity("fit", settings, {}).differences(stored) == []
-    del stored["settings"]["seed"]
+    stored["settings"] = {name: value for name, value in settings.items() if name != "seed"}
     assert Identity("fit", settings | {"seed": 3}, {}).differences(stored) == ["seed was 0, not 3"]
