@@ -170,6 +170,12 @@ _COLUMNS = {
     "power_high": Meaning("The power if the effect is at the high end of its 80% interval."),
     "ab_corrected": Meaning("The pilot's ab, corrected for the winner's curse.", _SD),
 }
+#: Formats before 5 have these, and keep them when they are saved elsewhere.
+_COLUMNS |= {
+    "b_own": Meaning("This subject's b, drawn towards the cohort's. It is unfit for comparing people.", _SD),
+    "ab_own": Meaning("The subject's a times b_own.", _SD),
+    "prevalence": Meaning("The share of subjects whose own two halves both reach p <= 0.05."),
+}
 _ENDS = {"low": "lower", "high": "upper"}
 _COLUMNS |= {f"peak_{axis}": Meaning(f"The peak's {axis} coordinate, in the images' space.", "mm") for axis in "xyz"}
 _COLUMNS |= {f"trans_{axis}": Meaning(f"The head's translation along {axis}.", "mm") for axis in "xyz"}

@@ -118,6 +118,11 @@ def test_a_result_that_a_fault_touched_asks_to_be_run_again(folder, is_touched):
     assert any(note.startswith("Run this analysis again") for note in load_results(folder).notes) == is_touched
 
 
+def test_columns_that_are_gone_keep_their_meaning_in_a_saved_copy(tmp_path):
+    load_results(FORMAT_4 / "group").save(tmp_path / "copy", report=False)
+    assert "two halves" in json.loads((tmp_path / "copy/group.json").read_text())["prevalence"]["Description"]
+
+
 def copies(fixture, root):
     """They differ in their labels and their inputs' checksums, as other subjects would."""
     for label in ("02", "03", "04"):
