@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from fmri_mediation.arrays import Array, covariate_basis, remove
+from fmri_mediation.arrays import Array, covariate_basis, placed, remove
 
 Regression = Literal["least squares", "robust", "logistic"]
 
@@ -216,6 +216,12 @@ class Series:
         """Columns of shape (n, any) with the nuisance terms regressed out; zero at censored frames."""
         centred = values - values[self.keep].mean(axis=0)
         return remove(self.nuisance_basis, centred * self.keep[:, None])
+
+
+def by_run(runs: Sequence[Series], kept_rows: Array) -> list[Array]:
+    """The kept rows of all runs, one run after another, as an array for each. Censored rows are zero."""
+    parts = np.split(kept_rows, np.cumsum([run.keep.sum() for run in runs])[:-1])
+    return [placed(own, run.keep, len(run), 0.0) for run, own in zip(runs, parts, strict=True)]
 
 
 def all_kept(rows: int) -> Array:

@@ -19,6 +19,7 @@ from fmri_mediation.parallel import serial_blas
 from fmri_mediation.readers.sample import People, Sample
 from fmri_mediation.record import layout
 from fmri_mediation.record.steps import Stage, step
+from fmri_mediation.series import Series, by_run
 from fmri_mediation.settings import Settings
 
 #: The jackknife of fewer people says too little of the error.
@@ -78,13 +79,7 @@ def _voxels(sample: Sample) -> Array:
 
 def _with_scores(sample: Sample, scores: Array) -> Sample:
     """``scores`` are those of the kept rows, run after run."""
-    series = []
-    for run, own in zip(
-        sample.series, np.split(scores, np.cumsum([run.keep.sum() for run in sample.series])[:-1]), strict=True
-    ):
-        values = np.zeros((len(run), 1))
-        values[run.keep, 0] = own
-        series.append(run.with_mediators(values))
+    series = list(map(Series.with_mediators, sample.series, by_run(sample.series, scores)))
     return replace(sample, series=series)
 
 

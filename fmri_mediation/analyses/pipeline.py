@@ -58,8 +58,10 @@ def _people(people: People, settings: Settings, clock: Clock) -> ResultData:
     with clock.stage("model"):
         for done, (person, sample) in enumerate(people.samples.items(), 1):
             try:
-                levels[person] = first_level_of(sample, settings)
-                results[person] = estimate_subject(sample, levels[person])
+                level = first_level_of(sample, settings)
+                results[person] = estimate_subject(sample, level)
+                if settings.voxelwise:
+                    levels[person] = level
             except InputError as error:
                 failed[person] = str(error).removeprefix("Run all: ")
             clock.tell("Fitting each subject", done, len(people.samples))

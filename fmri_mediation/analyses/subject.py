@@ -115,7 +115,11 @@ def _one_outcome(sample: Sample, level: FirstLevel, asked: Asked, output: Output
     rows = all_rows(level, asked, output)
     if follows_paper:
         rows = paper.with_refits(rows, fitted.fits[HEADLINE])
-        output.sentences = [sentence for sentence in output.sentences if sentence not in GUARDS.values()]
+        # This recipe's own pathways have no guard. Hypotheses and labels keep theirs.
+        guards = [sentence for sentence in output.sentences if sentence in GUARDS.values()]
+        output.sentences = [sentence for sentence in output.sentences if sentence not in guards]
+        if rows["kind"].isin(["hypotheses", "labels"]).any():
+            output.sentences += [f"For the tests beyond those pathways: {sentence}" for sentence in guards]
     rows = corrected(rows, asked.fdr)
     # Replication is the higher grade, so its q is never under that of detection.
     pathways = rows.query("kind == 'pathways' and quantity == 'ab'")

@@ -12,7 +12,7 @@ from scipy import linalg, special
 
 from fmri_mediation.arrays import Array, orthonormal, unit_length
 from fmri_mediation.model.huber import huber
-from fmri_mediation.series import Series
+from fmri_mediation.series import Series, by_run
 
 #: Neither fit can be trusted with fewer rows than this for each term.
 ROWS_A_TERM = 3
@@ -50,12 +50,12 @@ def working_outcomes(runs: list[Series]) -> Working:
     is_wide = ROWS_A_TERM * (held.shape[1] + terms.shape[1]) > len(signals)
     if runs[0].regression == "robust" and is_wide:
         fit = huber(orthonormal(np.column_stack([held, terms[:, :1]])), signals)
-        return Working(_by_run(runs, fit.pseudo_values), TOO_FEW_ROWS)
+        return Working(by_run(runs, fit.pseudo_values), TOO_FEW_ROWS)
     if runs[0].regression == "robust":
         # A mediator is no term of its own model. What it adds to the other terms is the direction of its influence.
         own_parts = np.column_stack([unit_length(np.linalg.pinv(terms).T[:, 1:]), np.zeros(len(signals))])
         fit = huber(orthonormal(np.column_stack([held, terms])), signals, dropped=own_parts)
-        return Working(_by_run(runs, fit.pseudo_values), "" if fit.converged else UNSETTLED)
+        return Working(by_run(runs, fit.pseudo_values), "" if fit.converged else UNSETTLED)
     if is_wide or any(np.unique(run.outcome[run.keep]).size != 2 for run in runs):
         return replace(plain, fault=TOO_FEW_ROWS)
     return _logistic(runs, held, terms, signals) or replace(plain, fault=SEPARATED)
@@ -79,7 +79,7 @@ def _logistic(runs: list[Series], held: Array, terms: Array, signals: Array) -> 
     log_odds, linear = np.linalg.lstsq(terms, np.column_stack([logit, outcome]))[0].T
     marginal = log_odds * np.mean(chance * (1 - chance) * step)
     working = np.column_stack([signals[:, :-1], outcome + terms @ (marginal - linear)])
-    return Working(_by_run(runs, working), "", log_odds)
+    return Working(by_run(runs, working), "", log_odds)
 
 
 def _separates(design: Array, is_one: Array) -> bool:
@@ -89,14 +89,6 @@ def _separates(design: Array, is_one: Array) -> bool:
     signed = np.where(is_one[:, None], design, -design)
     best = linprog(-signed.sum(axis=0), A_ub=-signed, b_ub=np.zeros(len(signed)), bounds=(-1, 1))
     return bool(-best.fun > _LEAST_MARGIN * len(signed))
-
-
-def _by_run(runs: list[Series], kept_rows: Array) -> list[Array]:
-    outcomes = [run.signals.copy() for run in runs]
-    edges = np.cumsum([run.keep.sum() for run in runs])[:-1]
-    for outcome, run, values in zip(outcomes, runs, np.split(kept_rows, edges), strict=True):
-        outcome[run.keep] = values
-    return outcomes
 
 
 def robust_signals(run: Series) -> tuple[Series, bool]:

@@ -12,12 +12,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fmri_mediation.arrays import Array, placed, ratio
+from fmri_mediation.arrays import Array, ratio
 from fmri_mediation.estimate import Estimate
 from fmri_mediation.model.reduction import Reduction
 from fmri_mediation.model.voxelwise.paths import Regressors, voxel_paths
 from fmri_mediation.parallel import chunks
-from fmri_mediation.series import global_term
+from fmri_mediation.series import by_run, global_term
 
 #: Given how often each person counts: the sum of ab.
 Sum = Callable[[Array], float]
@@ -60,11 +60,8 @@ class GlobalSplit:
     @classmethod
     def of(cls, voxels: Array, model: Reduction) -> "GlobalSplit":
         signal = voxels.mean(axis=1, dtype=float)
-        each_run = np.split(signal, np.cumsum([run.keep.sum() for run in model.runs])[:-1])
-        runs = [
-            replace(run, nuisance=run.nuisance + global_term(placed(own, run.keep, len(run), 0.0)))
-            for run, own in zip(model.runs, each_run, strict=True)
-        ]
+        each_run = zip(model.runs, by_run(model.runs, signal), strict=True)
+        runs = [replace(run, nuisance=run.nuisance + global_term(own)) for run, own in each_run]
         return cls(voxels, signal, model, replace(model, runs=runs))
 
     def slopes(self, jobs: int | None) -> Array:

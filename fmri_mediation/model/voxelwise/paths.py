@@ -13,7 +13,7 @@ from fmri_mediation.model.slopes import alone_slopes
 from fmri_mediation.model.treatment_effects import over_runs, rough_effects
 from fmri_mediation.model.units import common_unit, spreads_of
 from fmri_mediation.parallel import chunks, thread_map
-from fmri_mediation.series import Series
+from fmri_mediation.series import Series, by_run
 
 #: A block of this many values fits in the processor's cache.
 _VALUES_AT_ONCE = 100_000
@@ -60,10 +60,7 @@ def voxel_paths(model: Reduction, voxels: Array, jobs: int | None) -> VoxelPaths
 
 def _of_block(model: Reduction, voxels: Array) -> tuple[Array, bool]:
     """The arrays of ``VoxelPaths`` as rows, and whether every robust fit settled."""
-    each_run = np.split(voxels, np.cumsum([run.keep.sum() for run in model.runs])[:-1])
-    runs = [
-        run.with_mediators(placed(own, run.keep, len(run), 0.0)) for run, own in zip(model.runs, each_run, strict=True)
-    ]
+    runs = list(map(Series.with_mediators, model.runs, by_run(model.runs, voxels)))
     spreads = np.array([spreads_of(run)[1:-1] for run in runs])
     unit, divisors = common_unit(np.where(spreads > np.sqrt(_FLAT) * np.abs(voxels).max(axis=0), spreads, np.nan))
     runs = [run.with_mediators(run.mediators * np.nan_to_num(1 / own)) for run, own in zip(runs, divisors, strict=True)]
