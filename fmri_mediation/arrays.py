@@ -135,6 +135,14 @@ def robust_spread(values: Array) -> Array:
     return median(np.abs(values - median(values))) / NORMAL_MAD
 
 
+def bridged(values: Array, keep: Array) -> Array:
+    """With a cubic spline through the frames that are not kept. Those at either end take the nearest kept value."""
+    from scipy.interpolate import CubicSpline
+
+    kept = np.flatnonzero(keep)
+    return CubicSpline(kept, values[kept])(np.clip(np.arange(keep.size), kept[0], kept[-1]))
+
+
 def cosine_basis(length: int) -> Array:
     """The orthonormal cosine transform as a matrix: one row a frequency, from the constant up."""
     basis = np.sqrt(2 / length) * np.cos(np.pi * np.outer(np.arange(length), np.arange(length) + 0.5) / length)

@@ -44,6 +44,13 @@ class Estimate:
         """With errors that are split as ``pattern`` is, and that keep their size."""
         return replace(self, errors=self.se[..., None] * unit_length(np.nan_to_num(pattern), axis=-1))
 
+    def widened(self, variance: Array) -> "Estimate":
+        """With more variance, from a bias that is in doubt."""
+        if not np.any(variance):
+            return self
+        wider = replace(self, se=np.sqrt(self.se**2 + variance))
+        return wider if self.errors is None else wider.with_errors(self.errors)
+
     def __getitem__(self, index: Any) -> "Estimate":
         errors = None if self.errors is None else self.errors[index]
         return Estimate(self.value[index], self.se[index], self.df[index], errors)
@@ -93,6 +100,11 @@ class Estimate:
         df = self.df.min(axis=1)
         p = special.fdtrc(parts, df - parts + 1, ratio(squared * (df - parts + 1), df * parts))
         return np.where(covariance.any(axis=(1, 2)), p, np.nan)
+
+
+def beyond_chance(value: Array, se: Array) -> Array:
+    """The size of an estimate, less what two standard errors could have given it."""
+    return np.sqrt(np.maximum(value**2 - (2 * se) ** 2, 0))
 
 
 def side_by_side(estimates: Sequence[Estimate]) -> Estimate:

@@ -10,6 +10,12 @@ import numpy as np
 from fmri_mediation.arrays import Array, covariate_basis, placed, remove
 
 Regression = Literal["least squares", "robust", "logistic"]
+#: The name of the signal that images give beside their mediators.
+WHOLE_BRAIN = "the whole brain"
+#: The names of a nuisance term that is the global signal: ours, and that of fMRIPrep.
+GLOBAL_NAMES = ("global signal", "global_signal", "denoising global_signal")
+#: From this many regions, what they all share can be told from what each has of its own.
+LEAST_REGIONS_TO_SHARE = 10
 
 
 @dataclass(frozen=True)
@@ -51,7 +57,7 @@ def label_term(column: str, label: str) -> str:
 
 
 def global_term(signal: Array) -> Terms:
-    return Terms(signal[:, None], ("global signal",), ("the global signal",))
+    return Terms(signal[:, None], GLOBAL_NAMES[:1], ("the global signal",))
 
 
 @dataclass(frozen=True)
@@ -97,6 +103,7 @@ class Series:
     treatment : array of shape (n,)
     signals : array of shape (n, S)
         The mediators and then, if the run ``has_outcome``, the outcome. In a network any signal may be the outcome.
+        The mediators that were named come before the others that were recorded.
     nuisance : Terms
         Removed alike from treatment and signals, with an intercept.
     censored_for : array of str, shape (n,)

@@ -136,13 +136,16 @@ def in_order(table: pd.DataFrame, names: list[str], key: str = "mediator") -> pd
     return whole.fillna({"subjects": 0}).astype({"subjects": int}) if "subjects" in whole else whole
 
 
-def network_tables(rows: pd.DataFrame, described: pd.DataFrame, neighbours: np.ndarray) -> dict[str, pd.DataFrame]:
+def network_tables(
+    rows: pd.DataFrame, described: pd.DataFrame, neighbours: np.ndarray | None
+) -> dict[str, pd.DataFrame]:
     """``described`` and ``neighbours`` have one row for each region, whether or not it was in the model."""
     names = described["region"].tolist()
     regions = in_order(as_view("regions", rows).rename(columns={"outcome": "region"}), names, "region")
     network = as_view("network", rows)
     mediators, outcomes = (pd.Index(names).get_indexer(network[end]) for end in ("mediator", "outcome"))
-    confirmed = np.zeros(neighbours.shape, dtype=bool)
+    confirmed = np.zeros((len(names), len(names)), dtype=bool)
+    neighbours = confirmed.copy() if neighbours is None else neighbours
     confirmed[mediators, outcomes] = network["confirmed"]
     flags = {"both_ways": confirmed & confirmed.T, "neighbours": neighbours}
     network = network.assign(**{name: flag[mediators, outcomes] for name, flag in flags.items()})

@@ -19,7 +19,7 @@ from fmri_mediation.parallel import serial_blas
 from fmri_mediation.readers.sample import People, Sample
 from fmri_mediation.record import layout
 from fmri_mediation.record.steps import Stage, step
-from fmri_mediation.series import Series, by_run
+from fmri_mediation.series import by_run
 from fmri_mediation.settings import Settings
 
 #: The jackknife of fewer people says too little of the error.
@@ -79,7 +79,8 @@ def _voxels(sample: Sample) -> Array:
 
 def _with_scores(sample: Sample, scores: Array) -> Sample:
     """``scores`` are those of the kept rows, run after run."""
-    series = list(map(Series.with_mediators, sample.series, by_run(sample.series, scores)))
+    each_run = zip(sample.series, by_run(sample.series, scores), strict=True)
+    series = [run.with_mediators(np.column_stack([own, run.mediators[:, 1:]])) for run, own in each_run]
     return replace(sample, series=series)
 
 

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from fmri_mediation.analyses.cohort.combine import Extent, combine
+from fmri_mediation.analyses.cohort.combine import Combined, Extent, combine
 from fmri_mediation.analyses.cohort.members import Members
 from fmri_mediation.analyses.patterns import with_learnt_pattern
 from fmri_mediation.analyses.subject import analyse_subject, estimate_subject, first_level_of
@@ -51,7 +51,8 @@ def _sample(sample: Sample, settings: Settings, clock: Clock) -> ResultData:
         return sample_voxels(result, sample, level, settings)
 
 
-def _people(people: People, settings: Settings, clock: Clock) -> ResultData:
+def combine_people(people: People, settings: Settings, clock: Clock) -> tuple[Combined, dict[str, FirstLevel]]:
+    """The cohort; and each person's first level, if voxels will need it."""
     failed = dict(people.failed)
     levels: dict[str, FirstLevel] = {}
     results = {}
@@ -73,11 +74,15 @@ def _people(people: People, settings: Settings, clock: Clock) -> ResultData:
     participants = people.participants(list(results))
     members = Members(whole.identity, whole.about, results, participants, failed, whole.steps, whole.notes)
     combined = combine(members, settings, clock)
-    result = _with_wild_change(combined.result, members, people, settings)
+    return replace(combined, result=_with_wild_change(combined.result, members, people, settings)), levels
+
+
+def _people(people: People, settings: Settings, clock: Clock) -> ResultData:
+    combined, levels = combine_people(people, settings, clock)
     if not settings.voxelwise:
-        return result
+        return combined.result
     with clock.stage("voxelwise", _MAPS):
-        return cohort_voxels(replace(combined, result=result), people, levels, settings)
+        return cohort_voxels(combined, people, levels, settings)
 
 
 def _with_wild_change(result: ResultData, members: Members, people: People, settings: Settings) -> ResultData:

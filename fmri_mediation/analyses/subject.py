@@ -53,7 +53,15 @@ def first_level_of(sample: Sample, settings: Settings, options: Options | None =
     described = sample.mediators
     options = replace(options or Options.of(settings), least_df=sample.least_df)
     with serial_blas():
-        return FirstLevel(sample.series, described.names, described.excluded, sample.about, options)
+        return FirstLevel(
+            sample.series,
+            described.names,
+            described.others,
+            described.excluded,
+            described.neighbours,
+            sample.about,
+            options,
+        )
 
 
 def estimate_subject(sample: Sample, level: FirstLevel, with_halves: bool = True) -> ResultData:
@@ -65,10 +73,11 @@ def estimate_subject(sample: Sample, level: FirstLevel, with_halves: bool = True
     facts = level.facts.model_copy(update={"halves": halves})
     record = Record.new(sample.identity, sample.about, facts, sample.steps + level.steps, sample.notes + level.notes)
     table = described.table.assign(unit=level.among_all(level.unit[1:][: len(level.mediators)]))
+    if described.neighbours is not None:
+        arrays[layout.NEIGHBOURS] = described.neighbours
     if not sample.about.is_network:
         return ResultData(record, {"mediators": table.assign(mediator=described.names)}, described.images, arrays)
     table = table.rename(columns={"region": "anatomy"}).drop(columns="overlaps_outcome", errors="ignore")
-    arrays[layout.NEIGHBOURS] = described.neighbours()
     return ResultData(record, {"regions": table.assign(region=described.names)}, described.images, arrays)
 
 
@@ -100,7 +109,9 @@ def _every_outcome(result: ResultData, level: FirstLevel, asked: Asked, output: 
     else:
         output.notes.append(_TOO_MANY_REGIONS)
         rows = corrected(tested_rows(level, ["totals"], asked.about.outcome, asked.terms), asked.fdr)
-    output.tables |= common_tables(rows, asked) | network_tables(rows, result.regions, result.arrays[layout.NEIGHBOURS])
+    output.tables |= common_tables(rows, asked) | network_tables(
+        rows, result.regions, result.arrays.get(layout.NEIGHBOURS)
+    )
     return {"claim": "network"}
 
 

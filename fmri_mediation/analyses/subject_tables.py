@@ -48,7 +48,7 @@ def mediators_table(level: FirstLevel, rows: pd.DataFrame, replication_q: Array,
 
 def _log_odds(level: FirstLevel) -> Columns:
     slopes = level.main.working.log_odds
-    return {} if slopes is None else {"b_log_odds": slopes[1:]}
+    return {} if slopes is None else {"b_log_odds": slopes[1 : 1 + len(level.mediators)]}
 
 
 def estimate_tables(level: FirstLevel, fitted: RecipeFit) -> dict[str, pd.DataFrame]:
@@ -95,7 +95,7 @@ def input_tables(sample: Sample, level: FirstLevel) -> dict[str, pd.DataFrame]:
 
 def _timeseries(runs: list[Series], names: list[str]) -> pd.DataFrame:
     """The cleaned series in their own units; censored frames are missing."""
-    cleaned = [run.clean(np.column_stack([run.treatment, run.outcome, run.mediators])) for run in runs]
+    cleaned = [run.clean(np.column_stack([run.treatment, run.outcome, run.mediators[:, : len(names)]])) for run in runs]
     keep = np.concatenate([run.keep for run in runs])
     table = pd.DataFrame(np.where(keep[:, None], np.vstack(cleaned), np.nan), columns=["treatment", "outcome", *names])
     table.insert(0, "run", np.repeat([run.name for run in runs], list(map(len, runs))))

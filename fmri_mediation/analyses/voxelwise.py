@@ -48,8 +48,11 @@ def sample_voxels(result: ResultData, sample: Sample, level: FirstLevel, setting
     space = sample.mediators.space
     voxels = _kept_voxels(sample, level)
     with serial_blas():
-        paths = voxel_paths(level.main, voxels, settings.jobs)
-        maps, clusters = between_people(level.main.runs[0], voxels, paths, _cluster_test(space, settings))
+        shared = level.whole_brain
+        paths = voxel_paths(level.main, voxels, settings.jobs, shared)
+        maps, clusters = between_people(
+            level.main.runs[0], shared[0] if shared else None, voxels, paths, _cluster_test(space, settings)
+        )
     return _with_maps(result, maps, clusters, space, paths.converged, settings)
 
 
@@ -58,7 +61,7 @@ def cohort_voxels(combined: Combined, people: People, levels: dict[str, FirstLev
     space = people.whole.mediators.space
     with serial_blas():
         each = [
-            voxel_paths(level.main, _kept_voxels(people.samples[person], level), settings.jobs)
+            voxel_paths(level.main, _kept_voxels(people.samples[person], level), settings.jobs, level.whole_brain)
             for person, level in levels.items()
         ]
         scales = combined.cohort.scales[[0, -1]]
@@ -100,6 +103,10 @@ def _steps(facts: VoxelwiseFacts, is_within_people: bool, settings: Settings) ->
         f"Each of {facts.tested:,} voxels{where} was also fitted as the only mediator, by {regression}, {test}, at a "
         f"false discovery rate of {percent(settings.fdr)} (Benjamini & Hochberg, 1995)."
     ]
+    if settings.holds_others:
+        sentences.append(
+            "A voxel's b held fixed the mean of the brain's typical voxels; its pathway had to pass without that too."
+        )
     if facts.has_clusters:
         sentences.append(
             f"Clusters of voxels with p < {facts.threshold:g} were compared in size with the largest cluster in each "

@@ -222,7 +222,7 @@ def simulate(
     outcome_source
         Make the outcome region an ICA source of its own.
     global_signal
-        Add a signal that the whole brain shares, which makes a false pathway.
+        Give one source far more of the signal that the whole brain shares, as a decoy.
     seed
         The random seed. The default is 0.
     overwrite

@@ -7,6 +7,7 @@ import numpy as np
 from fmri_mediation.arrays import Array, covariate_basis, remove, unit_length
 from fmri_mediation.datasets.scans import Run
 from fmri_mediation.design.regressors import Timing, condition_responses, confound_terms, frame_times, responses
+from fmri_mediation.estimate import Estimate
 from fmri_mediation.record.notes import Note
 
 #: Seconds by which the onsets are moved.
@@ -14,6 +15,10 @@ LAGS = np.arange(-10.0, 10.5, 0.5)
 _FINE_STEP = 0.25
 #: Another lag is pointed out if it is this many seconds away, and explains this many times, and this much, more.
 _FAR, _TIMES_MORE, _MUCH_MORE = 2.0, 1.25, 0.04
+#: Its gain must also be beyond chance. For one subject that takes this likelihood ratio (twice its logarithm), where
+#: slow noise gives one independent value in so many seconds. For a cohort it takes this p-value.
+_LEAST_LIKELIHOOD, _SECONDS_A_VALUE, _CHANCE = 15.0, 10.0, 0.001
+_MOST_EXPLAINED = 0.999
 
 
 @dataclass(frozen=True)
@@ -62,19 +67,32 @@ def fit_by_lag(models: list[LagModel], signals: list[Array]) -> Array:
     return explained @ weights / max(weights.sum(), 1e-12)
 
 
-def lag_notes(explained: Array, shift: float) -> list[Note]:
-    """A warning if another lag fits much better. A best fit at the end of the range gives no shift to advise."""
+def lag_notes(explained: Array, shift: float, seconds: float) -> list[Note]:
+    """For one subject, whose runs last so many ``seconds``. A cohort is judged as a whole."""
+    gain = np.log((1 - explained[LAGS == 0][0]) / (1 - min(explained.max(), _MOST_EXPLAINED)))
+    is_beyond_chance = gain * seconds / _SECONDS_A_VALUE > _LEAST_LIKELIHOOD
+    return _advice(explained, shift, for_cohort=False) if is_beyond_chance else []
+
+
+def cohort_lag_notes(each_subject: Array, shift: float) -> list[Note]:
+    """``each_subject`` has one row a subject. The best lag of their mean must be better by how they scatter."""
+    mean = each_subject.mean(axis=0)
+    gains = each_subject[:, mean.argmax()] - each_subject[:, LAGS == 0][:, 0]
+    gain = Estimate(gains.mean(), gains.std(ddof=1) / np.sqrt(gains.size), np.array(gains.size - 1))
+    return _advice(mean, shift, for_cohort=True) if gain.p <= _CHANCE else []
+
+
+def _advice(explained: Array, shift: float, for_cohort: bool) -> list[Note]:
+    """If another lag fits much better. A best fit at the end of the range gives no shift to advise."""
     best = float(explained.max())
     best_lag = float(LAGS[explained.argmax()])
     as_given = float(explained[LAGS == 0][0])
     if abs(best_lag) < _FAR or best < max(_TIMES_MORE * as_given, as_given + _MUCH_MORE):
         return []
     advice = f", and consider --onset-shift {shift + best_lag:g}" if abs(best_lag) < LAGS[-1] else ""
-    return [
-        Note(
-            "better-lag",
-            f"The data fit the events much better at another lag: {best:.0%} of the variance with onsets "
-            f"{abs(best_lag):g} s {'later' if best_lag > 0 else 'earlier'}, against {as_given:.0%}. Check the "
-            f"timing{advice}.",
-        )
-    ]
+    text = (
+        f"The data fit the events much better at another lag: {best:.0%} of the variance with onsets "
+        f"{abs(best_lag):g} s {'later' if best_lag > 0 else 'earlier'}, against {as_given:.0%}. Check the "
+        f"timing{advice}."
+    )
+    return [Note("better-lag", text, for_cohort)]

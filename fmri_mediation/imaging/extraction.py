@@ -54,6 +54,22 @@ def region_mean(stack: Matrix, inside: Array | slice = slice(None)) -> Array:
     return stack.data[:, inside].sum(axis=1, dtype=float) / max(np.sum(stack.valid[inside]), 1)
 
 
+def typical_locations(stack: Matrix) -> Array:
+    """The half of the locations that follow the brain's mean neither most nor least closely.
+
+    Their mean is what all of the brain shares. The plain mean would also hold any strong source, and so take its b.
+    """
+    mean = region_mean(stack).astype(np.float32)
+    closeness = ratio(mean @ stack.data, np.sqrt(np.einsum("tv,tv->v", stack.data, stack.data)), otherwise=0)
+    low, high = np.quantile(closeness[stack.valid], [0.25, 0.75])
+    return stack.valid & (low <= closeness) & (closeness <= high)
+
+
+def summed(stack: Matrix, inside: Array) -> Array:
+    """Each frame's sum over some locations."""
+    return (stack.data @ inside.astype(np.float32)).astype(float)
+
+
 def responses(sums: Array, components: Components) -> Array:
     """Each frame's value for each map, shape (frames, maps). Patterns and spheres are each taken on their own."""
     width = sums.shape[1]

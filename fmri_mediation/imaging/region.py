@@ -28,13 +28,19 @@ _COORDINATE = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)")
 
 
 @dataclass(frozen=True)
-class Region:
-    """Arrays have one value for each location of the analysis.
+class Zone:
+    """The locations that mediators must not draw on, and those of them whose mean is wanted."""
+
+    inside: Array
+    zone: Array
+
+
+@dataclass(frozen=True)
+class Region(Zone):
+    """The ``zone`` is the region with everything within ``margin`` mm of it.
 
     Attributes
     ----------
-    inside, zone : bool arrays
-        The region, and the region with everything within ``margin`` mm of it.
     centre : array of shape (3,)
         In mm; NaN if the locations have no coordinates.
     radius : float or None
@@ -44,8 +50,6 @@ class Region:
     """
 
     label: str
-    inside: Array
-    zone: Array
     centre: Array
     margin: float
     radius: float | None
@@ -115,8 +119,8 @@ def find_region(spec: str | InMemory, radius: float, margin: float, space: Space
         )
     if shape.centre is None:
         centre = space.coordinates[inside].mean(axis=0)
-        return Region(shape.label, inside, zone, centre, margin, None, coverage, shape.files, notes)
-    return Region(shape.label, inside, zone, shape.centre, margin, radius, coverage, shape.files, notes)
+        return Region(inside, zone, shape.label, centre, margin, None, coverage, shape.files, notes)
+    return Region(inside, zone, shape.label, shape.centre, margin, radius, coverage, shape.files, notes)
 
 
 def _runs_at_fault(inside: Array, seen: Survey) -> str:

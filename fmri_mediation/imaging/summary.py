@@ -10,7 +10,7 @@ from fmri_mediation.arrays import Array
 from fmri_mediation.imaging.anatomy import in_template_brain, region_names
 from fmri_mediation.imaging.components import Components
 from fmri_mediation.imaging.mixture import mixture_cutoffs
-from fmri_mediation.imaging.neighbours import near_centres, touching
+from fmri_mediation.imaging.neighbours import kept_apart
 from fmri_mediation.imaging.region import Region
 from fmri_mediation.imaging.space import Space, Volume
 
@@ -70,11 +70,9 @@ class MapSummary:
         limits = zip(self.components.maps, self.cutoffs.tolist(), strict=True)
         return [np.flatnonzero((row <= low) | (row >= high)) for row, (low, high) in limits]
 
-    def neighbours(self) -> Array:
-        """The pairs of maps that touch; on a surface, those whose peaks are near."""
-        if isinstance(self.space, Volume):
-            return touching(self._survivors, self.space)
-        return near_centres(self.space.coordinates[self.peaks])
+    def kept_apart(self, margin: float) -> tuple[Array, Array]:
+        """For an atlas: the locations between its parcels, and the pairs that are too close even without those."""
+        return kept_apart(self._survivors, self.space.coordinates, margin)
 
     def thresholded(self, index: int) -> Array:
         kept = np.zeros(self.space.size, np.float32)

@@ -67,12 +67,15 @@ class BackgroundFit:
         The variance of the outcome's own noise.
     beside_neighbour : Estimate or None
         The same with each mediator's most correlated neighbour held fixed too.
+    fixed : int array
+        The mediators of the fixed part.
     """
 
     estimate: Estimate
     together: Array
     noise: float
     beside_neighbour: Estimate | None
+    fixed: Array
 
 
 def background_fit(
@@ -108,7 +111,7 @@ def background_fit(
     together = model.assumed * per_mediator * (model.residual @ data.mediators)
     together[chosen] = slopes.value[1:][chosen]
     beside = with_errors(model.beside(_neighbours(treatment, mediators))) if with_neighbours else None
-    return BackgroundFit(with_errors(model.influence), together, model.noise, beside)
+    return BackgroundFit(with_errors(model.influence), together, model.noise, beside, np.array(chosen, dtype=int))
 
 
 def _principal_axes(treatment: Array, mediators: Array, outcome: Array) -> tuple[Array, Array]:

@@ -21,9 +21,10 @@ import numpy as np
 
 from fmri_mediation.arrays import Array, ratio
 from fmri_mediation.estimate import Estimate, side_by_side
+from fmri_mediation.model.cohort_noise import Corrected, without_noise
 from fmri_mediation.model.rows import Rows
-from fmri_mediation.model.scanner_noise import NoiseCorrection
-from fmri_mediation.model.slopes import fit_slopes
+from fmri_mediation.model.scanner_noise import trust_in
+from fmri_mediation.model.slopes import fit_slopes, fits_jointly
 
 #: A person has rows enough if the mediators take up to this share of their degrees of freedom. The variance of b is
 #: then at most half as large again as it would be with no other mediator.
@@ -50,7 +51,7 @@ class OwnSlopes:
     ----------
     b : Estimate
         Not corrected for scanner noise.
-    corrected : array, or None if no noise is seen
+    corrected : Corrected, or None if there is no scanner noise
     usable : bool array
         False for a b that repeats another's, or that stands in for a signal which the person lacks. It still counts in
         the sum over mediators.
@@ -59,7 +60,7 @@ class OwnSlopes:
     """
 
     b: Estimate
-    corrected: Array | None
+    corrected: Corrected | None
     usable: Array
     is_whole: Array
 
@@ -88,25 +89,25 @@ class CohortSlopes:
         All that will be asked for.
     """
 
-    def __init__(self, rows_of: Callable[[int], Rows | None], lacking: Array, outcomes: Array, in_band: bool) -> None:
-        self.rows_of, self.lacking, self.outcomes, self.in_band = rows_of, lacking, outcomes, in_band
+    def __init__(self, rows_of: Callable[[int], Rows | None], lacking: Array, outcomes: Array) -> None:
+        self.rows_of, self.lacking, self.outcomes = rows_of, lacking, outcomes
         self.people, self.count = lacking.shape
         self.df = 0.0
         self.lends = self.count <= MOST_MEDIATORS + 1
         if not self.lends:
             return
-        self.products, noise = np.zeros((2, self.count, self.count))
+        self.products, self.noise = np.zeros((2, self.count, self.count))
         having = np.zeros(self.count)
         for rows in filter(None, map(self._rows, range(self.people))):
             weight = _weight(rows)
             self.products += weight * rows.beyond_treatment.T @ rows.beyond_treatment
-            noise += weight * rows.noise.T @ rows.noise
+            self.noise += weight * rows.noise.T @ rows.noise
             having += rows.df * rows.signals.any(axis=0)
             self.df += rows.df
         self.fitted = int(np.count_nonzero(having)) - 1
         self.lends = self.df >= _ROWS_A_MEDIATOR * max(self.fitted, 1)
         self.precision = _inverse(self.products)
-        self.noise = NoiseCorrection(_with_ridge(self.products), noise, having / self.df) if noise.any() else None
+        self.having = having / self.df
 
     def _rows(self, person: int) -> Rows | None:
         rows = self.rows_of(person)
@@ -115,7 +116,6 @@ class CohortSlopes:
     def fit(self, outcomes: Array) -> OwnSlopes:
         shape = (self.count, outcomes.size, self.people)
         b = Estimate(*(np.full(shape, np.nan, kind) for kind in (float, np.float32, np.float32)))
-        corrected = np.full(shape, np.nan) if self.lends and self.noise else None
         usable = np.zeros(shape, dtype=bool)
         is_whole = np.ones(shape[1:], dtype=bool)
         for person in range(self.people):
@@ -124,17 +124,24 @@ class CohortSlopes:
             own = self._person(rows, outcomes, with_held=True) if self.lends else self._unaided(rows, outcomes)
             b.value[..., person], b.se[..., person], b.df[..., person] = own.value, own.se, own.df
             usable[..., person] = np.isfinite(own.se)
-            if not self.lends:
-                continue
-            if corrected is not None and self.noise:
-                noise = rows.noise * np.sqrt(_weight(rows) * self.df / rows.df)
-                corrected[..., person] = self.noise.corrected(own.value, outcomes, noise)
-            if self.lacking[person].any():
+            if self.lends and self.lacking[person].any():
                 coupling = self._coupling[self.lacking[person]]
                 errors = np.sqrt(self.df) * coupling[:, outcomes]
                 usable[..., person] &= coupling.T @ errors <= _MOST_SHIFT
                 is_whole[:, person] = (errors <= 1 / _MOST_SHIFT).all(axis=0)
+        if not (self.lends and self.noise.any()):
+            return OwnSlopes(b, None, usable, is_whole)
+        trust = trust_in(np.trace(self.noise), np.trace(self.products))
+        each_noise = map(self._own_noise, range(self.people))
+        corrected = without_noise(b.value, outcomes, self.precision, self.noise, trust, each_noise)
         return OwnSlopes(b, corrected, usable, is_whole)
+
+    def _own_noise(self, person: int) -> Array:
+        """On the scale of the sums, which hold a signal's noise only for the share of people who have it."""
+        rows = self._rows(person)
+        return (
+            rows.noise * np.sqrt(_weight(rows) * self.df / rows.df * self.having) if rows else np.empty((0, self.count))
+        )
 
     @cached_property
     def _coupling(self) -> Array:
@@ -148,7 +155,7 @@ class CohortSlopes:
         each = []
         for outcome in outcomes.tolist():
             others = present[present != outcome]
-            each.append(fit_slopes(rows, others, outcome, self.in_band).b.placed(others, self.count))
+            each.append(fit_slopes(rows, others, outcome, fits_jointly(rows, others.size)).b.placed(others, self.count))
         return side_by_side(each)
 
     @cached_property

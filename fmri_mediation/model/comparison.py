@@ -21,6 +21,7 @@ class Comparison:
         self, cohorts: list[Cohort], people: list[list[str]], same_treatment: bool, same_outcome: bool
     ) -> None:
         first, second = self.cohorts = cohorts
+        self._same_outcome = same_outcome
         self.mediators = [name for name in first.mediators if name in set(second.mediators)]
         self.levels: dict[str, list[str]] = {"comparison": []}
         count = len(self.mediators)
@@ -40,7 +41,19 @@ class Comparison:
         each = [cohort.paths(MAIN, own[outcomes]) for cohort, own in zip(self.cohorts, self._places, strict=True)]
         names = dict.fromkeys(name for paths in each for name in paths.versions)
         versions = {name: self._as_levels([paths.version(name) for paths in each], outcomes) for name in names}
-        return replace(self._as_levels(each, outcomes), versions=versions)
+        return replace(self._as_levels(each, outcomes), versions=versions, doubts=self._doubts(each, outcomes))
+
+    def _doubts(self, each: list[Paths], outcomes: Array) -> dict[str, Paths]:
+        """Questions about one outcome have the same biases. Otherwise each has its own."""
+        first, second = each
+        doubts = {}
+        for name in first.doubts | second.doubts:
+            if self._same_outcome:
+                doubts[name] = self._as_levels([first.doubted(name), second.doubted(name)], outcomes)
+            else:
+                doubts[f"{name}, first"] = self._as_levels([first.doubted(name), second], outcomes)
+                doubts[f"{name}, second"] = self._as_levels([first, second.doubted(name)], outcomes)
+        return doubts
 
     def halves(self, model: str, outcomes: Array) -> list[Paths]:
         return []

@@ -18,15 +18,16 @@ from fmri_mediation.model.paths import ALONE, LABELS, LASTING, MAIN, MODERATION,
 from fmri_mediation.model.reduction import Reduction
 from fmri_mediation.model.regressions import is_binary, regression_notes, regression_sentences, with_regression
 from fmri_mediation.model.screening import censoring_notes, run_facts, screened, screening_steps, without_spikes
-from fmri_mediation.model.sentences import estimation_steps
+from fmri_mediation.model.sentences import estimation_steps, shared_steps
+from fmri_mediation.model.shared_signal import recorded_as
 from fmri_mediation.model.units import common_unit, divided, spreads_of
 from fmri_mediation.noise.domain import spectra_for_b
-from fmri_mediation.record.facts import ModelFacts, TreatmentFacts
+from fmri_mediation.record.facts import Description, ModelFacts, SharedSignal
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.steps import Stage, Step, step
 from fmri_mediation.screening.influence import influence_notes
 from fmri_mediation.screening.runs import usable_signals
-from fmri_mediation.series import Series
+from fmri_mediation.series import GLOBAL_NAMES, WHOLE_BRAIN, Series
 
 #: The names of columns in the table of series, which a mediator cannot share.
 _RESERVED = ("run", "treatment", "outcome")
@@ -43,14 +44,21 @@ _LEAST_HALF_SPREAD = 1e-3
 
 
 class FirstLevel:
-    """``excluded`` mediators stay in the tables, but out of the model.
+    """The runs hold the mediators with these ``names``, and then the ``others`` that were recorded.
+
+    ``excluded`` marks those of both that stay out of the model. ``neighbours`` marks the pairs of named mediators, and
+    of the outcome, that blur could join.
 
     Attributes
     ----------
     runs : list of Series
         All mediators in their own units, with the frames censored that the sample's own recipe leaves out.
     mediators : list of str
-        Those in the model, which ``active`` marks among all ``names``.
+        The named ones in the model, which ``active`` marks among all ``names``.
+    held : list of str
+        The others in the model.
+    unit : array
+        That of the treatment, of each of the ``mediators``, and of the outcome. ``every_unit`` has the ``held`` too.
     models : dict
         Each model's reduction, by the model's name. ``lasting`` has the same under the rival model of time on task.
     no_levels : str or None
@@ -58,20 +66,34 @@ class FirstLevel:
     """
 
     def __init__(
-        self, runs: list[Series], names: list[str], excluded: Array, about: TreatmentFacts, options: Options
+        self,
+        runs: list[Series],
+        names: list[str],
+        others: list[str],
+        excluded: Array,
+        neighbours: Array | None,
+        about: Description,
+        options: Options,
     ) -> None:
         if runs[0].has_outcome and len({*_RESERVED, *names}) < len(names) + len(_RESERVED):
             raise InputError("Mediators need different names, none of them run, treatment or outcome. Rename them.")
         self.names, self.about, self.options = names, about, options
-        runs, self._notes = screened(runs, names, options)
+        self.every_name = names + others
+        runs, self._notes = screened(runs, self.every_name, options)
         runs = with_regression(runs, options.regression)
         self.usable = usable_signals(runs, names, excluded, options.least_df)
-        self.active = self.usable.active
+        self.active = self.usable.active[: len(names)]
         self.mediators = list(compress(names, self.active))
+        self.held = list(compress(others, self.usable.active[len(names) :]))
         calm = list(map(without_spikes, self.usable.runs))
         reported = self.usable.runs if options.recipe == "paper" else calm
         self.runs = [replace(run, censored_for=own.censored_for) for run, own in zip(runs, reported, strict=True)]
-        self.unit, self.divisors = common_unit(np.array(list(map(spreads_of, calm))))
+        self.every_unit, self.divisors = common_unit(np.array(list(map(spreads_of, calm))))
+        self.recorded = recorded_as(self.mediators, self.held, self.is_brain, list(map(run_facts, calm)))
+        shown = self.recorded.with_outcome(calm[0].signals.shape[1])
+        self.unit = self.every_unit[np.append(0, shown + 1)]
+        places = np.append(np.flatnonzero(self.active), len(names))[: shown.size]
+        self._neighbours = None if neighbours is None else neighbours[np.ix_(places[: len(self.mediators)], places)]
         standard = list(map(divided, calm, self.divisors))
 
         self.levels: dict[str, list[str]] = {MAIN: []}
@@ -81,14 +103,27 @@ class FirstLevel:
         self.main = self.models[MAIN]
         rivals = [run.with_mediators(run.rival_mediators) for run in standard if run.rival_mediators is not None]
         self.lasting = self._models(rivals) if rivals else {}
-        signals = np.arange(standard[0].signals.shape[1])
+        signals = np.arange(shown.size)
         self.outcomes = signals[-1:] if runs[0].has_outcome else signals
         self.blocks = list(self.outcomes[:, None]) if self.has_pathways else [self.outcomes]
 
     @property
+    def is_brain(self) -> bool:
+        """Whether b allows for the shared signal. Of a table's columns, only frames are known to be the brain's."""
+        is_known = self.about.mediator_source != "table" or self.runs[0].signal_hz is not None
+        return is_known and self.options.shared_signal and self.options.recipe != "paper"
+
+    @property
     def has_pathways(self) -> bool:
         """Whether the sample's own b are fitted."""
-        return self.runs[0].has_outcome or len(self.mediators) <= _MOST_REGIONS * self.main.rows.df
+        return self.runs[0].has_outcome or self.recorded.count <= _MOST_REGIONS * self.main.rows.df
+
+    @property
+    def whole_brain(self) -> list[Array] | None:
+        """Each run's signal of that name, also if the mediators fill the brain and so leave it out of their model."""
+        if WHOLE_BRAIN not in self.every_name[len(self.names) :]:
+            return None
+        return [run.mediators[:, -1] - run.mediators[run.keep, -1].mean() for run in self.runs]
 
     def among_all(self, values: Array, elsewhere: float | bool = np.nan) -> Array:
         """Values of the model's mediators, in their places among all."""
@@ -96,13 +131,13 @@ class FirstLevel:
 
     def _models(self, runs: list[Series]) -> dict[str, Reduction]:
         about = self.about
-        main = Reduction.of("all runs", runs, self.options.jobs)
+        main = Reduction.of("all runs", runs, self.recorded, self.options.jobs)
         models = {MAIN: main}
         spreads = self.divisors[:, 0]
         try:
             if about.treatment_column:
                 a = label_effects(runs, spreads, about.treatment_column, about.treatment_labels)
-                models[LABELS] = replace(main, a=a)
+                models[LABELS] = replace(main, every_a=a)
                 self.levels[LABELS] = about.treatment_labels[1:]
             if about.moderator:
                 found = Moderated.of(runs, spreads, about.moderator, about.treatment_column, about.treatment_labels)
@@ -121,9 +156,11 @@ class FirstLevel:
         def under(models: dict[str, Reduction]) -> Paths:
             return models[MAIN].paths_alone() if model == ALONE else models[model].paths(int(outcomes[0]))
 
-        if not self.lasting:
-            return under(self.models)
-        paths = under(self.models).with_version(LASTING, under(self.lasting))
+        paths = under(self.models)
+        if self._neighbours is not None:
+            paths = paths.with_neighbours_apart(self._neighbours[:, outcomes])
+        if self.lasting:
+            paths = paths.with_version(LASTING, under(self.lasting))
         return replace(paths, onto=lambda mediator: self.paths(model, np.array([mediator])))
 
     def halves(self, model: str, outcomes: Array) -> list[Paths]:
@@ -150,7 +187,11 @@ class FirstLevel:
         if len(main.runs) > 2:
             return [main.of_runs("odd runs", slice(0, None, 2)), main.of_runs("even runs", slice(1, None, 2))]
         parts = [main.runs[0].rows(rows, name) for name, rows in self._two_parts.items()]
-        return [Reduction.of(part.name, [part]) for part in parts] if all(map(_can_be_fitted, parts)) else []
+        return (
+            [Reduction.of(part.name, [part], self.recorded) for part in parts]
+            if all(map(_can_be_fitted, parts))
+            else []
+        )
 
     @cached_property
     def _two_parts(self) -> dict[str, Array]:
@@ -183,22 +224,33 @@ class FirstLevel:
             outcome_unit=self.unit[-1] if self.runs[0].has_outcome else None,
             moderator_levels=self.levels.get(MODERATION, []),
             moderator_values=self.moderator_values,
+            shared_signal=self._shared_signal,
         )
+
+    @property
+    def _shared_signal(self) -> SharedSignal:
+        if not self.is_brain:
+            return "not asked"
+        if self.recorded.has_whole_brain:
+            return "whole brain"
+        if self.recorded.has_typical:
+            return "regions"
+        return "removed" if any(name in GLOBAL_NAMES for name in self.runs[0].nuisance.names) else "unknown"
 
     @property
     def steps(self) -> list[Step]:
         is_unused = self.options.recipe == "paper"
         estimation = [each.model_copy(update={"only_for_cohort": is_unused}) for each in estimation_steps(self.runs)]
         regression = [step(Stage.ESTIMATION, each) for each in regression_sentences(self.runs, self.main.working.fault)]
-        return screening_steps(self.runs, self.about.unit) + estimation + regression
+        return screening_steps(self.runs, self.about.unit) + estimation + shared_steps(self.recorded) + regression
 
     @property
     def notes(self) -> list[Note]:
         notes = self._notes + censoring_notes(self.runs)
-        notes += [note for run in self.runs for note in influence_notes(run, self.names)]
+        notes += [note for run in self.runs for note in influence_notes(run, self.every_name)]
         causes = {"are constant": self.usable.constant, "only repeat the treatment or the outcome,": self.usable.copies}
         for cause, is_aside in causes.items():
-            if aside := listed(compress(self.names, is_aside)):
+            if aside := listed(compress(self.names, is_aside[: len(self.names)])):
                 notes.append(Note(SET_ASIDE, f"These mediators {cause} and get zero: {aside}."))
         notes += regression_notes(self.runs, self.main.working.fault)
         if MODERATION in self.models and (fault := self.models[MODERATION].working.fault):

@@ -11,6 +11,7 @@ from fmri_mediation.model.first_level import FirstLevel
 from fmri_mediation.model.paths import LABELS, LASTING, MAIN, MODERATION
 from fmri_mediation.model.rows import FOR_COHORT, Rows
 from fmri_mediation.record import layout
+from fmri_mediation.record.facts import ModelFacts
 
 #: The names of each model's rows and of their scanner noise. Labels change only a.
 _ROWS = {
@@ -26,19 +27,19 @@ def _in_version(name: str, is_lasting: bool) -> str:
 
 def member_arrays(level: FirstLevel, with_halves: bool = True) -> dict[str, Array]:
     """By their files' names. The array of the treatment's effects has one row a signal, and named fields."""
-    signals = len(level.unit) - 1
-    halves = [half.a.value[:, 0] for half in level.two_halves] if with_halves else []
+    signals = len(level.every_unit) - 1
+    halves = [half.every_a.value[:, 0] for half in level.two_halves] if with_halves else []
     fields = {
-        "name": np.array([*level.mediators, ""][:signals]),
-        "unit": level.unit[1:],
-        "se": level.main.a.se[:, 0],
-        "df": level.main.a.df[:, 0],
+        "name": np.array([*level.mediators, *level.held, ""][:signals]),
+        "unit": level.every_unit[1:],
+        "se": level.main.every_a.se[:, 0],
+        "df": level.main.every_a.df[:, 0],
         "halves": np.transpose(halves) if halves else np.full((signals, 2), np.nan),
     }
     arrays: dict[str, Array] = {}
     for is_lasting, models in enumerate((level.models, level.lasting)):
         for name, model in models.items():
-            fields[_in_version(name, bool(is_lasting))] = model.a.value
+            fields[_in_version(name, bool(is_lasting))] = model.every_a.value
             each_rows = model.each_rows(FOR_COHORT)
             rows = replace(Rows.joined(each_rows), half=level.half_of_rows([each.free.size for each in each_rows]))
             files = [_in_version(file, bool(is_lasting)) for file in _ROWS[name]]
@@ -59,13 +60,15 @@ class Member:
         The levels of each model, whether or not the person's rows allowed it.
     set_aside : list of str
         Mediators that hold the outcome's own signal. They count for nothing, and are not missed.
+    outcome_from : Member or None
+        For the control of ``check``: another person, whose outcome takes the place of this one's.
     """
 
     arrays: Mapping[str, Array]
-    treatment_unit: float
     asked: dict[str, list[str]]
     set_aside: list[str]
-    in_band: bool
+    record: ModelFacts
+    outcome_from: "Member | None" = None
 
     @cached_property
     def effects(self) -> Array:
@@ -85,4 +88,5 @@ class Member:
 
     def rows(self, model: str, is_lasting: bool) -> Rows:
         files = (_in_version(name, is_lasting and self.has_lasting) for name in _ROWS[model])
-        return Rows.from_arrays(*(self.arrays[name] for name in files))
+        rows = Rows.from_arrays(*(self.arrays[name] for name in files))
+        return rows.with_outcome_of(self.outcome_from.rows(model, is_lasting)) if self.outcome_from else rows

@@ -33,6 +33,7 @@ class Options:
     outlier_sd: float | None = None
     signal_hz: float = SIGNAL_HZ
     screen: bool = True
+    shared_signal: bool = True
     link: str = "identity"
     robust: bool = False
     jobs: int | None = None

@@ -4,11 +4,19 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
+from fmri_mediation.arrays import Array
+
 #: The models that a sample may have. The first is the usual one; the others give a or b by level, or each b alone.
 MAIN, LABELS, MODERATION, ALONE = "pathways", "labels", "moderation", "alone"
-#: The versions, each of which guards against one artefact: time on task; what regions share only at high frequencies,
-#: which the correction for scanner noise would bring in; and a neighbour's effect, which a background may lend.
-LASTING, UNCORRECTED, BESIDE_NEIGHBOUR = "lasting", "uncorrected", "beside neighbour"
+#: The versions, each of which guards against one artefact: time on task; what the adjustments for scanner noise and for
+#: the shared signal could make themselves; an effect that scanner noise lends, or that a background does; and blur.
+LASTING, UNCORRECTED, MOST_NOISE = "lasting", "uncorrected", "most noise"
+BESIDE_NEIGHBOUR, APART = "beside neighbour", "apart"
+#: The doubts. What the shared signal has left may lie to either side. Those of scanner noise each lie to one side, and
+#: bear only on an interval, as two of the versions test that range.
+SHARED_LEFT, LESS_NOISE, MORE_NOISE = "shared signal", "less noise", "more noise"
 
 #: For one sample, an Estimate. For a cohort, an array with one more axis, the last, which holds each person's value.
 Values = Any
@@ -30,6 +38,9 @@ class Paths:
         The same paths under other assumptions. Every effect must pass its test in each of them too, with one sign.
     only_sign : bool
         For a version: its test is one-sided, as it asks only that an effect keeps its sign.
+    doubts : dict of Paths
+        A cohort's paths, each moved by one standard deviation of a bias that could not be estimated. How far an effect
+        moves with them is added to its error. One sample's errors hold these already.
     """
 
     a: Values
@@ -39,6 +50,7 @@ class Paths:
     onto: Callable[[int], "Paths"] | None = None
     versions: dict[str, "Paths"] = field(default_factory=dict)
     only_sign: bool = False
+    doubts: dict[str, "Paths"] = field(default_factory=dict)
 
     def with_version(self, name: str, other: "Paths") -> "Paths":
         """The other's own versions come with it."""
@@ -49,3 +61,18 @@ class Paths:
         """These paths themselves stand for a version that they have no need of."""
         onto = self.onto
         return replace(self.versions.get(name, self), onto=onto and (lambda mediator: onto(mediator).version(name)))
+
+    def doubted(self, name: str) -> "Paths":
+        """These paths themselves stand for a doubt that they do not have."""
+        onto = self.onto
+        return replace(self.doubts.get(name, self), onto=onto and (lambda mediator: onto(mediator).doubted(name)))
+
+    def with_neighbours_apart(self, are_neighbours: Array) -> "Paths":
+        """With a version in which no b joins regions that blur could join. The flags are (mediators, outcomes)."""
+        if self.b is None or not are_neighbours.any():
+            return self
+        if isinstance(self.b, np.ndarray):
+            b = self.b * ~are_neighbours[:, :, None, None]
+        else:
+            b = replace(self.b, value=self.b.value * ~are_neighbours[:, :, None])
+        return self.with_version(APART, replace(self, b=b, versions={}, doubts={}))

@@ -5,11 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from fmri_mediation.arrays import Array
+from fmri_mediation.arrays import Array, placed
 from fmri_mediation.estimate import Estimate
-from fmri_mediation.model.paths import BESIDE_NEIGHBOUR, Paths
+from fmri_mediation.model.adjusted_slopes import adjusted_slopes
+from fmri_mediation.model.paths import BESIDE_NEIGHBOUR, UNCORRECTED, Paths
 from fmri_mediation.model.rows import FOR_OWN_TESTS, Rows
-from fmri_mediation.model.slopes import Slopes, alone_slopes, fit_slopes
+from fmri_mediation.model.shared_signal import Recorded
+from fmri_mediation.model.slopes import Slopes, alone_slopes, fit_slopes, fits_jointly
 from fmri_mediation.model.treatment_effects import TreatmentEffects, over_runs, treatment_effects
 from fmri_mediation.model.working_outcome import Working, working_outcomes
 from fmri_mediation.parallel import thread_map
@@ -26,7 +28,7 @@ class Reduction:
 
     Attributes
     ----------
-    a : Estimate of shape (signals, levels)
+    every_a : Estimate of shape (signals, levels)
     to_levels : array of shape (levels, terms)
         What turns the coefficients of a mediator and of its products with a moderator into its b at each level.
     """
@@ -35,25 +37,25 @@ class Reduction:
     runs: list[Series]
     effects: list[TreatmentEffects]
     working: Working
-    a: Estimate
-    mediators: int
+    every_a: Estimate
+    recorded: Recorded
     to_levels: Array = field(default_factory=lambda: np.ones((1, 1)))
 
     @classmethod
-    def of(cls, name: str, runs: list[Series], jobs: int | None = 1) -> "Reduction":
+    def of(cls, name: str, runs: list[Series], recorded: Recorded, jobs: int | None = 1) -> "Reduction":
         effects = thread_map(treatment_effects, runs, jobs)
         a = over_runs([each.estimate for each in effects])[:, None]
-        return cls(name, runs, effects, working_outcomes(runs), a, runs[0].mediators.shape[1])
+        return cls(name, runs, effects, working_outcomes(runs), a, recorded)
 
     def of_runs(self, name: str, places: slice) -> "Reduction":
         effects = self.effects[places]
         a = over_runs([each.estimate for each in effects])[:, None]
         working = replace(self.working, each_run=self.working.each_run[places])
-        return replace(self, name=name, runs=self.runs[places], effects=effects, working=working, a=a)
+        return replace(self, name=name, runs=self.runs[places], effects=effects, working=working, every_a=a)
 
     def with_products(self, runs: list[Series], a: Estimate | None, to_levels: Array) -> "Reduction":
         """For the same runs with a moderator's products among their signals."""
-        return replace(self, runs=runs, working=working_outcomes(runs), a=a or self.a, to_levels=to_levels)
+        return replace(self, runs=runs, working=working_outcomes(runs), every_a=a or self.every_a, to_levels=to_levels)
 
     def each_rows(self, whitening: float) -> list[Rows]:
         each = zip(self.runs, self.working.each_run, self.effects, strict=True)
@@ -68,42 +70,87 @@ class Reduction:
     def converged(self) -> bool:
         return all(each.converged for each in self.effects)
 
+    @property
+    def mediators(self) -> int:
+        return self.recorded.named
+
     @cached_property
+    def a(self) -> Estimate:
+        """Of the named mediators and the outcome."""
+        return self.every_a[self.recorded.with_outcome(len(self.every_a.value))]
+
+    @property
     def slopes(self) -> Slopes:
-        """Of the run's own outcome."""
+        """Of the run's own outcome, on the named mediators."""
+        return self._own_slopes[0]
+
+    @cached_property
+    def _own_slopes(self) -> tuple[Slopes, Slopes | None]:
         last = self.rows.signals.shape[1] - 1
         return self._slopes(np.arange(last), last)
 
-    def _slopes(self, mediators: Array, outcome: int) -> Slopes:
-        in_band = self.runs[0].signal_hz is not None
-        share = _JOINT_SHARE_OF_PRODUCTS if in_band and len(self.to_levels) > 1 else None
-        return fit_slopes(self.rows, mediators, outcome, in_band, share)
+    def _slopes(self, columns: Array, outcome: int) -> tuple[Slopes, Slopes | None]:
+        """With a place for each named mediator and each of its products, one term after another.
+
+        The second has the named mediators alone and no adjustment. It is None if that would be the same.
+        """
+        recorded, rows = self.recorded, self.rows
+        share = _JOINT_SHARE_OF_PRODUCTS if rows.are_in_band and len(self.to_levels) > 1 else None
+        wanted = recorded.named_columns(self.to_levels.shape[1]).T.ravel()
+        named = columns[columns % recorded.count < recorded.named]
+        a = np.where(columns < recorded.named, self.every_a.value[columns % recorded.count, 0], 0)
+        best = adjusted_slopes(rows, columns, outcome, recorded, a, share)
+        if not (recorded.others or recorded.has_typical or rows.are_in_band):
+            return _at(wanted, best, columns), None
+        if recorded.regions > recorded.named:  # the sum is then over some of the mediators
+            of_sum = np.sum((a @ np.nan_to_num(np.asarray(best.b.errors))) ** 2)
+            best = replace(best, together=np.nan_to_num(best.b.value), sum_variance=of_sum)
+        plain = fit_slopes(rows, named, outcome, fits_jointly(rows, named.size, share))
+        return _at(wanted, best, columns), _at(wanted, plain, named)
 
     def paths(self, outcome: int) -> Paths:
         """The run's own outcome comes after the mediators. A mediator as the outcome has only the other mediators."""
         if outcome == self.mediators:
-            others = np.arange(self.rows.signals.shape[1] - 1)
-            slopes = self.slopes
+            slopes, plain = self._own_slopes
         else:
-            others = np.delete(np.arange(self.mediators), outcome)
-            slopes = self._slopes(others, outcome)
+            slopes, plain = self._slopes(np.delete(np.arange(self.recorded.count), outcome), outcome)
 
         def at_levels(b: Estimate) -> Estimate:
-            terms = np.arange(self.to_levels.shape[1] * self.mediators).reshape(-1, self.mediators).T
-            return b.placed(others, self.rows.signals.shape[1])[terms].mixed(self.to_levels)[:, None]
+            return b[np.arange(b.value.size).reshape(-1, self.mediators).T].mixed(self.to_levels)[:, None]
 
-        paths = Paths(self.a, at_levels(slopes.b), onto=self.paths)
-        if self.a.value.shape[1] == len(self.to_levels) == 1:
-            direct, indirect = _split_total(self.a[outcome], self.a.value[others, 0], slopes)
-            paths = replace(paths, direct=direct, indirect=indirect)
-        if slopes.beside_neighbour is None:
-            return paths
-        beside = replace(paths, b=at_levels(slopes.beside_neighbour), only_sign=True)
-        return paths.with_version(BESIDE_NEIGHBOUR, beside)
+        def with_b(slopes: Slopes) -> Paths:
+            paths = Paths(self.a, at_levels(slopes.b))
+            if self.a.value.shape[1] > 1 or len(self.to_levels) > 1:
+                return paths
+            direct, indirect = _split_total(self.a[outcome], self.a.value[: self.mediators, 0], slopes)
+            return replace(paths, direct=direct, indirect=indirect)
+
+        paths = with_b(slopes)
+        if slopes.beside_neighbour is not None:
+            beside = replace(paths, b=at_levels(slopes.beside_neighbour), only_sign=True)
+            paths = paths.with_version(BESIDE_NEIGHBOUR, beside)
+        return paths if plain is None else paths.with_version(UNCORRECTED, with_b(plain))
 
     def paths_alone(self) -> Paths:
-        b = alone_slopes(self.rows, np.arange(self.mediators), self.rows.as_outcome(self.mediators)[:, None])
-        return Paths(self.a, b[:, None, None])
+        rows = self.rows
+        named, outcome = np.arange(self.mediators), rows.as_outcome(-1)[:, None]
+        plain = Paths(self.a, alone_slopes(rows, named, outcome)[:, None, None])
+        if (shared := self.recorded.shared_by(rows.beyond_treatment)) is None:
+            return plain
+        return Paths(self.a, alone_slopes(rows, named, outcome, shared)[:, None, None]).with_version(UNCORRECTED, plain)
+
+
+def _at(wanted: Array, slopes: Slopes, columns: Array) -> Slopes:
+    """The slopes of these ``columns``, in the ``wanted`` ones' order. One that was not fitted is unknown."""
+    size = max(wanted.max(), columns.max()) + 1
+    beside = slopes.beside_neighbour
+    return replace(
+        slopes,
+        b=slopes.b.placed(columns, size)[wanted],
+        beside_neighbour=beside and beside.placed(columns, size)[wanted],
+        together=placed(slopes.together, columns, size, 0.0)[wanted],
+        strength=placed(slopes.strength, columns, size)[wanted],
+    )
 
 
 def _split_total(total: Estimate, a: Array, slopes: Slopes) -> tuple[Estimate, Estimate]:

@@ -34,7 +34,7 @@ class Rows:
     half : array of shape (n,)
         0 or 1, for the half of the data that a row belongs to.
     noise : array of shape (any, S)
-        Scanner noise alone, whose products are those that it adds to ``signals``. It has no rows if it is not seen.
+        Scanner noise, whose products are those that it adds to ``signals``. Only frames have any rows of it.
     """
 
     treatment: Array
@@ -78,6 +78,28 @@ class Rows:
         """The degrees of freedom beyond the treatment. Stored rows have seven digits, so it is rounded."""
         return round(float(self.free.sum()) - 1, 2)
 
+    @property
+    def are_in_band(self) -> bool:
+        return len(self.noise) > 0
+
+    def holding(self, weights: Array) -> "Rows":
+        """With a weighted sum of the signals held fixed, as far as it lies beyond the treatment.
+
+        A signal that is that sum becomes zero.
+        """
+        held = self.beyond_treatment @ weights
+        if not held.any():  # a person may lack it
+            return self
+        slopes = held @ self.signals / (held @ held)
+        is_left = (weights == 0) | (np.count_nonzero(weights) > 1)
+        return replace(
+            self,
+            signals=(self.signals - np.outer(held, slopes)) * is_left,
+            working=remove(orthonormal(held[:, None]), self.working),
+            free=self.free - held**2 / (held @ held),
+            noise=(self.noise - np.outer(self.noise @ weights, slopes)) * is_left,
+        )
+
     def as_outcome(self, signal: int) -> Array:
         return (self.working if self.working.size else self.signals)[:, signal]
 
@@ -89,6 +111,19 @@ class Rows:
     @cached_property
     def beyond_treatment(self) -> Array:
         return remove(self.along_treatment, self.signals)
+
+    def of_signals(self, places: Array) -> "Rows":
+        working = self.working[:, places] if self.working.size else self.working
+        return replace(self, signals=self.signals[:, places], working=working, noise=self.noise[:, places])
+
+    def with_outcome_of(self, other: "Rows") -> "Rows":
+        """With what the treatment leaves of another person's outcome, row for row as far as theirs go in each half."""
+        theirs = remove(other.along_treatment, other.as_outcome(-1))
+        signals, noise = self.signals.copy(), self.noise.copy()
+        for half in (0, 1):
+            signals[self.half == half, -1] = _as_long(theirs[other.half == half], np.sum(self.half == half))
+        noise[:, -1] = _as_long(other.noise[:, -1], len(noise))
+        return replace(self, signals=signals, noise=noise, working=self.working[:, :0])
 
     def in_half(self, half: int) -> "Rows":
         rows = self.half == half
@@ -107,3 +142,7 @@ class Rows:
         half, free, treatment = rows[:, :3].T.astype(float)
         signals, working = np.hsplit(rows[:, 3:].astype(float), [noise.shape[1]])
         return cls(treatment, signals, working, free, half, noise.astype(float))
+
+
+def _as_long(values: Array, count: int) -> Array:
+    return np.pad(values[:count], (0, max(count - len(values), 0)))

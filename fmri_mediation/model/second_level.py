@@ -71,6 +71,14 @@ class Term:
         """For values of shape (rows, parts, people): who has all parts of a row, and is not left out?"""
         return np.asarray(np.isfinite(values).all(axis=1) & np.isfinite(self.design).all(axis=1))
 
+    def value(self, values: Array) -> Array:
+        """As ``estimate`` gives it, but sooner, if everyone has every value."""
+        is_in = np.isfinite(self.design).all(axis=1)
+        if not self.has_value(values)[:, is_in].all():
+            return self.estimate(values).value
+        roots = np.sqrt(self.weights[is_in])
+        return values[:, :, is_in] @ (np.linalg.pinv(roots[:, None] * self.design[is_in])[-1] * roots)
+
     def estimate(self, values: Array) -> Estimate:
         """Shape (rows, parts). A row that too few people have gets NaN."""
         rows, parts, people = values.shape

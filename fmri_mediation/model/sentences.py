@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from fmri_mediation.errors import counted, joined, listed, percent
 from fmri_mediation.model.effects import Hypothesis
-from fmri_mediation.model.paths import BESIDE_NEIGHBOUR, LASTING, UNCORRECTED
+from fmri_mediation.model.paths import APART, BESIDE_NEIGHBOUR, LASTING, MOST_NOISE, UNCORRECTED
+from fmri_mediation.model.shared_signal import UNEQUAL, Recorded
 from fmri_mediation.noise.misfit import LAG_SECONDS
 from fmri_mediation.record.findings import OF_NUMBER
 from fmri_mediation.record.steps import Part, Span, Stage, Step, step
@@ -25,10 +26,9 @@ GUARDS = {
         "To rule out time on task, every effect had to hold both when all responses had one duration and when each "
         "lasted as long as its trial's reaction."
     ),
-    UNCORRECTED: (
-        "Each b was corrected for scanner noise, which was measured at frequencies without signal or breathing; every "
-        "effect had to pass its test both with and without that correction."
-    ),
+    UNCORRECTED: "Every effect also had to pass its test with the named mediators alone, and with no adjustment of b.",
+    MOST_NOISE: "Every effect also had to pass with a correction for scanner noise that was larger by its own error.",
+    APART: "No pathway between neighbouring regions was counted, as the blur of the images could have made it.",
     BESIDE_NEIGHBOUR: (
         "Every effect also had to pass a one-sided test with each mediator's most correlated neighbour held fixed."
     ),
@@ -60,13 +60,37 @@ def estimation_steps(runs: list[Series]) -> list[Step]:
             (
                 "The mediators' effects on the outcome were estimated only at frequencies up to ",
                 Span.of(*(run.signal_hz or 0 for run in runs)),
-                " Hz, where the haemodynamic signal lies, so that faster scanner noise and breathing had no say. "
-                "Standard deviations are those of that band.",
+                " Hz, where the haemodynamic signal lies, and standard deviations are those of that band.",
             )
+        )
+        steps.append(
+            "Each b was corrected for scanner noise, which was measured at the frequencies with least signal. What "
+            "could not be corrected was added to its error."
         )
     if first.has_outcome and first.mediators.shape[1] > 1 and not first.tr:
         steps.append("For comparison with other studies, each mediator was also fitted alone.")
     return [step(Stage.ESTIMATION, *([each] if isinstance(each, str) else each)) for each in steps]
+
+
+def shared_steps(recorded: Recorded) -> list[Step]:
+    """How b allowed for the signal that the brain shares."""
+    sentences: list[list[Part]] = []
+    if recorded.regions > recorded.named:
+        others = Span.of(recorded.regions - recorded.named)
+        sentences.append(["The model of b also held fixed the recorded regions that were not named (", others, ")."])
+    if recorded.has_whole_brain:
+        sentences.append(["To allow for what the brain shares, that model held fixed the mean of its typical voxels."])
+    if recorded.has_typical:
+        sentences.append(
+            [
+                "To allow for what the regions share, the b of a typical one was taken off each b (Wang et al., 2017), "
+                f"and {percent(UNEQUAL)} of it was added to each error."
+            ]
+        )
+    if recorded.unseen:
+        doubt = Span.of(recorded.unseen)
+        sentences.append(["Each b's error allowed for a bias of ", doubt, " from unseen artefacts such as breathing."])
+    return [step(Stage.ESTIMATION, *parts) for parts in sentences]
 
 
 def sample_sentences(is_joint: bool, is_serial: bool, fdr: float) -> list[str]:

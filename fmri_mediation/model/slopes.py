@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from fmri_mediation.arrays import Array, placed, ratio, remove
+from fmri_mediation.arrays import Array, placed, ratio, remove, unit_length
 from fmri_mediation.estimate import Estimate
 from fmri_mediation.model.background import background_fit
 from fmri_mediation.model.rows import Rows
@@ -45,6 +45,8 @@ class Slopes:
         The share of the outcome's variance, beyond the treatment, that they leave.
     strength : array of shape (K,)
         The square of each b's classical t over its degrees of freedom (Cohen's partial f²).
+    fixed : int array
+        The mediators that were held fixed in every other one's model.
     """
 
     b: Estimate
@@ -53,21 +55,26 @@ class Slopes:
     sum_variance: float
     unexplained: float
     strength: Array
+    fixed: Array
     is_joint: bool
 
 
-def fit_slopes(rows: Rows, mediators: Array, outcome: int, in_band: bool, joint_share: float | None = None) -> Slopes:
+def fits_jointly(rows: Rows, mediators: int, joint_share: float | None = None) -> bool:
+    share = joint_share or (JOINT_SHARE_IN_BAND if rows.are_in_band else JOINT_SHARE)
+    return mediators <= max(min(share * rows.df, rows.df - _LEAST_LEFT), 1)
+
+
+def fit_slopes(rows: Rows, mediators: Array, outcome: int, is_joint: bool) -> Slopes:
     """``mediators`` and ``outcome`` are places among the signals."""
     columns, target = rows.signals[:, mediators], rows.as_outcome(outcome)
-    share = joint_share or (JOINT_SHARE_IN_BAND if in_band else JOINT_SHARE)
     variance = np.sum(remove(rows.along_treatment, target) ** 2) / rows.df
-    if mediators.size <= max(min(share * rows.df, rows.df - _LEAST_LEFT), 1):
+    if is_joint:
         return _joint(rows, columns, target, variance)
-    fit = background_fit(rows.treatment, columns, target, int(rows.df), with_neighbours=in_band)
+    fit = background_fit(rows.treatment, columns, target, int(rows.df), with_neighbours=rows.are_in_band)
     b = fit.estimate[1:]
     beside = None if fit.beside_neighbour is None else fit.beside_neighbour[1:]
     from_b = fit.estimate.se[0] ** 2 - fit.noise / (rows.treatment @ rows.treatment)
-    return Slopes(b, beside, fit.together, from_b, fit.noise / variance, b.t**2 / b.df, is_joint=False)
+    return Slopes(b, beside, fit.together, from_b, fit.noise / variance, b.t**2 / b.df, fit.fixed, is_joint=False)
 
 
 def _joint(rows: Rows, mediators: Array, outcome: Array, variance: float) -> Slopes:
@@ -89,13 +96,22 @@ def _joint(rows: Rows, mediators: Array, outcome: Array, variance: float) -> Slo
     strength = placed(ratio(value**2, classical * df, otherwise=np.inf)[is_known], known, count)
     from_b = classical[0] - noise / (rows.treatment @ rows.treatment) if is_known[0] else np.nan
     together = placed(value, independent, count, 0.0)
-    return Slopes(slopes[1:], None, together[1:], from_b, noise / variance, strength[1:], is_joint=True)
+    fixed = independent[independent > 0] - 1
+    return Slopes(slopes[1:], None, together[1:], from_b, noise / variance, strength[1:], fixed, is_joint=True)
 
 
-def alone_slopes(rows: Rows, mediators: Array | slice, outcomes: Array) -> Estimate:
-    """Each b with no other mediator in the model. ``outcomes`` has one column, or one for each mediator."""
+def alone_slopes(rows: Rows, mediators: Array | slice, outcomes: Array, held: Array | None = None) -> Estimate:
+    """Each b with no other mediator in the model. ``outcomes`` has one column, or one for each mediator.
+
+    So has ``held``, which is what the brain shares, beyond the treatment.
+    """
     free = rows.free - np.sum(rows.along_treatment**2, axis=1)
-    return simple_slopes(rows.beyond_treatment[:, mediators], remove(rows.along_treatment, outcomes), free)
+    causes, targets = rows.beyond_treatment[:, mediators], remove(rows.along_treatment, outcomes)
+    if held is not None:
+        along = unit_length(held)
+        causes, targets = (each - along * np.sum(along * each, axis=0) for each in (causes, targets))
+        free = free - np.mean(along**2, axis=1)
+    return simple_slopes(causes, targets, free)
 
 
 def simple_slopes(causes: Array, targets: Array, free: Array) -> Estimate:

@@ -12,7 +12,7 @@ import numpy as np
 from fmri_mediation.arrays import Array
 from fmri_mediation.estimate import Estimate, from_independent_errors, product_interval
 from fmri_mediation.model.effects import Effect
-from fmri_mediation.model.paths import Paths
+from fmri_mediation.model.paths import SHARED_LEFT, Paths
 from fmri_mediation.model.second_level import Term
 
 
@@ -20,11 +20,13 @@ from fmri_mediation.model.second_level import Term
 class Fitted:
     """An effect in one version. Each estimate has shape (rows, contrasts).
 
-    Its size is the product of the ``factors``. It exists only if all that are ``required`` differ from zero.
+    Its size is the product of the ``factors``. It exists only if all that are ``required`` differ from zero. If it is
+    in more doubt to one side, ``sides`` has the estimates that give the lower end of its interval, and the upper.
     """
 
     factors: list[Estimate]
     required: list[Estimate]
+    sides: tuple[Estimate, Estimate] | None = None
 
     @property
     def _sized(self) -> list[Estimate]:
@@ -50,6 +52,9 @@ class Fitted:
 
     @property
     def interval(self) -> tuple[Array, Array]:
+        if self.sides:
+            below, above = (Fitted([side], []).interval for side in self.sides)
+            return below[0], above[1]
         return product_interval(*self._sized)
 
     @property
@@ -91,16 +96,46 @@ def fit(effect: Effect, paths: Paths, term: Term | None) -> Fitted:
         varying = [link for link in links if link.value.shape[1] > 1] or [common.pop()]
         factors = [*common, _weighted_product(varying, effect.weights)]
         return Fitted(factors, factors)
-    whole = term.estimate(own_values(effect, paths))
+    links = effect.links(paths)
+    doubted = {name: effect.links(paths.doubted(name)) for name in paths.doubts}
+    products = {name: reduce(np.multiply, each) for name, each in doubted.items()}
+    whole, below, above = _in_doubt(term, effect, reduce(np.multiply, links), products)
+    required = [whole]
     # The mean of people's products can differ from zero though a link's mean does not. That is no chain.
-    needs_every_link = term.is_mean and effect.hypothesis is not None and effect.hypothesis.is_chain
-    return Fitted([whole], [whole, *map(term.estimate, effect.links(paths) if needs_every_link else [])])
+    if term.is_mean and effect.hypothesis is not None and effect.hypothesis.is_chain:
+        for place, link in enumerate(links):
+            required.append(_in_doubt(term, effect, link, {name: doubted[name][place] for name in doubted})[0])
+    return Fitted([whole], required, (below, above))
+
+
+def _in_doubt(
+    term: Term, effect: Effect, parts: Array, doubted: dict[str, Array]
+) -> tuple[Estimate, Estimate, Estimate]:
+    """An estimate with the error of its test, with that of its interval's lower end, and with that of the upper.
+
+    People's values have shape (rows, parts, people).
+    """
+    whole = term.estimate(_weighted(effect.weights, parts))
+    either, down, up = np.zeros((3, *whole.value.shape))
+    for name, values in doubted.items():
+        if name.startswith(SHARED_LEFT):
+            # The levels of one mediator have the same bias, while the mediators of a sum each have their own.
+            weights = np.diag(effect.weights[0]) if effect.hypothesis else effect.weights
+            squares = np.nan_to_num(term.value(_weighted(weights, values - parts))) ** 2
+            either += squares.sum(axis=1, keepdims=True) if effect.hypothesis else squares
+        else:
+            shift = np.nan_to_num(term.value(_weighted(effect.weights, values - parts)))
+            down, up = np.minimum(down, shift), np.maximum(up, shift)
+    return whole.widened(either), whole.widened(either + down**2), whole.widened(either + up**2)
+
+
+def _weighted(weights: Array, parts: Array) -> Array:
+    return np.einsum("cp,rpi->rci", weights, parts)
 
 
 def own_values(effect: Effect, paths: Paths) -> Array:
     """Each person's value in a cohort, shape (rows, contrasts, people)."""
-    product = reduce(np.multiply, effect.links(paths))
-    return np.einsum("cp,rpi->rci", effect.weights, product)
+    return _weighted(effect.weights, reduce(np.multiply, effect.links(paths)))
 
 
 def _weighted_product(links: list[Estimate], weights: Array) -> Estimate:

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 from scipy import fft
 
-from fmri_mediation.arrays import TINY, Array, centred, orthonormal, ratio, remove
+from fmri_mediation.arrays import TINY, Array, bridged, centred, orthonormal, ratio, remove
 from fmri_mediation.memory import remembered
 from fmri_mediation.series import Band, Series
 
@@ -15,9 +15,12 @@ LEAST_GAIN = 0.03
 #: A filter shows as a spectrum that falls this many times within an octave, and the second many times in all.
 #: Autoregressive noise falls at most fourfold in an octave.
 _STEEP_FALL, _DEEP_FALL = 12.0, 300.0
-#: A filter removes scanner noise too, so its spectrum goes on down to under one in this many of its peak. That of a
-#: large parcel also falls steeply where the haemodynamic signal ends, but then levels off.
-_BELOW_SCANNER_NOISE = 1000.0
+#: A filter removes scanner noise too, so in the second share of the frequencies, from the top, its spectrum is under
+#: one in this many of its peak. That of a large parcel also falls steeply where the haemodynamic signal ends, but then
+#: levels off: in HCP's, at one in a thousand at most. Filtered ones reach one in 4,000 at any TR.
+_BELOW_SCANNER_NOISE, _TOP_SHARE = 2000.0, 0.2
+#: That peak is sought above this many Hz, as drift can be of any size.
+_ABOVE_DRIFT = 0.02
 #: Below this many Hz, a fall in the spectrum is drift or the task, and no filter.
 _LOWEST_CLIFF = 0.035
 #: fMRI noise is flat below about this many Hz, and falls as a power of frequency above.
@@ -61,13 +64,9 @@ def edge_terms(band: Band, frames: int, tr: float) -> Array:
 
 def _pooled_power(series: Series) -> Array:
     """The mean spectrum of mediators and outcome beyond the task, with censored frames bridged."""
-    frames = np.arange(len(series))
     signals = series.signals
     if not series.keep.all():
-        from scipy.interpolate import CubicSpline
-
-        kept = frames[series.keep]
-        signals = CubicSpline(kept, signals[kept])(np.clip(frames, kept[0], kept[-1]))
+        signals = bridged(signals, series.keep)
     power = fft.dct(centred(signals), norm="ortho", axis=0) ** 2
     # The median is over series that are scaled alike, and so passes over the few that follow the task.
     return np.median(ratio(power, power.mean(axis=0), otherwise=0), axis=1)
@@ -93,7 +92,8 @@ def find_band(series: Series) -> Band | None:
     is_cliff = (smooth > _STEEP_FALL * octave_up) & (smooth.max() > _DEEP_FALL * octave_up)
     hertz = frequencies(power.size, series.tr)
     is_cliff &= hertz > _LOWEST_CLIFF
-    if not is_cliff.any() or smooth.max() < _BELOW_SCANNER_NOISE * smooth.min():
+    floor = np.median(power[int((1 - _TOP_SHARE) * power.size) :])
+    if not is_cliff.any() or smooth[hertz > _ABOVE_DRIFT].max() < _BELOW_SCANNER_NOISE * floor:
         return None
     foot = min(2 * int(is_cliff.argmax()), power.size - 1)
     if smooth[foot:].max() * _DEEP_FALL > _STEEP_FALL * smooth.max():

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from fmri_mediation.arrays import Array
+from fmri_mediation.arrays import Array, orthonormal, remove, unit_length
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.noise.domain import spectra_for_b, to_frequency, to_time
 from fmri_mediation.noise.filters import frequencies
 from fmri_mediation.record.notes import Note
-from fmri_mediation.series import Series
+from fmri_mediation.series import LEAST_REGIONS_TO_SHARE, Series
 
 #: A run's band is widened until it leaves this many degrees of freedom, by this factor at a time.
 _WANTED_DF, _WIDENING = 10, 1.1
@@ -26,6 +26,8 @@ _ABOVE_BREATHING, _GAP = 0.45, (0.2, 0.25)
 _USUAL_BREATHING = (0.26, 0.35)
 #: The frequencies that remain must span this many Hz, or the correction would add more noise than it removes.
 _LEAST_SPAN = 0.02
+#: Failing that, this share of the frequencies is taken from the top.
+_HIGHEST_SHARE = 0.25
 
 
 def with_signal_band(runs: list[Series], signal_hz: float) -> tuple[list[Series], list[Note]]:
@@ -44,28 +46,43 @@ def with_signal_band(runs: list[Series], signal_hz: float) -> tuple[list[Series]
 
 
 def scanner_noise(run: Series) -> Array:
-    """Rows of the signals that hold the run's scanner noise alone, in order of time.
+    """Rows of the signals that hold the run's scanner noise, in order of time.
 
-    The noise is white, so it is as strong in the signal band. There are no rows if the frames are too slow to show
-    it, or if a filter has removed it.
+    The noise is white, so it is as strong in the signal band. Slow or filtered frames have no frequency without signal,
+    and their highest ones serve. A signal that is passed on has the same b there, and so corrects nothing.
     """
-    if not run.tr or not run.signal_hz or (run.band and run.band.high):
+    if not run.tr or not run.signal_hz:
         return np.empty((0, run.signals.shape[1]))
-    # Censored frames are closed up, as a gap would spread slow signal over all frequencies.
-    kept = run.clean(run.signals)[run.keep]
-    is_noise = _holds_only_noise(frequencies(len(kept), run.tr), run.tr, run.signal_hz)
-    return to_time(to_frequency(kept, serial=True)[is_noise], serial=True)
+    if run.band and run.band.high:
+        passed = spectra_for_b(replace(run, signal_hz=run.band.high))
+        highest = slice(int((1 - _HIGHEST_SHARE) * len(passed.signals)), None)
+        noise = passed.signals[highest] / np.sqrt(np.mean(1 - np.sum(passed.held[highest] ** 2, axis=1)))
+    else:
+        # Censored frames are closed up, as a gap would spread slow signal over all frequencies.
+        kept = run.clean(run.signals)[run.keep]
+        noise = to_frequency(kept, serial=True)[
+            _holds_least_signal(frequencies(len(kept), run.tr), run.tr, run.signal_hz)
+        ]
+    if noise.shape[1] > LEAST_REGIONS_TO_SHARE:  # what all regions share there is breathing, which is not white
+        noise = remove(orthonormal(unit_length(noise).sum(axis=1, keepdims=True)), noise)
+    return to_time(noise, serial=True)
 
 
-def _holds_only_noise(hertz: Array, tr: float, signal_hz: float) -> Array:
+def _holds_least_signal(hertz: Array, tr: float, signal_hz: float) -> Array:
     folded = 1 / tr - hertz
     holds_breathing = (folded > _USUAL_BREATHING[0]) & (folded < _USUAL_BREATHING[1])
     in_gap = (hertz > _GAP[0]) & (hertz < _GAP[1]) & ~holds_breathing
-    for candidates in (hertz > _ABOVE_BREATHING, in_gap):
+    highest = hertz >= (1 - _HIGHEST_SHARE) * 0.5 / tr
+    for candidates in (hertz > _ABOVE_BREATHING, in_gap, highest):
         is_noise = candidates & (hertz > signal_hz)
         if is_noise.mean() * 0.5 / tr >= _LEAST_SPAN:
             return is_noise
-    return np.zeros(hertz.size, dtype=bool)
+    return highest
+
+
+def breathing_folds_in(tr: float, signal_hz: float) -> bool:
+    """Whether usual breathing appears in the signal band, as frames are too slow to follow it."""
+    return 1 / tr - _USUAL_BREATHING[1] < signal_hz
 
 
 def _wide_enough(run: Series) -> Series:

@@ -1,7 +1,9 @@
 """Signals from images: the mediators by dual regression on maps, and the outcome as a region's mean."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +19,7 @@ from fmri_mediation.imaging.components import Components
 from fmri_mediation.imaging.extraction import region_mean, regression_sums, responses
 from fmri_mediation.imaging.maps import Image, MemoryImage
 from fmri_mediation.imaging.reduction import MOST_COMPONENTS
-from fmri_mediation.imaging.region import Region, find_region, margin_for
+from fmri_mediation.imaging.region import Region, Zone, find_region, margin_for
 from fmri_mediation.imaging.space import Space, Surface, whole_space
 from fmri_mediation.imaging.stacks import Matrix, Stack
 from fmri_mediation.imaging.summary import EDGE_REACH, MapSummary, cutoffs_of
@@ -34,8 +36,12 @@ from fmri_mediation.record import layout
 from fmri_mediation.record.facts import MediatorFacts, OutcomeFacts
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.steps import Part, Span, Stage, Step, step
+from fmri_mediation.series import WHOLE_BRAIN
 from fmri_mediation.settings import Settings
 from fmri_mediation.sources import Source
+
+#: A mask, or the parcels of an atlas, stand for the whole brain if they take over this share of it.
+_MOST_OF_BRAIN = 0.5
 
 
 @dataclass(frozen=True)
@@ -86,16 +92,18 @@ class ImageSignals:
         self.cache = cache
         self.clock = clock
         whole = whole_space(stacks[0].images[0], search.space, settings.mni, settings.surfaces)
-        self.seen = self._survey(whole)
+        self.seen = self._survey(whole, settings.mask)
         inside = self.seen.inside
         if self.shared.mask is not None:
             inside = np.unpackbits(self.shared.mask, count=inside.size).astype(bool)
         earlier = EarlierMaps.of_result(settings.maps, whole) if settings.maps else None
         self.space = whole.within(earlier.mask(whole, inside) if earlier else inside)
-        margin = margin_for(self.seen.smoothness) if settings.margin is None else settings.margin
-        self.regions = {spec: find_region(spec, settings.radius, margin, self.space, self.seen) for spec in outcomes}
+        self.margin = margin_for(self.seen.smoothness) if settings.margin is None else settings.margin
+        self.regions = {
+            spec: find_region(spec, settings.radius, self.margin, self.space, self.seen) for spec in outcomes
+        }
         self.supplied = earlier or self._supplied(whole, search)
-        self.stages = Stages(stacks, self.space, settings, cache, clock)
+        self.stages = Stages(stacks, self.space, self._brain(whole), settings, cache, clock)
         self._check_options(alone=shared is None)
 
     def _supplied(self, whole: Space, search: MelodicSearch) -> Patterns | Spheres | SuppliedMaps | None:
@@ -106,9 +114,7 @@ class ImageSignals:
             return Spheres.find(table, settings.radius, whole)
         return SuppliedMaps.find(settings, self.space, list(search.places), search.task)
 
-    def _survey(self, whole: Any) -> Survey:
-        mask = self.settings.mask
-
+    def _survey(self, whole: Any, mask: Source | None) -> Survey:
         def compute() -> Entry:
             seen = survey(self.stacks, whole, open_image(mask) if mask else None, self.settings.jobs)
             masks = np.packbits(list(seen.masks.values()), axis=1)
@@ -120,6 +126,16 @@ class ImageSignals:
         masks = np.unpackbits(entry["masks"], axis=1, count=whole.size).astype(bool)
         by_name = {stack.name: inside for stack, inside in zip(self.stacks, masks, strict=True)}
         return Survey(whole, by_name, entry["mean"], float(entry["smoothness"]))
+
+    def _brain(self, whole: Space) -> Space:
+        """Where the shared signal is measured. The mean of a small mask would be the signal that is sought there."""
+        if not (self.settings.mask and self.settings.holds_others):
+            return self.space
+        with suppress(InputError):  # the images may show no brain of their own
+            brain = self._survey(whole, None).inside | self.space.chosen
+            if self.space.size < _MOST_OF_BRAIN * brain.sum():
+                return whole.within(brain)
+        return self.space
 
     def _check_options(self, alone: bool) -> None:
         settings = self.settings
@@ -176,11 +192,11 @@ class ImageSignals:
         return ica_components(entry, self.settings.components)
 
     @cached_property
-    def _chosen(self) -> Array | slice:
-        """Dual regression uses every map; ``--mediators`` then keeps some."""
+    def _chosen(self) -> Array:
+        """Dual regression uses every map; ``--mediators`` then names some."""
         names = self._all_components.names
         if not self.settings.mediators:
-            return slice(None)
+            return np.ones(len(names), dtype=bool)
         wanted = choose(self.settings.mediators, self.supplied.names if self.supplied else names, "--mediators")
         chosen = np.isin(names, wanted)
         if not chosen.any():
@@ -188,24 +204,50 @@ class ImageSignals:
         return chosen
 
     @cached_property
-    def _summary(self) -> MapSummary:
-        everything = self._all_components
-        chosen = self._chosen
-        components = replace(
-            everything,
-            maps=everything.maps[chosen],
-            names=np.array(everything.names, dtype=object)[chosen].tolist(),
-            coverage=None if everything.coverage is None else everything.coverage[chosen],
-        )
-        if self.settings.mediators:
-            components = replace(components, fingerprint=digest(everything.fingerprint, self.settings.mediators))
+    def _columns(self) -> Array:
+        """The places of the named maps, and then of the others that are held fixed."""
+        return np.append(np.flatnonzero(self._chosen), np.flatnonzero(~self._chosen & self.settings.holds_others))
+
+    @cached_property
+    def _all_summary(self) -> MapSummary:
+        components = self._all_components
         key = stage_key("cutoffs", components.fingerprint, components.source, self.space.signature, self.space.chosen)
         entry = self.cache.recall(key, lambda: {"cutoffs": cutoffs_of(components, self.settings.jobs)})
         return MapSummary(self.space, components, entry["cutoffs"])
 
     @cached_property
+    def _summary(self) -> MapSummary:
+        """Of the named maps."""
+        if not self.settings.mediators:
+            return self._all_summary
+        everything, chosen = self._all_components, self._chosen
+        components = replace(
+            everything,
+            maps=everything.maps[chosen],
+            names=list(compress(everything.names, chosen)),
+            coverage=None if everything.coverage is None else everything.coverage[chosen],
+            fingerprint=digest(everything.fingerprint, self.settings.mediators),
+        )
+        return MapSummary(self.space, components, self._all_summary.cutoffs[chosen])
+
+    @cached_property
+    def _apart(self) -> tuple[Array, Array] | None:
+        """What keeps a network's parcels apart. Dual regression on ICA maps undoes their blur by itself."""
+        if "all" not in self.settings.outcome or not self._all_components.is_atlas:
+            return None
+        return self._all_summary.kept_apart(self.margin)
+
+    @cached_property
+    def _zones(self) -> dict[Place | None, Zone]:
+        """Each outcome's; and, under None, that of a network."""
+        zones: dict[Place | None, Zone] = dict(list(self.regions.items()))
+        if self._apart and self._apart[0].any():
+            zones[None] = Zone(self._apart[0], self._apart[0])
+        return zones
+
+    @cached_property
     def _sums(self) -> tuple[list[Entry], list[list[Entry]]]:
-        return self.stages.sums(self._all_components, list(self.regions.values()))
+        return self.stages.sums(self._all_components, list(self._zones.values()))
 
     @cached_property
     def _images(self) -> dict[str, Image]:
@@ -223,23 +265,22 @@ class ImageSignals:
             images[layout.COORDINATES] = MemoryImage(whole, whole.places.T, ["x", "y", "z"])
         return images
 
-    def extract(self, outcome: Place | None) -> Signals:
+    def extract(self, outcome: Place | None, is_network: bool = False) -> Signals:
         region = self.regions[outcome] if outcome else None
         wholes, zones = self._sums
-        sums = [entry["sums"] for entry in wholes]
-        outcomes = None
-        if outcome:
-            own = [each[list(self.regions).index(outcome)] for each in zones]
-            outcomes = [entry["outcome"] for entry in own]
-            if not self.settings.follows_paper:
-                sums = [whole - entry["sums"] for whole, entry in zip(sums, own, strict=True)]
-        values = [responses(each, self._all_components)[:, self._chosen] for each in sums]
+        has_zone = outcome in self._zones and bool(outcome or is_network)
+        own = [each[list(self._zones).index(outcome)] if has_zone else {} for each in zones]
+        outcomes = [entry["outcome"] for entry in own] if outcome else None
+        left_out = [{} if self.settings.follows_paper else entry for entry in own]
+        values = list(map(self._values, wholes, left_out))
         with self.clock.stage("maps", "Describing the components"):
             mediators, notes = self._described(region)
             masks = {"brain": np.ones(self.space.size, dtype=bool)}
             if region:
                 masks |= {"outcome": region.inside, "outcome and margin": region.zone}
             images = self._images | {layout.MASKS: MemoryImage(self.space, np.array(list(masks.values())), list(masks))}
+        if is_network and self._apart:
+            mediators = replace(mediators, neighbours=self._apart[1][np.ix_(self._chosen, self._chosen)])
         self.cache.keep_recalled()
         return Signals(
             replace(mediators, images=images),
@@ -248,9 +289,15 @@ class ImageSignals:
             self._outcome_facts(region) if region else None,
             outcomes,
             [entry["global"] for entry in wholes],
-            self._steps(mediators, region),
+            self._steps(mediators, region, has_zone and is_network),
             notes + self._lost_notes(wholes),
         )
+
+    def _values(self, whole: Entry, zone: Entry) -> Array:
+        """One stack's mediators and what else is held, without the zone if there is one."""
+        values = responses(whole["sums"] - zone.get("sums", 0), self._all_components)[:, self._columns]
+        shared = (whole["typical_sum"] - zone.get("typical_sum", 0)) / whole["typical_count"]
+        return np.column_stack([values, shared]) if self.settings.holds_others else values
 
     def stack_means(self) -> tuple[Array, Array]:
         """What centring has taken from each stack's mediators and global signal, beyond the mean of all stacks."""
@@ -260,7 +307,8 @@ class ImageSignals:
         matrix = Matrix((means - means.mean(axis=0)) * valid, means.mean(axis=0), valid)
         components = self._all_components
         sums = regression_sums(matrix, components.maps, components.are_independent, self.settings.jobs)
-        return responses(sums, components)[:, self._chosen], region_mean(matrix)
+        values, mean = responses(sums, components)[:, self._columns], region_mean(matrix)
+        return (np.column_stack([values, mean]) if self.settings.holds_others else values), mean
 
     def _described(self, region: Region | None) -> tuple[Mediators, list[Note]]:
         summary = self._summary
@@ -300,9 +348,25 @@ class ImageSignals:
             notes += _coverage_notes(names, components.coverage, uncovered, self.settings.least_coverage)
             excluded = excluded | uncovered
         absent = sorted(set(self.supplied.names) - set(self._all_components.names)) if self.supplied else []
-        return Mediators(
-            components.names, table, excluded, {}, on_edge, summary.clusters, self.space, absent, summary.neighbours
-        ), notes
+        others = self._others(region)
+        excluded = np.append(excluded, list(others.values())).astype(bool)
+        described = Mediators(components.names, table, excluded, {}, on_edge, summary.clusters, self.space, absent)
+        return replace(described, others=list(others)), notes
+
+    def _others(self, region: Region | None) -> dict[str, bool]:
+        """What was recorded but not named, and whether each stays out of the model."""
+        if not self.settings.holds_others:
+            return {}
+        everything = self._all_components
+        is_out = np.zeros(len(everything.names), dtype=bool)
+        if region and self.settings.mediators:
+            is_out |= self._all_summary.overlaps(region)
+        if everything.coverage is not None:
+            is_out |= everything.coverage < self.settings.least_coverage
+        others = dict(compress(zip(everything.names, is_out.tolist(), strict=True), ~self._chosen))
+        # Parcels that fill the brain hold its mean already.
+        mapped = np.count_nonzero(everything.maps.any(axis=0)) if everything.is_atlas else 0
+        return others | {WHOLE_BRAIN: bool(mapped > _MOST_OF_BRAIN * self.stages.brain.size)}
 
     def _facts(self) -> MediatorFacts:
         return MediatorFacts(
@@ -324,7 +388,7 @@ class ImageSignals:
             outcome_checksum=self.cache.checksum(region.files[0]) if region.files else None,
         )
 
-    def _steps(self, mediators: Mediators, region: Region | None) -> list[Step]:
+    def _steps(self, mediators: Mediators, region: Region | None, are_kept_apart: bool) -> list[Step]:
         count = len(mediators.names)
         chosen = ", chosen in advance" if self.settings.mediators else ""
         if self.supplied:
@@ -348,6 +412,9 @@ class ImageSignals:
                 sentences.append(
                     ["Of the maps, ", Span.of(own), " held that region's own signal and stayed out of the model."]
                 )
+        if are_kept_apart:
+            margin = Span.of(self.margin)
+            sentences.append(["Parcels gave up their borders, so as to lie ", margin, " mm apart where they could."])
         if self.space.is_mni:
             sentences.append(["Peaks were named from the Harvard-Oxford atlas (Desikan et al., 2006)."])
         return steps + [step(Stage.VARIABLES, *parts) for parts in sentences]

@@ -1,6 +1,6 @@
 """Signals from region series: one region is the outcome, and the others are the mediators."""
 
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
@@ -31,18 +31,17 @@ from fmri_mediation.readers.sample import Mediators, Signals
 from fmri_mediation.record.facts import MediatorFacts, OutcomeFacts
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.sentences import mediators_step
+from fmri_mediation.series import LEAST_REGIONS_TO_SHARE
 from fmri_mediation.settings import Settings
 from fmri_mediation.sources import Source
 
 #: A region that lacks values in more than this share of a run's frames is left out; with fewer, the frames are.
 _MOST_GAPS = 0.05
-#: The global signal of region series is the median of this many at least.
-LEAST_FOR_GLOBAL = 10
 
 
 def global_signal(mediators: Array, keep: Array) -> Array:
     """The median over standardised regions, shape (n,). Their mean would only repeat what the model holds."""
-    if mediators.shape[1] < LEAST_FOR_GLOBAL:
+    if mediators.shape[1] < LEAST_REGIONS_TO_SHARE:
         raise InputError(
             f"{mediators.shape[1]} regions are too few to tell a global signal from their own. Drop --global-signal."
         )
@@ -181,7 +180,7 @@ class RegionSignals:
         lines = [f"outcome: the region {self.names[self.outcomes[outcome]]}"] if outcome else []
         return [*lines, f"mediators: {self._mediating(outcome).sum()} regions"]
 
-    def extract(self, outcome: Place | None) -> Signals:
+    def extract(self, outcome: Place | None, is_network: bool) -> Signals:
         chosen = self._mediating(outcome)
         places, is_mni = self._places
         bridged = [filled(values) for values in self.values]
@@ -213,13 +212,20 @@ class RegionSignals:
             else run.confounds.global_signal
             for values, run in runs
         ]
+        ends = np.append(np.flatnonzero(chosen), [self.outcomes[outcome]] if outcome else []).astype(int)
+        neighbours = near_centres(places)[np.ix_(ends, ends)] if np.isfinite(places).any() else None
+        if outcome and neighbours is not None:
+            table["neighbours"] = neighbours[:-1, -1]
+        held = others & ~chosen & self.settings.holds_others
+        columns = np.append(np.flatnonzero(chosen), np.flatnonzero(held))
         mediators = Mediators(
             names,
             table,
-            np.zeros(len(names), dtype=bool),
+            np.zeros(columns.size, dtype=bool),
             absent=list(compress(self.names, ~self.covered)),
-            neighbours=partial(near_centres, places[chosen]),
+            neighbours=neighbours,
+            others=list(compress(self.names, held)),
         )
         steps = [mediators_step(len(names), "region", ", chosen in advance" if self.settings.mediators else "")]
-        values = [each[:, chosen] for each in bridged]
+        values = [each[:, columns] for each in bridged]
         return Signals(mediators, facts, values, outcome_facts, outcomes, global_signals, steps, [])

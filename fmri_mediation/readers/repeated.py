@@ -154,11 +154,11 @@ class RepeatedMeasures:
 
     def _as_rows(self, level: str, series: Series, sentence: str, notes: list[Note]) -> Sample:
         """One Sample for everyone, with a table of each person's means."""
-        names = self.found.mediators.names
+        names = self.whole.mediators.names
         means = {
             "subject": np.repeat(list(self._usable), len(names)),
             "mediator": names * len(self._usable),
-            "mean": self._means(self.found.mediators.values).ravel(),
+            "mean": self._means(self.found.mediators.values[:, : len(names)]).ravel(),
         }
         sample = replace(
             self.whole,

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
-import numpy as np
 import pandas as pd
 
 from fmri_mediation.arrays import Array
@@ -29,16 +28,18 @@ class Mediators:
     ----------
     table : DataFrame
         One row a mediator, with its place and flags. It may have no columns.
-    excluded : bool array of shape (K,)
-        Those that stay in the tables but out of the model.
+    others : list of str
+        What else was recorded. Its values follow those of the named mediators, and the model of b holds it fixed.
+    excluded : bool array
+        Those that stay out of the model, among the named and the others.
     on_edge : bool array of shape (K,), or None
         Those whose map has the outcome region on its edge.
     clusters : function or None
         Gives the table of clusters for the mediators at some indices.
     absent : list of str
         Those that the data name, but that this subject has no values for.
-    neighbours : function
-        Gives a bool array of shape (K, K): the pairs that lie so close that smoothing may mix their signals.
+    neighbours : bool array, or None
+        The pairs that lie so close that blur may mix their signals. After the mediators comes the outcome, if any.
     """
 
     names: list[str]
@@ -49,7 +50,8 @@ class Mediators:
     clusters: Callable[[list[int]], pd.DataFrame] | None = None
     space: Space | None = None
     absent: list[str] = field(default_factory=list)
-    neighbours: Callable[[], Array] = lambda: np.zeros((0, 0), dtype=bool)
+    neighbours: Array | None = None
+    others: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Signals:
 
     Attributes
     ----------
-    values : arrays of shape (n, K)
+    values : arrays of shape (n, named and other mediators)
     outcomes, global_signals : arrays of shape (n,)
     outcome_facts : OutcomeFacts or None
         Like ``outcomes``, it is None if the outcome is not in the brain.

@@ -58,6 +58,7 @@ class ScanReader:
         tries_lags: bool = True,
     ) -> None:
         self.settings = settings
+        self.tree, self.subject = tree, subject
         self.tries_lags = tries_lags
         self.shared = shared
         self.clock = clock
@@ -77,6 +78,13 @@ class ScanReader:
             self.signals = ImageSignals(
                 self._stacks(), outcomes, self._melodic_search(tree), shared, settings, self.cache, clock
             )
+
+    def censor_motion(self, limit: float | None) -> None:
+        """With a stricter limit for the model alone. The maps and the signals stay as they are."""
+        if limit != self.settings.scrub:
+            self.settings = self.settings.changed(scrub=limit)
+            self.scans = _as_asked(self.tree.load(self.subject, self.settings), self.settings)
+            self._designs.clear()
 
     def _stacks(self) -> list[Stack]:
         return [
@@ -170,7 +178,7 @@ class ScanReader:
         self.cache.keep_recalled()
         outcome = _in_brain(question)
         design = self._design(question)
-        signals = self.signals.extract(outcome).of_runs(self._places(design))
+        signals = self.signals.extract(outcome, question.is_network).of_runs(self._places(design))
         runs = self._runs(signals, question, design)
         with self.clock.stage("design"):
             series, design_steps = design.filled(
@@ -178,6 +186,7 @@ class ScanReader:
             )
             lag_tables, timing_notes = self._lags(signals, design) if self.tries_lags else ({}, [])
             moved = self._motion_share(signals, design)
+        moved = moved[: len(signals.mediators.names)]
         table = signals.mediators.table.assign(motion_r2=moved, motion_like=moved > MOTION_LIKE)
         outcome_facts = signals.outcome_facts or OutcomeFacts(
             outcome=question.behaviour or "every region", is_network=question.is_network
@@ -250,7 +259,8 @@ class ScanReader:
             values = [np.column_stack(pair) for pair in zip(values, signals.outcomes, strict=True)]
         fit = fit_by_lag([self._lag_models[run.name] for run in design.runs], values)
         table = pd.DataFrame({"onset_shift": LAGS + self.timing.shift, "explained": fit})
-        return {"lags": table}, lag_notes(fit, self.timing.shift)
+        seconds = sum(run.tr * run.confounds.keep.sum() for run in design.runs)
+        return {"lags": table}, lag_notes(fit, self.timing.shift, seconds)
 
     def _motion_share(self, signals: Signals, design: TaskDesign) -> np.ndarray:
         shares = []

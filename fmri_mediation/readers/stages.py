@@ -12,10 +12,10 @@ from fmri_mediation.clock import Clock
 from fmri_mediation.errors import InputError
 from fmri_mediation.execution.cache import Cache, Entry, stage_key
 from fmri_mediation.imaging.components import Components
-from fmri_mediation.imaging.extraction import region_mean, regression_sums
+from fmri_mediation.imaging.extraction import region_mean, regression_sums, summed, typical_locations
 from fmri_mediation.imaging.ica import nilearn_canica, unmix
 from fmri_mediation.imaging.reduction import group_pca, reduce_run
-from fmri_mediation.imaging.region import Region
+from fmri_mediation.imaging.region import Zone
 from fmri_mediation.imaging.space import Space, Volume
 from fmri_mediation.imaging.stacks import Matrix, Stack
 from fmri_mediation.names import numbered
@@ -85,10 +85,14 @@ def ica_components(entry: Entry, asked: int | None) -> Components:
 
 @dataclass
 class Stages:
-    """Stacks in one space. Their images are read only when a stage is not in the cache."""
+    """Stacks in one space. Their images are read only when a stage is not in the cache.
+
+    ``brain`` is the same space, unless a mask has cut that to a small part of the brain.
+    """
 
     stacks: list[Stack]
     space: Space
+    brain: Space
     settings: Settings
     cache: Cache
     clock: Clock
@@ -195,7 +199,7 @@ class Stages:
                 key, lambda: _ica_entry(*nilearn_canica(paths, space, count, settings.smoothing, settings.seed))
             )
 
-    def sums(self, components: Components, regions: list[Region]) -> tuple[list[Entry], list[list[Entry]]]:
+    def sums(self, components: Components, regions: list[Zone]) -> tuple[list[Entry], list[list[Entry]]]:
         """For each stack: its sums over the whole brain, and its sums and outcome for each region.
 
         If the whole brain's sums are cached, only the regions' own locations are read.
@@ -210,9 +214,9 @@ class Stages:
         return [whole for whole, _ in each], [zones for _, zones in each]
 
     def _sums_key(self, index: int, components: Components) -> str:
-        return stage_key("series", self._keys[index], components.fingerprint, components.source)
+        return stage_key("series", self._keys[index], components.fingerprint, components.source, self.brain.chosen)
 
-    def _stack_sums(self, index: int, components: Components, regions: list[Region]) -> tuple[Entry, list[Entry]]:
+    def _stack_sums(self, index: int, components: Components, regions: list[Zone]) -> tuple[Entry, list[Entry]]:
         demean = components.are_independent
         any_zone = np.any([region.zone for region in regions], axis=0)
         near: list[Matrix] = []
@@ -221,15 +225,29 @@ class Stages:
             matrix = self._matrix(index)
             self.clock.tell(f"Dual regression of {self.stacks[index].name}")
             sums = regression_sums(matrix, components.maps, demean, self.settings.jobs)
-            return {"sums": sums, "mean": matrix.mean, "lost": ~matrix.valid, "global": region_mean(matrix)}
+            everywhere = matrix if self.brain is self.space else self.stacks[index].read(self.brain)
+            typical = typical_locations(everywhere)
+            return {
+                "sums": sums,
+                "mean": matrix.mean,
+                "lost": ~matrix.valid,
+                "global": region_mean(matrix),
+                "typical": typical[self.space.chosen[self.brain.chosen]],
+                "typical_count": typical.sum(),
+                "typical_sum": summed(everywhere, typical),
+            }
 
-        def zone(region: Region) -> Entry:
+        def zone(region: Zone) -> Entry:
             if not near:
                 held = self._held.get(index)
                 near.append(held.within(any_zone) if held else self.stacks[index].read(self.space.within(any_zone)))
             matrix = near[0].within(region.zone[any_zone])
             sums = regression_sums(matrix, components.maps[:, region.zone], demean, 1)
-            return {"sums": sums, "outcome": region_mean(matrix, region.inside[region.zone])}
+            return {
+                "sums": sums,
+                "outcome": region_mean(matrix, region.inside[region.zone]),
+                "typical_sum": summed(matrix, whole["typical"][region.zone]),
+            }
 
         key = self._sums_key(index, components)
         whole = self.cache.get(key, whole_brain)

@@ -236,7 +236,9 @@ class TableReader:
 
     def read(self, question: Question) -> Sample | People:
         signals = self._signals()
-        found = replace(self.found, mediators=Terms(signals.values[0], tuple(signals.mediators.names)))
+        found = replace(
+            self.found, mediators=Terms(signals.values[0], (*signals.mediators.names, *signals.mediators.others))
+        )
         if self.settings.global_signal:
             found = replace(found, covariates=found.covariates + global_term(signals.global_signals[0]))
         if self.settings.screen and not self.tr:

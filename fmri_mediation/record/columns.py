@@ -139,7 +139,6 @@ _COLUMNS = {
     "cause": Meaning("Why the subject failed."),
     # The group
     "subjects": Meaning("How many subjects have an estimate."),
-    "trace": Meaning("Whether a confirmed pathway is under a quarter of the size of the largest confirmed one."),
     "ab_covariance": Meaning("The part of ab that comes from a and b going together over subjects.", _SD),
     "share": Meaning("The share of subjects who have both paths, with the cohort's signs."),
     "share_low": Meaning("The lower end of the share's 95% interval."),
@@ -160,9 +159,11 @@ _COLUMNS = {
     "keeps_size": Meaning("Whether the pathway keeps its sign and at least half of its size."),
     "reversed_ab": Meaning("ab when outcome and mediator change places.", _SD),
     "reversed_p": Meaning("The uncorrected p-value of reversed_ab."),
-    "interaction": Meaning("How much b changes with one standard deviation of the treatment.", _SD),
+    "interaction": Meaning("The difference in b when the treatment is its own moderator.", _SD),
     "interaction_p": Meaning("The uncorrected p-value of the interaction."),
     "interaction_q": Meaning("The false discovery rate of the interaction, over the pathways in this table."),
+    "control_ab": Meaning("ab when each subject's outcome is replaced by another subject's.", _SD),
+    "control_p": Meaning("The uncorrected p-value of control_ab."),
     "runs": Meaning("The number of runs for each subject."),
     "rows": Meaning("The number of rows."),
     "power": Meaning("The chance of finding the pathway at the pilot's false discovery rate."),
@@ -271,7 +272,9 @@ _BY_TABLE = {
         "outcome": Meaning("The region that it leads to."),
         "p": Meaning("The pathway's uncorrected p-value; for one subject, the larger of those of a and b."),
         "both_ways": Meaning("Whether the reverse pathway is confirmed too. The two are then one coupled pair."),
-        "neighbours": Meaning("Whether the two regions lie so close that smoothing may mix their signals."),
+        "neighbours": Meaning(
+            "Whether the two regions lie so close that blur could join them. Such a pair is never confirmed."
+        ),
     },
     "hypotheses": _test_of("the hypothesis's effect")
     | {

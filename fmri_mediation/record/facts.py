@@ -8,6 +8,9 @@ from fmri_mediation.settings.combinations import FRAMES, LABELS
 
 #: What a row of the analysis is.
 Unit = Literal["frame", "trial", "row"]
+#: How b allows for the signal that the brain shares: by the images' own, by what the regions have in common, or because
+#: it had been removed. It is unknown if too little was recorded.
+SharedSignal = Literal["whole brain", "regions", "removed", "unknown", "not asked"]
 
 
 class ScanFacts(Frozen):
@@ -154,6 +157,7 @@ class ModelFacts(Frozen):
     moderator_levels: list[str] = []
     moderator_values: list[float] = []
     halves: list[str] = []
+    shared_signal: SharedSignal = "not asked"
     claim: str = ""
     detectable: dict[str, float] = {}
     least_detected: dict[str, float] = {}

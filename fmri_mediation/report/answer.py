@@ -11,6 +11,7 @@ from fmri_mediation.names import folded
 from fmri_mediation.report.sections import checks, hypotheses, levels, network, sections_of, voxelwise
 from fmri_mediation.report.wording import chance, named, names_of, number, sizes_in, verb, with_interval
 from fmri_mediation.results.view import View
+from fmri_mediation.series import LEAST_REGIONS_TO_SHARE
 from fmri_mediation.settings.options import ALPHA
 
 _REPLICATED = {
@@ -28,6 +29,10 @@ _PAPER_CAVEAT = (
 _COHORT_KNOWS_MORE = (
     "This page knows this subject alone. A cohort's page also knows the others, and may still find it probable that "
     "this subject has a pathway."
+)
+_SHARED_UNKNOWN = (
+    f"But under {LEAST_REGIONS_TO_SHARE} other regions were recorded, so a pathway cannot be told from the signal that "
+    "the whole brain shares."
 )
 _DOUBTS = {
     "overlaps_outcome": "holds the outcome region's own signal",
@@ -50,14 +55,14 @@ class Answer:
 def answer(view: View) -> Answer:
     of_sections = [remark for section in sections_of(view) for remark in section.remarks(view)]
     if view.is_network:
-        return Answer(verdict(view), network.entries(view), of_sections)
+        return Answer(verdict(view), network.entries(view), of_sections + _neighbours(view))
     if view.leads_with_voxels and view.findings.empty:
         return Answer(verdict(view), [], [*of_sections, f"As to independent components: {_count_of_pathways(view)}"])
     pathways = [_pathway(view, row) for row in view.leading.itertuples()]
     remarks = _as_probability(view) + _hidden_cause(view) + _meaning(view)
     if view.findings.empty:
         remarks += _what_was_missed(view)
-    remarks += _standard(view) + _alone(view) + _doubts(view.findings)
+    remarks += _standard(view) + _neighbours(view) + _alone(view) + _doubts(view.findings)
     return Answer(verdict(view), pathways, remarks + of_sections)
 
 
@@ -68,6 +73,11 @@ def one_line(view: View) -> str:
 
 
 def verdict(view: View) -> str:
+    is_in_doubt = view.record.shared_signal == "unknown" and len(view.findings)
+    return " ".join([_what_was_found(view), *([_SHARED_UNKNOWN] if is_in_doubt else [])])
+
+
+def _what_was_found(view: View) -> str:
     if view.is_network:
         return " ".join([network.verdict(view), *([levels.labels_verdict(view)] if view.has("labels") else [])])
     sentences = [levels.labels_verdict(view) if view.has("labels") else _count_of_pathways(view)]
@@ -100,11 +110,6 @@ def _count_of_pathways(view: View) -> str:
     if not count:
         return f"No pathway {route} was {view.found} {among}."
     sentence = f"{counted(count, 'pathway')} {route} {verb(count, 'is', 'are')} {view.found} {among}"
-    if view.is_group:
-        traces = int(view.findings["trace"].sum())
-        return sentence + (
-            f"; {traces} of them {verb(traces, 'is only a trace', 'are only traces')}." if traces else "."
-        )
     if not view.is_graded:
         return f"{sentence}."
     replicated = int(view.findings["confirmed"].sum())
@@ -206,13 +211,24 @@ def _standard(view: View) -> list[str]:
         return [_COHORT_KNOWS_MORE] if view.record.command == "run" else []
     if view.is_group:
         meaning = f"Confirmed means that the mean ab over subjects is not zero, at {view.rate}."
-        return [meaning, *_traces(view), *_halves_of_cohort(view)]
+        return [meaning, *_halves_of_cohort(view)]
     if not view.is_graded:
         return [f"Confirmed means that {_REPLICATED[view.claim].replace(' also', '')}, at {view.rate}."]
     meaning = f"Detected means that all the data together show the pathway, at {view.rate}."
     if not view.halves:
         return [f"{meaning} These data are too few to test replication."]
     return [f"{meaning} Replicated means that {_REPLICATED[view.claim]}."]
+
+
+def _neighbours(view: View) -> list[str]:
+    near = view.mediators[view.mediators.reindex(columns=["neighbours"])["neighbours"].eq(True)]
+    if near.empty or view.record.migrated_from:
+        return []
+    if view.is_network:
+        return [f"The {len(near):,} pathways between neighbours are not counted, as the images' blur could make them."]
+    return [
+        f"No pathway through the outcome's neighbours is counted, as the images' blur could make it: {names_of(near)}."
+    ]
 
 
 def _alone(view: View) -> list[str]:
@@ -225,13 +241,6 @@ def _alone(view: View) -> list[str]:
     )
     alone = listed(sizes, 6) or "none"
     return [f"Each ab holds the other mediators fixed. Taken alone, and uncorrected, these pass their test: {alone}."]
-
-
-def _traces(view: View) -> list[str]:
-    traces = view.findings[view.findings["trace"]]
-    if traces.empty:
-        return []
-    return [f"Traces, under a quarter of the largest pathway's size, pass through {names_of(traces)}."]
 
 
 def _halves_of_cohort(view: View) -> list[str]:

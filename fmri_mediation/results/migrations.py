@@ -74,9 +74,7 @@ def present_tables(record: Record, stored: Mapping[str, pd.DataFrame]) -> Mappin
     if record.migrated_from is None:
         return stored
     tables = dict(stored)
-    if record.format_version == 1 and record.is_group:
-        tables["group"] = tables["group"].assign(trace=False)
-    elif record.format_version == 1:
+    if record.format_version == 1 and not record.is_group:
         tables |= {"estimates": _with_intervals(tables["estimates"]), "mediators": _graded(tables["mediators"])}
     return tables | {FINDINGS: _findings(record, tables)}
 
@@ -145,6 +143,9 @@ def _faults(record: Provenance) -> list[str]:
         "did not hold a late response fixed in the network": record.get("is_network"),
         "estimated b at all frequencies, where scanner noise shrinks it and breathing can make a pathway": (
             record["format_version"] < 3 and is_frames and record["claim"] != "paper"
+        ),
+        "did not allow for the signal that the whole brain shares": (
+            (is_frames or record["mediator_source"] != "table") and record["claim"] != "paper"
         ),
         "could take differences between people for a b that each of them has": (
             is_cohort and (is_frames or settings.get("moderator") or _pooled_b(record))

@@ -34,10 +34,8 @@ def findings(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def leading(table: pd.DataFrame) -> pd.DataFrame:
-    """The pathways that figures show: the findings without mere traces, or else a few candidates."""
+    """The pathways that figures show: the largest findings, or else a few candidates."""
     found = findings(table)
-    if "trace" in found:
-        found = found[~found["trace"]]
     if len(found):
         return found.head(MOST_SHOWN)
     return ranked(table).dropna(subset="ab").head(CANDIDATES)

@@ -12,6 +12,8 @@ LEAST_MATCH = 0.5
 UNMERGED = 0.8
 #: A variant keeps a pathway if ab keeps its sign and this share of its size.
 _LEAST_SIZE = 0.5
+#: The code of the notes on what ``check`` could not try.
+UNTRIED = "untried"
 
 
 def best_matches(maps: Array, others: Array) -> tuple[Array, Array]:

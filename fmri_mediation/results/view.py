@@ -84,15 +84,11 @@ class View:
         """
         table = self.table(self.main_table)
         if self.is_network:
-            table = table.assign(
-                source=table["mediator"], mediator=table["mediator"] + ARROW + table["outcome"], trace=False
-            )
+            table = table.assign(source=table["mediator"], mediator=table["mediator"] + ARROW + table["outcome"])
         is_found = ranking.is_finding(table)
         grade = np.where(is_found, self.found, f"not {self.found}")
         if self.is_graded:
             grade = np.where(table["confirmed"], "replicated", grade)
-        if self.is_group:
-            grade = np.where(table["trace"], "trace", grade)
         return table.assign(grade=grade, is_found=is_found)
 
     @cached_property

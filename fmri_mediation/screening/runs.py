@@ -74,8 +74,9 @@ def check_design(run: Series, least_df: int = LEAST_DF) -> None:
 
 
 def usable_signals(runs: list[Series], names: list[str], excluded: Array, least_df: int = LEAST_DF) -> Usable:
-    check_size(len(runs), len(names))
-    count = len(names)
+    """``names`` are those of the first mediators, of which some must be usable. ``excluded`` has a place for all."""
+    count = runs[0].mediators.shape[1]
+    check_size(len(runs), count)
     has_outcome = runs[0].has_outcome
     constant = np.zeros(count, dtype=bool)
     copies = np.zeros(count, dtype=bool)
@@ -92,12 +93,13 @@ def usable_signals(runs: list[Series], names: list[str], excluded: Array, least_
         if has_outcome:
             copies |= _in_outcomes_order(run) & ~flat[1:-1]
     active = ~(constant | copies | excluded)
-    if not has_outcome and active.sum() < LEAST_REGIONS:
-        raise InputError(f"A network needs {LEAST_REGIONS} regions that vary, not {active.sum()}. Give more.")
-    if not active.any():
+    named = active[: len(names)]
+    if not has_outcome and named.sum() < LEAST_REGIONS:
+        raise InputError(f"A network needs {LEAST_REGIONS} regions that vary, not {named.sum()}. Give more.")
+    if not named.any():
         raise InputError(
-            f"No mediator is left: {listed(np.array(names)[~excluded])} are constant, or repeat the treatment or the "
-            "outcome. Give more mediators."
+            f"No mediator is left: {listed(np.array(names)[~excluded[: len(names)]])} are constant, or repeat the "
+            "treatment or the outcome. Give more mediators."
         )
     runs = [_with_active(run, active) for run in runs]
     _refuse_repeated_runs(runs)

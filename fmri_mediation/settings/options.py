@@ -273,7 +273,15 @@ class DesignOptions(_Group):
     confound_columns: Annotated[
         Texts, Option("Remove these columns of the confounds table, in place of motion. Wildcards are allowed.")
     ] = ()
-    global_signal: Annotated[Switch, Option("Also remove the signal that the whole brain shares.", "run fit")] = False
+    shared_signal: Annotated[
+        Switch,
+        Option(
+            "b allows for the signal that the whole brain shares, and for the regions that were not named.", "run fit"
+        ),
+    ] = True
+    global_signal: Annotated[Switch, Option("Remove the global signal as a confound, from a as well.", "run fit")] = (
+        False
+    )
     scrub: Annotated[Number | None, between(0.001, 100), Option("Censor frames that moved over this many mm.")] = None
     outlier_sd: Annotated[
         Number | None,
@@ -437,6 +445,11 @@ class Settings(
     @property
     def learns_pattern(self) -> bool:
         return self.patterns == ("learn",)
+
+    @property
+    def holds_others(self) -> bool:
+        """Whether the model of b holds fixed what was recorded but not named."""
+        return self.shared_signal and not self.follows_paper
 
     @property
     def follows_paper(self) -> bool:

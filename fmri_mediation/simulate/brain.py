@@ -21,7 +21,7 @@ SIGNAL, _NOISE = 100.0, 150.0
 #: In mm: a blob's standard deviation, its least depth in the brain, and its least distance from the outcome.
 _BLOB, _DEPTH, _CLEARANCE = 7.0, 9.0, 30.0
 #: The outcome is a patch of this radius in mm and this strength, which is too small for ICA to find.
-_PATCH_RADIUS, _PATCH_STRENGTH = 5.0, 0.4
+_PATCH_RADIUS, PATCH_STRENGTH = 5.0, 0.4
 _SECOND_BLOB = 0.6
 #: HCP's grid: its size and its first corner, in mm.
 _EXTENT, _CORNER = (180, 216, 180), (90, -126, -72)
@@ -56,7 +56,7 @@ class Brain:
         for row, pair in zip(maps, self.pairs, strict=False):
             row[:] = [1, _SECOND_BLOB] @ _blob(np.linalg.norm(places - pair[:, None], axis=2))
         distance = _from_outcome(self.space)
-        maps[-1] = _blob(distance) if outcome_is_source else _PATCH_STRENGTH * (distance <= _PATCH_RADIUS)
+        maps[-1] = _blob(distance) if outcome_is_source else PATCH_STRENGTH * (distance <= _PATCH_RADIUS)
         return maps * (maps > 1e-4)
 
     def images(self, series: Array, maps: Array, everywhere: Array, rng: np.random.Generator) -> Iterator[Array]:

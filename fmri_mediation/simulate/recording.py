@@ -1,6 +1,6 @@
-"""What a scanner records: a slow haemodynamic signal, breathing, and noise of its own.
+"""What a scanner records: a slow haemodynamic signal, a signal that the brain shares, breathing, and white noise.
 
-Only the signal is passed on from a mediator to the outcome. The other two are added afterwards.
+Only the first is passed on from a mediator to the outcome. The others are added afterwards.
 """
 
 import numpy as np
@@ -11,10 +11,13 @@ from fmri_mediation.arrays import Array
 #: The haemodynamic signal fades out around this many Hz, as a Butterworth filter of this order does.
 _FASTEST_SIGNAL, _ORDER = 0.15, 4
 #: People breathe at a rate in this range of Hz, and the phase wanders by this many cycles in a second.
-_BREATHING_HZ, _WANDERING = (0.27, 0.33), 0.035
-#: Beside a signal of unit variance: the standard deviation of breathing, and the variance of scanner noise in HCP's
-#: 6 mm spheres and in its large parcels.
-BREATHING, IN_SPHERES, IN_PARCELS = 0.3, 0.6, 0.05
+_BREATHING_HZ, _WANDERING = (0.22, 0.36), 0.035
+#: Beside a signal of unit variance: the ranges of the standard deviations of the shared signal and of breathing.
+_OF_SHARED, _OF_BREATHING = (0.4, 1.0), (0.0, 0.4)
+#: The shared signal forgets its past within about this many seconds.
+_SHARED_SECONDS = 4.0
+#: The variance of scanner noise in HCP's 6 mm spheres and in its large parcels.
+IN_SPHERES, IN_PARCELS = 0.6, 0.05
 
 
 def slow(values: Array, tr: float) -> Array:
@@ -28,10 +31,18 @@ def standardised(values: Array) -> Array:
     return (values - values.mean(axis=0)) / values.std(axis=0)
 
 
-def recorded(signals: Array, breathers: list[int], scanner: float, tr: float, rng: np.random.Generator) -> Array:
-    """Columns with one wave of breathing in the ``breathers``, and white noise of variance ``scanner`` in all."""
-    steps = rng.uniform(*_BREATHING_HZ) * tr + _WANDERING * np.sqrt(tr) * rng.standard_normal(len(signals))
-    wave = np.sqrt(2) * BREATHING * np.sin(2 * np.pi * (rng.random() + np.cumsum(steps)))
-    series = signals + np.sqrt(scanner) * rng.standard_normal(signals.shape)
-    series[:, breathers] += wave[:, None]
-    return series
+def loadings(count: int, rng: np.random.Generator) -> Array:
+    """How much each of so many regions has of the shared signal and of breathing, shape (2, count)."""
+    return np.array([rng.uniform(*_OF_SHARED, count), rng.uniform(*_OF_BREATHING, count)])
+
+
+def breathing(frames: int, tr: float, rate: Array, rng: np.random.Generator) -> Array:
+    """One column of unit variance. ``rate`` is the person's place in the usual range, from 0 to 1."""
+    steps = np.interp(rate, [0, 1], _BREATHING_HZ) * tr + _WANDERING * np.sqrt(tr) * rng.standard_normal(frames)
+    return np.sqrt(2) * np.sin(2 * np.pi * (rng.random() + np.cumsum(steps)))[:, None]
+
+
+def everywhere(frames: int, tr: float, rng: np.random.Generator) -> Array:
+    """The shared signal and breathing, shape (frames, 2). Their product with the ``loadings`` is what regions get."""
+    drifting = signal.lfilter([1], [1, -np.exp(-tr / _SHARED_SECONDS)], rng.standard_normal(frames))
+    return np.column_stack([standardised(slow(drifting, tr)), breathing(frames, tr, rng.random(1), rng)])

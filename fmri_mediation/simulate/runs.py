@@ -9,9 +9,9 @@ from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.hcp import TASKS
 from fmri_mediation.design.contrast import parse_contrast
 from fmri_mediation.design.hrf import event_responses
-from fmri_mediation.simulate.recording import recorded, standardised
+from fmri_mediation.simulate.recording import everywhere, standardised
 from fmri_mediation.simulate.scenario import Scenario
-from fmri_mediation.simulate.timeseries import breathers, mediate, noise, signals
+from fmri_mediation.simulate.timeseries import mediate, noise, signals
 
 TR = 0.72
 RUNS = ("LR", "RL")
@@ -21,8 +21,8 @@ _BLOCK_SECONDS = 28.0
 _IN_SOURCES = 0.3
 #: The head takes random steps of this many mm or degrees a frame.
 _HEAD_STEP = 0.012
-#: A global signal's weight in the source that it turns into a false pathway, and in all the brain.
-_GLOBAL_IN_DECOY, _GLOBAL_EVERYWHERE = 1.5, 0.4
+#: With ``global_signal``, a source that has no b gets this much more of the shared signal.
+_IN_DECOY = 1.5
 #: Trials follow each other within this range of seconds, so that their responses overlap.
 _TRIAL_GAPS = (4.0, 8.0)
 #: The response to a trial of one second has this mean, in units of its spread over trials.
@@ -39,15 +39,17 @@ class SyntheticRun:
     ----------
     series : array of shape (frames, sources + 1)
         The last column is the outcome region's.
-    everywhere : array of shape (frames,)
-        What all of the brain shares, in units of a source's standard deviation.
+    drift, shared : arrays of shape (frames,)
+        What all of the brain has, in units of a source's standard deviation. The series hold only how they depart
+        from that.
     motion : array of shape (frames, 6)
         In mm and degrees.
     """
 
     events: pd.DataFrame
     series: Array
-    everywhere: Array
+    drift: Array
+    shared: Array
     motion: Array
 
 
@@ -86,15 +88,22 @@ def block_run(scenario: Scenario, a: Array, b: Array, rng: np.random.Generator) 
     treatment = responses @ events["trial_type"].map(weights).fillna(0).to_numpy()
     treatment = standardised(treatment)
     mediators, outcome = mediate(treatment, a, b, signals("ar", frames, a.size + 1, TR, rng))
-    series = recorded(np.column_stack([mediators, outcome]), breathers(a, b), _IN_SOURCES, TR, rng)
+    series = np.column_stack([mediators, outcome])
+    series += np.sqrt(_IN_SOURCES) * rng.standard_normal(series.shape)
     series[:, -1] /= series[:, -1].std()
-    everywhere = _drift(motion, rng)
+    return _with_artefacts(scenario, events, series, motion, rng)
+
+
+def _with_artefacts(
+    scenario: Scenario, events: pd.DataFrame, series: Array, motion: Array, rng: np.random.Generator
+) -> SyntheticRun:
+    loadings = scenario.loadings()
+    usual = loadings.mean(axis=1)
     if scenario.global_signal:
-        shared = noise("ar", frames, 1, rng)[:, 0]
-        series[:, scenario.pathways] += _GLOBAL_IN_DECOY * shared  # this source follows the task, but has no b
-        everywhere += _GLOBAL_EVERYWHERE * shared
-        series[:, -1] += _GLOBAL_EVERYWHERE * shared
-    return SyntheticRun(events, series, everywhere, motion)
+        loadings[0, scenario.pathways] += _IN_DECOY  # this source follows the task, but has no b
+    artefacts = everywhere(len(series), TR, rng)
+    series = series + artefacts @ (loadings - usual[:, None])
+    return SyntheticRun(events, series, _drift(motion, rng), artefacts @ usual, motion)
 
 
 def lasts_as_reaction(b: Array) -> Array:
@@ -117,4 +126,4 @@ def trial_run(scenario: Scenario, a: Array, b: Array, rng: np.random.Generator) 
     series[:, :-1] += np.where(lasts_as_reaction(b), lasting @ amplitudes, brief @ amplitudes)
     columns = {"onset": onsets, "duration": 1.0, "trial_type": "trial", "stimulus": stimulus, "rating": rating}
     motion = _head_motion(times.size, rng)
-    return SyntheticRun(pd.DataFrame(columns | {"rt": reaction}).round(4), series, _drift(motion, rng), motion)
+    return _with_artefacts(scenario, pd.DataFrame(columns | {"rt": reaction}).round(4), series, motion, rng)

@@ -8,6 +8,7 @@ from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.hcp import TASKS
 from fmri_mediation.datasets.images import MAX_FRAMES
 from fmri_mediation.errors import InputError, listed
+from fmri_mediation.simulate.recording import loadings
 from fmri_mediation.simulate.timeseries import SeriesScenario
 
 #: The a and b of a trial-level study, which are as small as published ones.
@@ -68,6 +69,10 @@ class Scenario:
     @property
     def task_name(self) -> str:
         return "rating" if self.trials else self.task
+
+    def loadings(self) -> Array:
+        """Those of the sources and the outcome, which all subjects share."""
+        return loadings(self.components + 1, np.random.default_rng([self.seed, 0, 2]))
 
     def typical_effects(self) -> Array:
         """a and b of each source, shape (2, components), about which the subjects vary."""

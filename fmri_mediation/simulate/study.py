@@ -18,7 +18,7 @@ from fmri_mediation.errors import InputError, listed
 from fmri_mediation.files import present, read_json
 from fmri_mediation.names import numbered
 from fmri_mediation.parallel import thread_map
-from fmri_mediation.simulate.brain import SIGNAL, Brain
+from fmri_mediation.simulate.brain import PATCH_STRENGTH, SIGNAL, Brain
 from fmri_mediation.simulate.runs import RUNS, TR, SyntheticRun, block_run, lasts_as_reaction, trial_run
 from fmri_mediation.simulate.scenario import Scenario
 
@@ -156,9 +156,8 @@ class _Writer:
             self._write_hcp(label, name, run, rng)
 
     def _write_images(self, bold: Path, mask: Path, run: SyntheticRun, rng: np.random.Generator) -> None:
-        self.brain.write(
-            bold, self.brain.images(run.series, self.maps, SIGNAL * run.everywhere, rng), len(run.series), TR
-        )
+        everywhere = SIGNAL * (run.drift + PATCH_STRENGTH * run.shared)  # as strong beside the outcome as in series
+        self.brain.write(bold, self.brain.images(run.series, self.maps, everywhere, rng), len(run.series), TR)
         self.brain.write(mask, [np.ones(self.brain.space.size)], 1)
 
     def _write_hcp(self, label: str, name: str, run: SyntheticRun, rng: np.random.Generator) -> None:
@@ -179,7 +178,7 @@ class _Writer:
         motion = np.column_stack([run.motion[:, :3], np.radians(run.motion[:, 3:])])
         _write_table(folder / f"{start}_desc-confounds_timeseries.tsv", pd.DataFrame(motion, columns=list(MOTION)))
         if self.scenario.regions:
-            series = pd.DataFrame(run.series + run.everywhere[:, None], columns=self.region_names)
+            series = pd.DataFrame(run.series + (run.drift + run.shared)[:, None], columns=self.region_names)
             _write_table(folder / f"{start}_seg-sim_timeseries.tsv", series)
         else:
             start += "_space-MNI152NLin6Asym"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fmri_mediation.arrays import Array
-from fmri_mediation.simulate.recording import IN_SPHERES, recorded, slow, standardised
+from fmri_mediation.simulate.recording import IN_SPHERES, everywhere, loadings, slow, standardised
 
 _DIRECT = 0.3
 _USUAL_TR = 0.72
@@ -71,8 +71,8 @@ def mediate(treatment: Array, a: Array, b: Array, errors: Array) -> tuple[Array,
 class SeriesScenario:
     """The first ``pathways`` mediators have a and b; the next five only a; the five after those only b.
 
-    The first of those with only a shares breathing with the outcome. Without a ``tr``, the rows are no frames, and
-    have neither breathing nor scanner noise.
+    All series have breathing, scanner noise, and ``shared`` times the usual shared signal. Without a ``tr``, the rows
+    are no frames, and have none of those.
     """
 
     noise: str = "ar"
@@ -85,6 +85,7 @@ class SeriesScenario:
     mediators: int = 76
     tr: float | None = _USUAL_TR
     scanner: float = IN_SPHERES
+    shared: float = 1.0
 
     def coefficients(self) -> tuple[Array, Array]:
         """The true a, which alternates in sign, and b."""
@@ -95,9 +96,10 @@ class SeriesScenario:
 
     def draw(self, rng: np.random.Generator) -> list[tuple[Array, Array, Array]]:
         """Treatment, mediators and outcome for each run."""
-        return [self._run(rng) for _ in range(self.runs)]
+        own = loadings(self.mediators + 1, rng) * np.array([[self.shared], [1]])
+        return [self._run(own, rng) for _ in range(self.runs)]
 
-    def _run(self, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    def _run(self, loadings: Array, rng: np.random.Generator) -> tuple[Array, Array, Array]:
         a, b = self.coefficients()
         phase = rng.uniform(0, 60)
         if self.tr is None:
@@ -107,12 +109,8 @@ class SeriesScenario:
         has_spikes = self.noise == "spikes"
         own = signals("ar" if has_spikes else self.noise, self.frames, a.size + 1, self.tr, rng)
         series = np.column_stack(mediate(response, a, b, own))
-        series = recorded(series, breathers(a, b), self.scanner, self.tr, rng)
+        series += everywhere(self.frames, self.tr, rng) @ loadings
+        series += np.sqrt(self.scanner) * rng.standard_normal(series.shape)
         if has_spikes:
             series += _jolts(self.frames, a.size + 1, rng)
         return block_regressor(self.frames, self.tr, phase), series[:, :-1], series[:, -1]
-
-
-def breathers(a: Array, b: Array) -> list[int]:
-    """The first mediator that only follows the task, if there is one; and the outcome, which comes last."""
-    return [*np.flatnonzero((a != 0) & (b == 0))[:1].tolist(), a.size]

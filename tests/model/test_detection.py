@@ -7,12 +7,12 @@ from scipy import stats
 from fmri_mediation import PathwayLassoCV, analyze_runs
 from fmri_mediation.estimate import Estimate, product_interval
 from fmri_mediation.model import detection
-from fmri_mediation.model.assumptions import examine
 from fmri_mediation.model.background import background_fit
 from fmri_mediation.model.detection import false_discovery_q
 from fmri_mediation.model.first_level import FirstLevel
 from fmri_mediation.model.options import Options
 from fmri_mediation.model.power import cohort_power, uncursed
+from fmri_mediation.model.reversed import examine
 from fmri_mediation.record.facts import TreatmentFacts
 from fmri_mediation.series import Series
 from fmri_mediation.simulate.timeseries import SeriesScenario

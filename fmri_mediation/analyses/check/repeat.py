@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from fmri_mediation.analyses.cohort.combine import Extent, combine
+from fmri_mediation.analyses.cohort.combine import Combined, Extent, combine
 from fmri_mediation.analyses.cohort.members import Members
 from fmri_mediation.analyses.freshness import changed_inputs
-from fmri_mediation.analyses.pipeline import analyse, read_question
+from fmri_mediation.analyses.pipeline import analyse, combine_people, read_question
 from fmri_mediation.analyses.subject import estimate_subject, first_level_of
 from fmri_mediation.clock import Clock
 from fmri_mediation.datasets.participants import Participants, participants_in
@@ -21,13 +21,14 @@ from fmri_mediation.execution.cache import Cache
 from fmri_mediation.execution.pool import Failure, attempt, failure_messages, open_pool
 from fmri_mediation.execution.roster import Roster
 from fmri_mediation.memory import remembering
-from fmri_mediation.model.assumptions import Assumptions, examine
+from fmri_mediation.model.reversed import Reversed, examine
 from fmri_mediation.parallel import chunks
 from fmri_mediation.readers.batch import Job, for_each_subject
 from fmri_mediation.readers.memory_needs import LIBRARY_BYTES
 from fmri_mediation.readers.sample import People, Sample
 from fmri_mediation.readers.scans import ScanReader
 from fmri_mediation.readers.table import TableReader
+from fmri_mediation.record import layout
 from fmri_mediation.results.data import ResultData
 from fmri_mediation.screening.runs import LEAST_SUBJECTS
 from fmri_mediation.settings import Settings, load_settings
@@ -44,7 +45,7 @@ _MOST_HELD = 10**9
 _BYTES_A_VALUE = 5
 
 #: A subject's estimates, and their test of the assumptions if one was asked for.
-_Member = tuple[ResultData, Assumptions | None]
+_Member = tuple[ResultData, Reversed | None]
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,9 @@ class Repeated:
     """``examined`` holds each subject's test of the assumptions, if one was asked for."""
 
     result: ResultData
-    examined: list[Assumptions]
+    examined: list[Reversed]
     failures: list[str]
+    cohort: Combined | None = None
 
 
 def _settings_of(result: ResultData, in_cohort: bool) -> Settings:
@@ -102,13 +104,17 @@ def _tree_of(settings: Settings) -> Tree | None:
     return None if settings.table else Tree.detect(settings)
 
 
-def _read(settings: Settings, tree: Tree | None, cache_folder: Path) -> Sample | People:
+def _read(settings: Settings, scrub: float | None, tree: Tree | None, cache_folder: Path) -> Sample | People:
+    """The images are read with the original limit on motion, ``scrub``, so that their ICA stays as it was."""
     cache = Cache.of(settings, cache_folder)
     reader: TableReader | ScanReader
     if tree is None:
         reader = TableReader(settings, cache, Clock())
     else:
-        reader = ScanReader(settings, tree, settings.subject[0], None, cache, Clock(), tries_lags=False)
+        reader = ScanReader(
+            settings.changed(scrub=scrub), tree, settings.subject[0], None, cache, Clock(), tries_lags=False
+        )
+        reader.censor_motion(settings.scrub)
     return read_question(reader, reader.questions[0], settings, Clock())
 
 
@@ -121,15 +127,16 @@ def _member(sample: Sample | People, settings: Settings, mediators: list[str], w
     return (result if with_maps else replace(result, images={})), examined
 
 
-def _member_of_ica(mediators: list[str], with_maps: list[str], job: Job) -> _Member:
+def _member_of_ica(mediators: list[str], with_maps: list[str], scrub: float | None, job: Job) -> _Member:
     reader = job.reader()
+    reader.censor_motion(scrub)
     return _member(reader.read(*reader.questions), job.settings, mediators, job.subject in with_maps)
 
 
 def _member_in_variants(settings: Settings, cache: Path, variants: list[Variant]) -> list[_Member | Failure]:
     def in_variant(variant: Variant) -> _Member:
         changed = settings.changed(**variant.changes)
-        return _member(_read(changed, tree, cache), changed, variant.examined, with_maps=False)
+        return _member(_read(changed, settings.scrub, tree, cache), changed, variant.examined, with_maps=False)
 
     tree = _tree_of(settings)
     with remembering():
@@ -159,6 +166,9 @@ class Repeater:
                 f"{listed(changed, 3)}: changed since these results were made. Run the analysis again first."
             )
         self.each_settings = {name: _settings_of(each, is_group) for name, each in sources.items()}
+        self.recorded = max(
+            self.record.mediators, len(next(iter(sources.values())).arrays.get(layout.TREATMENT_EFFECTS, ())) - 1
+        )
         self.values = sum(each.record.mediators * run.rows for each in sources.values() for run in each.record.runs)
         if maps := next(filter(None, (each.maps for each in self.each_settings.values())), None):
             # Newcomers have joined a finished cohort, whose ICA is then no longer that of all its subjects.
@@ -184,17 +194,19 @@ class Repeater:
 
     def _repeat_one(self, variant: Variant) -> Repeated:
         settings = self._changed(variant)
-        data = _read(settings, _tree_of(settings), self.cache)
-        result = analyse(data, settings, Clock())
+        data = _read(settings, self.settings.scrub, _tree_of(settings), self.cache)
+        cohort = combine_people(data, settings, Clock())[0] if isinstance(data, People) else None
+        result = cohort.result if cohort else analyse(data, settings, Clock())
         samples = [data.samples[person] for person in result.record.subjects] if isinstance(data, People) else [data]
         mediators = variant.examined
         examined = [examine(first_level_of(sample, settings), mediators) for sample in samples if mediators]
-        return Repeated(result, examined, [])
+        return Repeated(result, examined, [], cohort)
 
     def _repeat_with_ica(self, variant: Variant) -> Repeated:
         settings = self._changed(variant)
         subjects = list(self.each_settings)
-        task = partial(_member_of_ica, variant.examined, subjects[:_WITH_MAPS])
+        task = partial(_member_of_ica, variant.examined, subjects[:_WITH_MAPS], settings.scrub)
+        settings = settings.changed(scrub=self.settings.scrub)  # so that the ICA stays as it was
         done, failures = for_each_subject(
             task, settings, Tree.detect(settings), subjects, self.cache, self.clock, Roster(None)
         )
@@ -228,9 +240,9 @@ class Repeater:
         results = {subject: result for subject, (result, _) in done.items()}
         members = Members.of_results(results, group_settings.changed(family=None))
         members = replace(members, identity=self.record.identity, people=self._relatives(list(done), group_settings))
-        result = combine(members, group_settings, Clock(), Extent.TESTS).result
+        cohort = combine(members, group_settings, Clock(), Extent.TESTS)
         examined = [each for _, each in done.values() if each]
-        return Repeated(result, examined, failure_messages(failures))
+        return Repeated(cohort.result, examined, failure_messages(failures), cohort)
 
     def _relatives(self, subjects: list[str], settings: Settings) -> Participants:
         if self.record.family_of:

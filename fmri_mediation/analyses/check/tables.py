@@ -9,15 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fmri_mediation.analyses.check.assumptions import assumptions_table
 from fmri_mediation.analyses.check.repeat import Repeated, Repeater, Variant
-from fmri_mediation.analyses.check.variants import variants_of
+from fmri_mediation.analyses.check.variants import Choices, as_moderator, choices_of
 from fmri_mediation.arrays import Array
 from fmri_mediation.clock import Clock
 from fmri_mediation.errors import InputError, joined, listed
-from fmri_mediation.estimate import benjamini_hochberg, product_interval
 from fmri_mediation.imaging.maps import MemoryImage
-from fmri_mediation.model.second_level import Term
-from fmri_mediation.model.units import common_unit
 from fmri_mediation.record import layout
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.record import Addition
@@ -25,13 +23,18 @@ from fmri_mediation.record.steps import Stage, Step, step
 from fmri_mediation.results.data import Added, ResultData
 from fmri_mediation.results.destination import Destination
 from fmri_mediation.results.levels import last_rows, leading_by_level
-from fmri_mediation.results.robustness import UNMERGED, best_matches, keeps_size
+from fmri_mediation.results.robustness import UNMERGED, UNTRIED, best_matches, keeps_size
 from fmri_mediation.results.view import ARROW, View
 from fmri_mediation.settings import Settings
 
 ORIGINAL = "as analysed"
 #: A repeat gives the stored ab within this share, which is far more than rounding and far less than matters.
 _SAME_ESTIMATE = 1e-3
+_ASSUMPTIONS = {
+    "reversed_p": "with outcome and mediator exchanged",
+    "interaction_p": "with the treatment as its moderator",
+    "control_p": "with another subject's outcome in place of each one's own",
+}
 
 
 def check_tables(
@@ -45,17 +48,18 @@ def check_tables(
         root = Destination.of_stored(result.folder.absolute()).root if save and result.folder else Path(scratch)
         repeater = Repeater(result, sources, settings, root / layout.CACHE, clock)
         unchanged = Variant({}, examined=[] if view.is_network else view.leading["mediator"].tolist())
-        variants = variants_of(view, repeater.settings)
-        with closing(repeater.repeats([unchanged, *map(Variant, variants.values())])) as repeats:
-            return _check(view, variants, repeats, clock)
+        choices = choices_of(view, repeater.settings, repeater.recorded)
+        moderated = [] if view.is_network else [Variant(as_moderator(view, repeater.settings))]
+        with closing(repeater.repeats([unchanged, *moderated, *map(Variant, choices.changes.values())])) as repeats:
+            return _check(view, choices, repeats, clock)
 
 
-def _check(
-    view: View, variants: dict[str, dict[str, Any]], repeats: Iterator[Callable[[], Repeated]], clock: Clock
-) -> Added:
-    """The first of the ``repeats`` changes nothing, and the others are those of the ``variants``."""
+def _check(view: View, choices: Choices, repeats: Iterator[Callable[[], Repeated]], clock: Clock) -> Added:
+    """The first of the ``repeats`` changes nothing. For one outcome, the next has the treatment as its moderator."""
+    variants, untried = choices.changes, choices.untried
     clock.tell("The reversed model and the interaction")
     again = next(repeats)()
+    of_assumptions = {} if view.is_network else {"direction": assumptions_table(again, next(repeats), view, untried)}
     leaders = {}
     by_level = _level_rows(ORIGINAL, view, view)
     rows = [_rows(ORIGINAL, view, view)]
@@ -72,7 +76,7 @@ def _check(
         try:
             repeated = next(repeats)()
         except InputError as error:
-            notes.append(f"The check with {name} could not be made. {error}")
+            untried[name] = str(error)
             continue
         notes += [f"In the check with {name}, {failure}" for failure in repeated.failures]
         rows.append(_rows(name, view, repeated.result.view))
@@ -82,13 +86,15 @@ def _check(
         if changes.get("components", np.inf) < view.record.mediators:
             rows[-1]["merged"] = rows[-1]["map_match"] < UNMERGED
     if len(rows) == 1:
-        raise InputError(f"{view.record.title}: no variant could be run. {notes[-1]}")
+        raise InputError(f"{view.record.title}: no variant could be run. {list(untried.values())[-1]}")
     table = pd.concat(rows, ignore_index=True)
     original_ab = table["mediator"].map(rows[0].set_index("mediator")["ab"])
     table["keeps_size"] = keeps_size(original_ab.to_numpy(), table["ab"].to_numpy(), table["map_match"].to_numpy())
-    steps = _steps(table["variant"].unique()[1:].tolist(), list(variants.values()), view)
-    addition = Addition(steps=steps, notes=[Note("check", text) for text in notes + _leader_notes(view, leaders)])
-    tables = {"checks": table} | ({} if view.is_network else {"direction": _direction(again, view)})
+    steps = _steps(table["variant"].unique()[1:].tolist(), list(variants.values()), of_assumptions, view)
+    told = [Note("check", text) for text in notes + _leader_notes(view, leaders)]
+    told += [Note(UNTRIED, f"Not tried: {name} ({cause.rstrip('.')}).") for name, cause in untried.items()]
+    addition = Addition(steps=steps, notes=told)
+    tables = {"checks": table} | of_assumptions
     return tables | ({"level_checks": pd.concat(by_level, ignore_index=True)} if by_level else {}), addition
 
 
@@ -153,37 +159,18 @@ def _rows(name: str, original: View, variant: View) -> pd.DataFrame:
     )
 
 
-def _direction(repeated: Repeated, view: View) -> pd.DataFrame:
-    examined, record = repeated.examined, repeated.result.record
-    if view.is_group:
-        mean = Term.mean(np.array(list(record.family_of.values()) or range(len(examined))), np.array(record.weights))
-        units = np.array([each.unit for each in examined])
-        treatment, mediators, outcome = np.split((units / common_unit(units)[1]).T, [1, -1])
-        products = np.transpose([each.reversed_a.value * each.reversed_b.value for each in examined])
-        product = mean.estimate((products * mediators / treatment)[:, None])[:, 0]
-        reversed_ab = (product.value, *product.interval, product.p)
-        changes = np.transpose([each.interaction.value for each in examined])
-        interaction = mean.estimate((changes * outcome / mediators / treatment)[:, None])[:, 0]
-    else:
-        a = examined[0].reversed_a
-        b = examined[0].reversed_b
-        reversed_ab = (a.value * b.value, *product_interval(a, b), np.maximum(a.p, b.p))
-        interaction = examined[0].interaction
-    columns = {"mediator": view.leading["mediator"].to_numpy(), "ab": view.leading["ab"].to_numpy()}
-    columns |= dict(zip(("reversed_ab", "reversed_ci_low", "reversed_ci_high", "reversed_p"), reversed_ab, strict=True))
-    low, high = interaction.interval
-    columns |= {"interaction": interaction.value, "interaction_ci_low": low, "interaction_ci_high": high}
-    return pd.DataFrame(columns | {"interaction_p": interaction.p, "interaction_q": benjamini_hochberg(interaction.p)})
-
-
-def _steps(variants: list[str], changes: list[dict[str, Any]], view: View) -> list[Step]:
+def _steps(
+    variants: list[str], changes: list[dict[str, Any]], of_assumptions: dict[str, pd.DataFrame], view: View
+) -> list[Step]:
     has_own_maps = view.record.mediator_source == "CanICA"
     matching = ", matching components by the correlation of their maps" if has_own_maps else ""
     words = {"outlier_sd": "{:g} standard deviations for outliers", "scrub": "{:g} mm for motion"}
     limits = joined(words[name].format(value) for each in changes for name, value in each.items() if name in words)
-    sentences = (
+    sentences = [
         f"To check the leading pathways, we repeated the analysis with {joined(variants)}{matching}. Censoring was at "
-        f"{limits}. A pathway was called fragile if it lost over half of its size in any variant.",
-        "We also fitted each with outcome and mediator exchanged, and with a treatment × mediator interaction.",
-    )
-    return [step(Stage.TESTS, sentence) for sentence in (sentences[:1] if view.is_network else sentences)]
+        f"{limits}. A pathway was called fragile if it lost over half of its size in any variant."
+    ]
+    for table in of_assumptions.values():
+        made = [words for column, words in _ASSUMPTIONS.items() if column in table and table[column].notna().any()]
+        sentences += [f"We also fitted each {joined(made)}."] if made else []
+    return [step(Stage.TESTS, sentence) for sentence in sentences]

@@ -15,15 +15,15 @@ from fmri_mediation.analyses.cohort.recording import cohort_record, shared_image
 from fmri_mediation.analyses.findings import Asked, Output, all_rows, common_tables, network_tables
 from fmri_mediation.analyses.hypotheses import parse_hypotheses
 from fmri_mediation.clock import Clock
+from fmri_mediation.design.lag import cohort_lag_notes
 from fmri_mediation.errors import InputError, joined, listed, percent
-from fmri_mediation.model.cohort import Cohort
+from fmri_mediation.model.cohort import Cohort, Version
 from fmri_mediation.model.findings import corrected
 from fmri_mediation.model.lasso import cohort as lasso
 from fmri_mediation.model.paths import LABELS, MODERATION
 from fmri_mediation.model.second_level import Term
 from fmri_mediation.model.sentences import DIRECT_EFFECTS, cohort_sentences
 from fmri_mediation.parallel import serial_blas
-from fmri_mediation.record import layout
 from fmri_mediation.record.notes import Note
 from fmri_mediation.results.data import ResultData
 from fmri_mediation.screening.influence import tamed
@@ -67,7 +67,7 @@ def combine(members: Members, settings: Settings, clock: Clock, extent: Extent =
         with clock.stage("read"):
             cohort, described = gather(members.results, first, extent == Extent.FULL, clock)
         names = described.index.tolist()
-        output.notes += _gap_notes(cohort, members, names)
+        output.notes += _gap_notes(cohort, members, names) + _lag_notes(members)
         with clock.stage("model", "Testing each pathway over subjects"):
             terms = _terms(cohort, members, settings, output)
             hypotheses = parse_hypotheses(settings.hypothesis or first.record.settings.get("hypothesis") or (), names)
@@ -76,7 +76,7 @@ def combine(members: Members, settings: Settings, clock: Clock, extent: Extent =
             _refuse_untested(rows, terms)
             output.tables |= common_tables(rows, asked, _moderator_values(members))
             if about.is_network:
-                _add_network(rows, cohort, described, first, output)
+                _add_network(rows, cohort, described, output)
             else:
                 own = OwnPathways(cohort, terms[0], list(members.results), names)
                 own.add_tables(rows, _half_names(members), extent >= Extent.SHARES, settings.jobs, output)
@@ -94,7 +94,7 @@ def combine(members: Members, settings: Settings, clock: Clock, extent: Extent =
 def _gap_notes(cohort: Cohort, members: Members, names: list[str]) -> list[Note]:
     """On what some people lack. A cohort in which too few have a level is refused."""
     subjects = list(members.results)
-    notes = [] if cohort.is_network or cohort.solver().lends else [_OWN_B]
+    notes = [] if cohort.is_network or cohort.solver(Version()).lends else [_OWN_B]
     lacking = {
         *compress(cohort.mediators, np.isnan(cohort.scales[1:]).any(axis=1)),
         *set(names) - set(cohort.mediators),
@@ -123,6 +123,12 @@ def _gap_notes(cohort: Cohort, members: Members, names: list[str]) -> list[Note]
             text = f"These subjects lack a level, and are not in {model}.tsv: {listed(compress(subjects, ~having))}."
             notes.append(Note("no-levels", text))
     return notes
+
+
+def _lag_notes(members: Members) -> list[Note]:
+    each = [result.tables["lags"]["explained"] for result in members.results.values() if "lags" in result.tables]
+    shift = fullest(members.results).record.settings.get("onset_shift", 0)
+    return cohort_lag_notes(np.array(each), shift) if len(each) >= LEAST_SUBJECTS else []
 
 
 def _terms(cohort: Cohort, members: Members, settings: Settings, output: Output) -> list[Term]:
@@ -171,14 +177,9 @@ def _moderator_values(members: Members) -> list[float]:
     return np.mean(each, axis=0).tolist() if each else []
 
 
-def _add_network(
-    rows: pd.DataFrame, cohort: Cohort, described: pd.DataFrame, first: ResultData, output: Output
-) -> None:
-    # The regions are in the order of the first subject, followed by any that they lack.
-    neighbours = first.arrays[layout.NEIGHBOURS]
-    neighbours = np.pad(neighbours, (0, len(described) - len(neighbours)))
+def _add_network(rows: pd.DataFrame, cohort: Cohort, described: pd.DataFrame, output: Output) -> None:
     described = described.assign(unit=pd.Series(cohort.unit[1:], cohort.mediators))
-    output.tables |= network_tables(rows, described.reset_index(), neighbours)
+    output.tables |= network_tables(rows, described.reset_index(), cohort.neighbours)
     output.sentences.append(DIRECT_EFFECTS)
 
 
@@ -215,7 +216,7 @@ def _fit_lasso(cohort: Cohort, members: Members, jobs: int | None, output: Outpu
         return
     people = members.people
     halves = _half_names(members)
-    rows = filter(None, map(cohort.rows, range(len(members.results))))
+    rows = filter(None, map(cohort.lasso_rows, range(len(members.results))))
     fit = lasso.cohort_lasso(rows, people.families, cohort.mediators, halves, jobs)
     output.sentences.append(
         "Pathway Lasso (Zhao & Luo, 2022; φ = 2) was fitted to all subjects' data together and to each half of them, "

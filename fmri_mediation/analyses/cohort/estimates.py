@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from fmri_mediation.clock import Clock
@@ -10,12 +11,13 @@ from fmri_mediation.errors import InputError, listed
 from fmri_mediation.model.cohort import Cohort
 from fmri_mediation.model.member import Member
 from fmri_mediation.model.paths import LABELS, MAIN, MODERATION
+from fmri_mediation.record import layout
 from fmri_mediation.results.data import ResultData
 
 _MEASURES = ["l2_difference", "l2_chance", "jaccard", "jaccard_chance", "l1_norm_1", "l1_norm_2"]
 #: What the cohort's table says of each mediator: as the subjects' mean, and from the first subject who has it.
 _AVERAGED = ["motion_r2", "coverage"]
-_COPIED = ["network", "peak_x", "peak_y", "peak_z", "region", "anatomy", "outside_brain"]
+_COPIED = ["network", "peak_x", "peak_y", "peak_z", "region", "anatomy", "outside_brain", "neighbours"]
 _OF_PATTERN = ["ab_overlap", "p_overlap", "stable_weights"]
 
 
@@ -40,20 +42,24 @@ def gather(
         _refuse_other_regions(each_table, len(described))
     averaged = pd.concat(each_table.values()).filter(_AVERAGED).groupby(level=0).mean()
     described[list(averaged)] = averaged
-    if "outside_brain" in described:
-        described["outside_brain"] = described["outside_brain"].eq(True)
+    for flag in described.filter(["outside_brain", "neighbours"]):
+        described[flag] = described[flag].eq(True)
     if "motion_r2" in described:
         described["motion_like"] = described["motion_r2"] > MOTION_LIKE
-    return Cohort(members, described.index.tolist(), is_network, with_halves), described
+    # The mediators are in the order of the first subject, followed by any that they lack.
+    neighbours = first.arrays.get(layout.NEIGHBOURS)
+    if neighbours is not None:
+        lacking = [len(leading)] * (len(described) - len(leading))
+        neighbours = np.insert(np.insert(neighbours, lacking, False, axis=0), lacking, False, axis=1)
+    return Cohort(members, described.index.tolist(), neighbours, is_network, with_halves), described
 
 
 def _member(result: ResultData, table: pd.DataFrame) -> Member:
     record = result.record
     # The outcome's own signal counts for nothing, under either recipe.
     overlapping = table.index[table["overlaps_outcome"]].tolist() if "overlaps_outcome" in table else []
-    in_band = any(run.signal_hz for run in record.runs)
     levels = {MAIN: [], LABELS: record.treatment_labels[1:], MODERATION: record.moderator_levels}
-    return Member(result.arrays, float(record.treatment_unit or 0), levels, overlapping, in_band)
+    return Member(result.arrays, levels, overlapping, record)
 
 
 def _refuse_other_regions(each_table: dict[str, pd.DataFrame], count: int) -> None:

@@ -9,7 +9,7 @@ from fmri_mediation.analyses.findings import Output, in_order
 from fmri_mediation.arrays import Array, ratio, robust_spread
 from fmri_mediation.errors import listed
 from fmri_mediation.estimate import Estimate
-from fmri_mediation.model.cohort import Cohort
+from fmri_mediation.model.cohort import Cohort, Version
 from fmri_mediation.model.detection import confounding_strength
 from fmri_mediation.model.effects import Effect, Scope, a_b_and_ab, totals
 from fmri_mediation.model.findings import each_alone, stacked
@@ -23,8 +23,6 @@ from fmri_mediation.record.notes import Note
 from fmri_mediation.results.ranking import leading
 from fmri_mediation.screening.runs import LEAST_SUBJECTS
 
-#: A confirmed pathway is a trace if it is under this share of the largest confirmed one.
-_TRACE = 0.25
 #: A subject is an outlier at this many robust standard deviations from the median.
 _OUTLYING = 4.0
 _SHARE = (
@@ -45,7 +43,7 @@ class OwnPathways:
         self.values = {name: own_values(effect, paths)[:, 0] for name, effect in self.effects.items()}
         # Errors are those of each person's own fit, before the correction for scanner noise.
         self.a = cohort.own_a[:-1]
-        b = cohort.own_b(cohort.outcomes).b[:-1, 0]
+        b = cohort.own_b(cohort.outcomes, Version()).b[: len(cohort.mediators), 0]
         self.b = Estimate(
             np.where(np.isfinite(self.values["b"]), b.value, np.nan), b.se.astype(float), b.df.astype(float)
         )
@@ -79,7 +77,6 @@ class OwnPathways:
         own = self.values["ab"]
         partial = np.nanmean(self.b.t / np.sqrt(self.b.t**2 + self.b.df), axis=1)
         columns = {
-            "trace": confirmed & (np.abs(ab) < _TRACE * np.abs(ab[confirmed]).max(initial=0)),
             "same_sign": np.nanmean(np.where(np.isfinite(own * ab[:, None]), own * ab[:, None] > 0, np.nan), axis=1),
             "ab_covariance": ab - table["a"] * table["b"],
             "confounding_r2": np.where(confirmed, confounding_strength(ratio(partial**2, 1 - partial**2)), np.nan),

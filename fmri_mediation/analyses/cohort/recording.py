@@ -32,6 +32,9 @@ def cohort_record(
         runs=[run.model_copy(update=brief) for record in records.values() for run in record.runs],
         binary_outcome=all(record.binary_outcome for record in records.values()),
         claim="group",
+        shared_signal="unknown"
+        if any(each.shared_signal == "unknown" for each in records.values())
+        else first.shared_signal,
         treatment_unit=cohort.unit[0],
         outcome_unit=None if first.is_network else cohort.unit[-1],
     )

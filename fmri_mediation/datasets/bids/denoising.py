@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fmri_mediation.arrays import bridged
 from fmri_mediation.datasets.bids.names import BidsFile, merged_sidecars
 from fmri_mediation.datasets.confounds import Confounds, check_rows, complete_column
 from fmri_mediation.datasets.text import read_table
@@ -39,6 +40,8 @@ def with_design(confounds: Confounds, path: Path) -> Confounds:
             confounds = confounds.censor(values != 0, "listed outlier")
         elif not name.startswith(_KEPT_SIGNAL):
             regressors[name] = values
+    if 1 < confounds.keep.sum() < frames:  # XCP-D does so before it filters, but lists them as they were
+        regressors = {name: bridged(values, confounds.keep) for name, values in regressors.items()}
     denoised_by = Terms.of(regressors, frames)
     regressors.setdefault("linear trend", np.linspace(-1, 1, frames))  # XCP-D removes it first, and does not list it
     held = Terms.of({f"denoising {name}": values for name, values in regressors.items()}, frames, _KIND)

@@ -65,7 +65,7 @@ def _sample(model: Reduction, rng: np.random.Generator) -> LassoRows:
     run = model.runs[0]
     # Leaving out the high frequencies has made the time between rows longer.
     seconds = run.tr and run.tr * sum(map(len, model.runs)) / model.rows.free.size
-    return LassoRows.whitened(lasso_columns(model.rows), seconds, rng)
+    return LassoRows.whitened(lasso_columns(model.recorded.for_lasso(model.rows)), seconds, rng)
 
 
 def _fit_run(level: FirstLevel, index: int) -> dict[str, Fit]:

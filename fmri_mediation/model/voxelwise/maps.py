@@ -10,7 +10,7 @@ from fmri_mediation.arrays import Array, remove, unit_length
 from fmri_mediation.estimate import benjamini_hochberg
 from fmri_mediation.model.effects import Scope, a_b_and_ab
 from fmri_mediation.model.huber import huber
-from fmri_mediation.model.paths import Paths
+from fmri_mediation.model.paths import UNCORRECTED, Paths, Values
 from fmri_mediation.model.second_level import Term
 from fmri_mediation.model.slopes import simple_slopes
 from fmri_mediation.model.testing import test as test_effect
@@ -87,14 +87,22 @@ class ClusterTest:
         return t / np.sqrt(df + t**2)
 
 
-def between_people(run: Series, voxels: Array, paths: VoxelPaths, test: ClusterTest) -> tuple[Maps, Clusters]:
+def _guarded(a: Values, b: Values, plain_b: Values) -> Paths:
+    """Holding the whole brain's signal fixed must not be what makes a pathway."""
+    plain = Paths(a[:, None], plain_b[:, None, None])
+    return Paths(plain.a, b[:, None, None]).with_version(UNCORRECTED, plain)
+
+
+def between_people(
+    run: Series, shared: Array | None, voxels: Array, paths: VoxelPaths, test: ClusterTest
+) -> tuple[Maps, Clusters]:
     """One image a person. A voxel's p is the larger of those of a and b.
 
     There is no pathway if either path is missing, and the other may be strong. So each permutation does two things.
     It shuffles the outcome where a is observed, and the treatment where b is observed (Freedman & Lane 1983).
     """
-    maps = Maps.of(Paths(paths.a[:, None], paths.b[:, None, None]), paths.unit, None)
-    design = Regressors.of(run)
+    maps = Maps.of(_guarded(paths.a, paths.b, paths.plain_b), paths.unit, None)
+    design = Regressors.of(run, shared)
 
     def working(targets: Array) -> Array:
         return huber(design.held, targets).pseudo_values if run.regression == "robust" else targets
@@ -142,17 +150,21 @@ def within_people(each_person: list[VoxelPaths], scales: Array, term: Term, test
     of_voxels = np.where(np.isfinite(spreads).mean(axis=0) >= 0.5, spreads / divisors, np.nan).T
     a = np.transpose([paths.a.value for paths in each_person]) * of_voxels / scales[0]
     b = np.transpose([paths.b.value for paths in each_person]) * scales[1] / of_voxels
-    maps = Maps.of(Paths(a[:, None], b[:, None, None]), unit, term)
+    plain_b = np.transpose([paths.plain_b.value for paths in each_person]) * scales[1] / of_voxels
+    maps = Maps.of(_guarded(a, b, plain_b), unit, term)
 
     in_family = term.families[:, None] == np.unique(term.families)
-    sums = np.nan_to_num(a * b) @ (in_family * term.weights[:, None])
-    counts = np.count_nonzero(sums, axis=1)
     # The t statistic rises with the cosine between the sums and a vector of ones, which flipping keeps simple.
-    bars = test.least_correlation(np.maximum(np.arange(sums.shape[1] + 1) - 1, 1))[counts]
-    scaled = np.nan_to_num(
-        unit_length(sums.T) * np.isfinite(maps.chances["ab"]) / np.sqrt(np.maximum(counts, 1)) / bars
-    )
-    scaled = scaled.astype(np.float32)
+    bars = test.least_correlation(np.maximum(np.arange(in_family.shape[1] + 1) - 1, 1))
+
+    def over_the_bar(ab: Array) -> Array:
+        """Each family's part of a score that passes at one, shape (families, V)."""
+        sums = np.nan_to_num(ab) @ (in_family * term.weights[:, None])
+        counts = np.count_nonzero(sums, axis=1)
+        cosines = unit_length(sums.T) * np.isfinite(maps.chances["ab"]) / np.sqrt(np.maximum(counts, 1))
+        return np.nan_to_num(cosines / bars[counts]).astype(np.float32)
+
+    scaled = over_the_bar(a * b)
     signs = test.rng.choice(np.array([-1, 1], np.float32), (test.permutations, len(scaled)))
 
     def largest(part: slice, clustering: Clustering) -> list[int]:
@@ -163,4 +175,5 @@ def within_people(each_person: list[VoxelPaths], scales: Array, term: Term, test
         return sizes
 
     observed = scaled.sum(axis=0)
-    return maps, test.clusters((np.abs(observed) > 1) * observed, largest)
+    passes = (np.abs(observed) > 1) & (np.sign(observed) * over_the_bar(a * plain_b).sum(axis=0) > 1)
+    return maps, test.clusters(passes * observed, largest)

@@ -1,6 +1,7 @@
 """Each voxel as the only mediator. It is reduced as the sample's own mediators were, and fitted alone."""
 
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
@@ -28,16 +29,19 @@ class VoxelPaths:
 
     Attributes
     ----------
+    b, plain_b : Estimate
+        With the whole brain's signal held fixed, if one was given; and without.
     unit : array
         Each voxel's standard deviation, in the data's own units.
     left : array
         The share of that spread which the treatment leaves.
     b_correlation : array
-        b as a partial correlation.
+        The plain b as a partial correlation.
     """
 
     a: Estimate
     b: Estimate
+    plain_b: Estimate
     unit: Array
     left: Array
     b_correlation: Array
@@ -49,16 +53,17 @@ class VoxelPaths:
         return self.unit * self.left
 
 
-def voxel_paths(model: Reduction, voxels: Array, jobs: int | None) -> VoxelPaths:
-    """``voxels`` has one row for each kept row of the model's runs."""
+def voxel_paths(model: Reduction, voxels: Array, jobs: int | None, shared: list[Array] | None = None) -> VoxelPaths:
+    """``voxels`` has one row for each kept row of the model's runs. ``shared`` is each run's whole-brain signal."""
     at_once = max(_VALUES_AT_ONCE // len(voxels), _LEAST_VOXELS_AT_ONCE)
-    parts = thread_map(lambda part: _of_block(model, voxels[:, part]), chunks(voxels.shape[1], at_once), jobs)
+    parts = thread_map(lambda part: _of_block(model, voxels[:, part], shared), chunks(voxels.shape[1], at_once), jobs)
     columns = np.hstack([values for values, _ in parts])
-    a, b = (Estimate(value, se, df) for value, se, df in np.split(columns[:6], 2))
-    return VoxelPaths(a, b, columns[6], columns[7], columns[8], all(converged for _, converged in parts))
+    a, b, plain_b = (Estimate(value, se, df) for value, se, df in np.split(columns[:9], 3))
+    unit, left, correlation = columns[9:]
+    return VoxelPaths(a, b, plain_b, unit, left, correlation, all(converged for _, converged in parts))
 
 
-def _of_block(model: Reduction, voxels: Array) -> tuple[Array, bool]:
+def _of_block(model: Reduction, voxels: Array, shared: list[Array] | None) -> tuple[Array, bool]:
     """The arrays of ``VoxelPaths`` as rows, and whether every robust fit settled."""
     runs = list(map(Series.with_mediators, model.runs, by_run(model.runs, voxels)))
     spreads = np.array([spreads_of(run)[1:-1] for run in runs])
@@ -67,24 +72,30 @@ def _of_block(model: Reduction, voxels: Array) -> tuple[Array, bool]:
 
     effects, a_settled = zip(*map(rough_effects, runs), strict=True)
     a = over_runs(list(effects), judged_by=[each.estimate for each in model.effects])[:-1]
-    working, b_settled = zip(*map(_robust_outcomes, runs), strict=True)
+    working, b_settled = zip(*map(_robust_outcomes, runs, shared or repeat(None)), strict=True)
     each = zip(runs, working, model.effects, strict=True)
     rows = Rows.joined([Rows.of(run, own, known.weights, FOR_COHORT) for run, own, known in each])
     outcomes = rows.working if rows.working.size else rows.signals[:, -1:]
-    b = alone_slopes(rows, slice(-1), outcomes)
+    b = plain = alone_slopes(rows, slice(-1), outcomes)
+    if shared:
+        of_brain = zip(map(Series.with_mediators, model.runs, shared), model.effects, strict=True)
+        brain = Rows.joined([Rows.of(run, None, known.weights, FOR_COHORT) for run, known in of_brain])
+        b = alone_slopes(rows, slice(-1), outcomes, brain.beyond_treatment[:, :1])
 
     lengths = np.linalg.norm(rows.beyond_treatment[:, :-1], axis=0)
     left = ratio(lengths, np.linalg.norm(rows.signals[:, :-1], axis=0))
-    correlation = ratio(b.value * lengths, np.linalg.norm(remove(rows.along_treatment, outcomes), axis=0))
-    columns = np.array([a.value, a.se, a.df, b.value, b.se, b.df, unit, left, correlation])
+    correlation = ratio(plain.value * lengths, np.linalg.norm(remove(rows.along_treatment, outcomes), axis=0))
+    columns = np.array(
+        [a.value, a.se, a.df, b.value, b.se, b.df, plain.value, plain.se, plain.df, unit, left, correlation]
+    )
     return np.where(left**2 > _FLAT, columns, np.nan), all(a_settled + b_settled)
 
 
-def _robust_outcomes(run: Series) -> tuple[Array | None, bool]:
+def _robust_outcomes(run: Series, shared: Array | None) -> tuple[Array | None, bool]:
     """Under robust regression, the outcome's pseudo-values with each mediator alone; and whether those fits settled."""
     if run.regression != "robust":
         return None, True
-    basis = Regressors.of(run).held
+    basis = Regressors.of(run, shared).held
     mediators = run.mediators[run.keep]
     left = remove(basis, mediators)
     outcome = np.tile(run.outcome[run.keep, None], mediators.shape[1])
@@ -97,7 +108,7 @@ class Regressors:
     """The kept rows of one run of independent rows, for permutations and the jackknife, which must fit them anew.
 
     ``treatment`` is free of the covariates, and ``outcome`` of the treatment too. ``covariates`` and ``held`` are
-    orthonormal bases without and with the treatment.
+    orthonormal bases without and with the treatment. The ``shared`` signal is held too, but is no covariate.
     """
 
     treatment: Array
@@ -106,8 +117,10 @@ class Regressors:
     held: Array
 
     @classmethod
-    def of(cls, run: Series) -> "Regressors":
+    def of(cls, run: Series, shared: Array | None = None) -> "Regressors":
         covariates = run.nuisance_basis[run.keep]
         treatment = remove(covariates, run.treatment[run.keep])
         held = np.column_stack([covariates, orthonormal(treatment[:, None])])
+        if shared is not None:
+            held = orthonormal(np.column_stack([held, shared[run.keep]]))
         return cls(treatment, remove(held, run.outcome[run.keep]), covariates, held)

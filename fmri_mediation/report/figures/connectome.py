@@ -48,7 +48,7 @@ def _draw_graph(ax: Any, places: pd.DataFrame, view: View, look: Look, bend: flo
             linewidth=0.4 + 2.4 * min(look.width / WIDTH, 1) * abs(row.ab) / largest,
             alpha=0.8,
         )
-        line.set(linestyle=(0, (1, 1)) if row.neighbours else "-", in_layout=False, zorder=3)
+        line.set(in_layout=False, zorder=3)
         ax.add_artist(line)
     direct = view.regions["direct"].abs().fillna(0)
     sizes = (_DOT + (_LARGEST_DOT - _DOT) * ratio(direct, direct.max(), otherwise=0)) * min(look.width / WIDTH, 1) ** 2
@@ -99,7 +99,6 @@ def _draw(view: View, look: Look) -> Drawn:
     marks = {
         "ab above zero": (lines["ab"] > 0, "-", look.colour(1)),
         "ab below zero": (lines["ab"] < 0, "-", look.colour(0)),
-        "neighbours": (lines["neighbours"], ":", GREY),
         "direct effect": (view.regions["q_direct"] <= view.record.fdr, "o", INK),
     }
     if entries := [
@@ -113,7 +112,6 @@ def _draw(view: View, look: Look) -> Drawn:
         (marks["direct effect"][0], f"It is black if that passes {view.rate}."),
         (~lines["both_ways"].astype(bool), "An arrow runs from mediator to outcome."),
         (lines["both_ways"], "A line without an arrow is a coupled pair, which is confirmed both ways."),
-        (lines["neighbours"], "Dotted lines join neighbours, which may share signal through smoothing."),
     )
     return look.drawn(ax, caption, "A connectome of the pathways between regions.")
 

@@ -17,7 +17,7 @@ from fmri_mediation.report.figures.sheet import (
 )
 from fmri_mediation.report.page_tables import SIZE, shown
 from fmri_mediation.report.wording import AB_LABEL, named, names_of, verb
-from fmri_mediation.results.robustness import FRAGILE, HOLDS, LEAST_MATCH, verdict
+from fmri_mediation.results.robustness import FRAGILE, HOLDS, LEAST_MATCH, UNTRIED, verdict
 from fmri_mediation.results.view import View
 from fmri_mediation.settings.options import ALPHA
 
@@ -25,10 +25,11 @@ _MOST_COLUMNS, _VARIANT_LETTERS = 3, 20
 
 
 def robustness(view: View) -> list[str]:
-    """One sentence for each pathway that was checked."""
+    """One sentence for each pathway that was checked, and for each variant that could not be tried."""
     rows = {row.mediator: row for row in view.mediators.itertuples()}
     checked = view.table("checks").groupby("mediator", sort=False)
-    return [_how_robust(view, rows[mediator], table.iloc[1:]) for mediator, table in checked]
+    sentences = [_how_robust(view, rows[mediator], table.iloc[1:]) for mediator, table in checked]
+    return sentences + [note for note in view.record.all_notes if note.code == UNTRIED]
 
 
 def failures(view: View) -> list[str]:
@@ -38,9 +39,32 @@ def failures(view: View) -> list[str]:
     variants = view.table("checks").query("~merged")
     checked = view.findings[view.findings["mediator"].isin(variants["mediator"])]
     fragile = checked[checked["mediator"].isin(variants.loc[~variants["keeps_size"], "mediator"])]
+    sentences = []
     if len(fragile) == len(checked) > 0:
-        return [f"But under other reasonable choices, {verb(len(checked), 'it is', 'they are all')} fragile."]
-    return [f"But under other reasonable choices, these are fragile: {names_of(fragile)}."] if len(fragile) else []
+        sentences.append(f"But under other reasonable choices, {verb(len(checked), 'it is', 'they are all')} fragile.")
+    elif len(fragile):
+        sentences.append(f"But under other reasonable choices, these are fragile: {names_of(fragile)}.")
+    if len(remaining := checked[checked["mediator"].isin(_fail_control(view)["mediator"])]):
+        sentences.append(f"The pathway through {names_of(remaining)} fails its control.")
+    return sentences
+
+
+def _fail_control(view: View) -> pd.DataFrame:
+    """The pathways that are there too, with their sign, when the outcome is another subject's."""
+    table = view.table("direction").reindex(columns=["mediator", "ab", "control_ab", "control_p"])
+    return table[(table["control_p"] <= ALPHA / max(len(table), 1)) & (table["control_ab"] * table["ab"] > 0)]
+
+
+def _control(view: View) -> list[str]:
+    if "control_p" not in view.table("direction"):
+        return []
+    if len(failing := _fail_control(view)):
+        return [
+            "With another subject's outcome in place of each one's own, a pathway remains through "
+            f"{names_of(failing)}. "
+            "So some of it is a response to what everyone was shown, which the events do not model."
+        ]
+    return ["With another subject's outcome in place of each one's own, no pathway remains, as none should."]
 
 
 def _how_robust(view: View, row: Any, variants: pd.DataFrame) -> str:
@@ -49,7 +73,7 @@ def _how_robust(view: View, row: Any, variants: pd.DataFrame) -> str:
     variants = variants[~variants["merged"]]
     aside = f"; with {joined(merged)}, its map merges with others and cannot be tested" if len(merged) else ""
     judged = verdict(variants["keeps_size"].to_numpy(), variants["detected"].to_numpy() & row.is_found)
-    others = f"{'other ' if aside else ''}variant"
+    others = f"{'other ' if aside else ''}variant that was tried"
     if judged == FRAGILE:
         return f"{pathway} is fragile: {_losses(variants)}{aside}."
     if judged == HOLDS:
@@ -75,7 +99,7 @@ def _losses(variants: pd.DataFrame) -> str:
 
 
 def direction(view: View) -> list[str]:
-    """What the reversed model and the interaction show."""
+    """What the reversed model, the interaction and the control show."""
     if view.is_network:  # it holds each pathway's reverse itself
         return []
     table = view.table("direction")
@@ -95,9 +119,11 @@ def direction(view: View) -> list[str]:
             f"The treatment changes the mediator's effect on the outcome for {names_of(interacting)}, against the "
             "model's assumption. There, ab is the pathway at the treatment's mean."
         )
-    else:
+    elif table["interaction_q"].notna().any():
         interaction = "No treatment × mediator interaction was found, in keeping with the model's assumption."
-    return [f"{found} {limit}", interaction]
+    else:
+        interaction = "A treatment × mediator interaction could not be tested."
+    return [f"{found} {limit}", interaction, *_control(view)]
 
 
 def _variants(view: View, look: Look) -> Drawn:
@@ -141,7 +167,7 @@ def _blocks(view: View) -> list[Block]:
     return [
         VARIANTS,
         Prose("direction", direction(view)),
-        shown("direction", view.table("direction"), "The reversed model, and the treatment × mediator interaction."),
+        shown("direction", view.table("direction"), "The reversed model, the interaction, and any control."),
         shown("checks", view.table("checks"), "Each pathway in each variant.", columns),
     ]
 

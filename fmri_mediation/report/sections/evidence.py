@@ -101,7 +101,7 @@ def _scatter(ax: Any, table: pd.DataFrame, mediators: list[str]) -> Any:
 
 def _blocks(view: View) -> list[Block]:
     if view.is_group:
-        columns = ["mediator", *SIZE, "a", "b", "q", "trace", "share", "share_low", "share_high", "ab_alone", "p_alone"]
+        columns = ["mediator", *SIZE, "a", "b", "q", "share", "share_low", "share_high", "ab_alone", "p_alone"]
         columns += ["ab_original", "confounding_r2", "region"]
     else:
         columns = ["mediator", "evidence" if view.is_graded else "confirmed", *SIZE, "a", "b", "q_pooled", "q"]

@@ -59,10 +59,6 @@ def _pathway_remarks(view: View) -> list[str]:
             f"{counted(pairs, 'pair')} of regions {verb(pairs, 'is', 'are')} confirmed both ways. Each is one coupled "
             "pair, and the data cannot tell which of its regions drives the other."
         )
-    if near := int(found["neighbours"].sum()):
-        sentences.append(
-            f"In {near} of the confirmed pathways the regions are neighbours, which may share signal through smoothing."
-        )
     return sentences
 
 
@@ -75,7 +71,7 @@ def _region_blocks(view: View) -> list[Block]:
 def _pathway_blocks(view: View) -> list[Block]:
     table = view.table("network").loc[(view.findings if len(view.findings) else view.leading).index]
     caption = "The confirmed pathways, from the largest." if len(view.findings) else "The best candidates."
-    columns = ["mediator", "outcome", *SIZE, "a", "b", "q", "both_ways", "neighbours"]
+    columns = ["mediator", "outcome", *SIZE, "a", "b", "q", "both_ways"]
     chooser = RegionChooser("network", sorted(view.regions.index))
     matrix = [MATRIX] if len(view.findings) else []
     return [CONNECTOME, *matrix, FLOW, chooser, shown("network", table, caption, columns, _MOST_ROWS)]

@@ -1,21 +1,23 @@
 """Error rate and power of trial-level mediation, from simulated images or region series through to the group."""
 
 import tempfile
-import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
-import cyclopts
 import numpy as np
 import pandas as pd
 
 import fmri_mediation as fm
+from fmri_mediation.analyses import pipeline
+from fmri_mediation.analyses.subject import estimate_subject
 from fmri_mediation.simulate.scenario import Scenario
 from fmri_mediation.simulate.study import write_study
-from pipelines.common import false_share, publish, replicate, with_error
+from pipelines.calibration.cells import Cell
+from pipelines.common import false_share
 
-_SOURCES = 16
+_SUBJECTS, _SOURCES = 24, 16
 #: A component is a source's if its peak lies within this many mm of the source's centre.
 _SAME_PLACE = 12.0
 
@@ -26,15 +28,16 @@ def _is_planted(group: pd.DataFrame, truth: dict[str, list[float]]) -> np.ndarra
     return np.linalg.norm(peaks[:, None] - centres, axis=2).min(axis=1) <= _SAME_PLACE
 
 
-def trial(regions: bool, subjects: int, seed: int) -> dict[str, float]:
-    scenario = Scenario(subjects, voxel_size=8, components=_SOURCES, trials=100, regions=regions, seed=seed)
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+def trial(regions: bool, _: Path, rng: np.random.Generator) -> dict[str, float]:
+    seed = int(rng.integers(2**32))
+    scenario = Scenario(_SUBJECTS, voxel_size=8, components=_SOURCES, trials=100, regions=regions, seed=seed)
+    with tempfile.TemporaryDirectory() as folder:
         truth = write_study(Path(folder, "data"), scenario)
         shared: dict[str, Any] = {"data": Path(folder, "data"), "treatment": "stimulus", "resamples": 0, "jobs": 1}
-        rating, reaction = (
-            fm.group(fm.run(subject="all", outcome=outcome, **shared), jobs=1)
-            for outcome in ("events:rating", "events:rt")
-        )
+        # A cohort takes nothing from its subjects' own Pathway Lasso, which would take most of the time.
+        with patch.object(pipeline, "analyse_subject", lambda sample, level, _: estimate_subject(sample, level)):
+            subjects = fm.run(subject="all", outcome=["events:rating", "events:rt"], name=["one", "two"], **shared)
+        rating, reaction = fm.group(subjects, jobs=1)
     is_planted = _is_planted(rating.group, truth)
     naive = reaction.group["p_fixed"] <= 0.05 / len(reaction.group)
     return {
@@ -45,14 +48,4 @@ def trial(regions: bool, subjects: int, seed: int) -> dict[str, float]:
     }
 
 
-def main(*, studies: int = 60, subjects: int = 24, out: Path = Path("studies"), jobs: int | None = None) -> None:
-    """Write trials.md."""
-    rows = []
-    for regions in (False, True):
-        scores = pd.DataFrame(replicate(partial(trial, regions, subjects), studies, jobs))
-        rows.append({"from": "region series" if regions else "images, by ICA"} | scores.apply(with_error).to_dict())
-        publish(pd.DataFrame(rows), out / "trials.md")
-
-
-if __name__ == "__main__":
-    cyclopts.run(main)
+CELLS = [Cell("images, by ICA", partial(trial, False), 24), Cell("region series", partial(trial, True), 24)]

@@ -1,23 +1,18 @@
-"""Moderators, several labels, logistic and robust regression: error rates, power and coverage."""
+"""Plain tables, whose rows are no frames: moderators, several labels, and logistic and robust regression."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import cyclopts
 import numpy as np
 import pandas as pd
-from nilearn.glm.first_level import compute_regressor
 from scipy import special
 
 import fmri_mediation as fm
 from fmri_mediation.arrays import Array
-from fmri_mediation.simulate.recording import recorded, standardised
-from pipelines import real_noise
-from pipelines.common import false_share, publish, replicate, with_error
-from pipelines.real_noise import HCP, RUNS, TR
+from pipelines.calibration.cells import Cell
+from pipelines.common import false_share
 
 SUBJECTS, TRIALS, MEDIATORS = 24, 100, 6
 NAMES = [f"m{number}" for number in range(MEDIATORS)]
@@ -26,7 +21,6 @@ _BETWEEN_PEOPLE = 0.1
 #: In each context. For m0 only b differs, and for m1 only a. m2 has a steady pathway, m3 only a and m4 only b.
 A = np.array([[0.3, 0.1, 0.3, 0.3, 0, 0], [0.3, 0.5, 0.3, 0.3, 0, 0]])
 B = np.array([[0.1, 0.3, 0.3, 0, 0.3, 0], [0.4, 0.3, 0.3, 0, 0.3, 0]])
-_FRAMES, _REGIONS, _SCANNER = 405, 12, 0.3
 _QUICK: dict[str, Any] = {"resamples": 0, "bootstrap": 100, "jobs": 1}
 Scores = dict[str, float]
 
@@ -53,8 +47,7 @@ def trials(subjects: int, rows: int, rng: np.random.Generator, is_number: bool =
 
 def _fit(table: pd.DataFrame, **options: Any) -> fm.Result:
     people: dict[str, Any] = {"subject": "person"} if table["person"].nunique() > 1 else {}
-    with warnings.catch_warnings(action="ignore"):
-        return fm.fit(table, treatment="x", outcome="y", mediators=NAMES, **people, **options, **_QUICK)
+    return fm.fit(table, treatment="x", outcome="y", mediators=NAMES, **people, **options, **_QUICK)
 
 
 def _main(result: fm.Result) -> pd.DataFrame:
@@ -140,99 +133,19 @@ def robust(subjects: int, rows: int, rng: np.random.Generator) -> Scores:
     return _scored(_main(_fit(table, robust=True)), A[1] * B[1]) | {"power of least squares": plain["power"]}
 
 
-def _block_run(signals: Array, events: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
-    """r0, r1 and r2 have a pathway to the last region. Only r0's b changes with the load, from 0.1 to 0.4. r1 is half
-    as variable again under load."""
-    times = TR * np.arange(_FRAMES)
-    high, low = (
-        compute_regressor(np.array([rows["onset"], rows["duration"], np.ones(len(rows))]), "spm", times)[0][:, 0]
-        for rows in (events[events["trial_type"].str.startswith(load)] for load in ("2bk", "0bk"))
-    )
-    signals[:, 1] *= 1 + 0.5 * high
-    signals[:, :3] += 0.3 * standardised(high - low)[:, None]
-    signals[:, -1] += (0.1 + 0.3 * high) * signals[:, 0] + 0.3 * signals[:, 1:3].sum(axis=1)
-    return pd.DataFrame(recorded(signals, [], _SCANNER, TR, rng)).add_prefix("r")
+def _of_size(trial: Callable[..., Scores], subjects: int, rows: int, _: Path, rng: np.random.Generator) -> Scores:
+    return trial(subjects, rows, rng)
 
 
-def frames(folder: Path, rng: np.random.Generator) -> Scores:
-    """Each of the 15 people's resting parcels, with their own real coupling, under real working-memory timing."""
-    parcels = rng.permutation(real_noise.PARCELS)[: _REGIONS + 1]
-    timings = sorted(folder.glob("wm/sub-*"))
-    results = []
-    for number, person in enumerate(real_noise.resting_signals(folder)):
-        files = sorted(timings[rng.integers(len(timings))].rglob("*events.tsv"))
-        events = [pd.read_csv(file, sep="\t") for file in files]
-        windows = real_noise.windows(person, parcels, rng, _FRAMES)
-        runs = [_block_run(signals, own, rng) for signals, own in zip(windows, events, strict=True)]
-        question: dict[str, Any] = {"contrast": "2bk_*-0bk_*", "moderator": "2bk_*-0bk_*", "outcome": f"r{_REGIONS}"}
-        with warnings.catch_warnings(action="ignore"):
-            results.append(
-                fm.run(
-                    subject=str(number),
-                    data=dict(zip(RUNS, runs, strict=True)),
-                    events=events,
-                    tr=TR,
-                    **question,
-                    **_QUICK,
-                )
-            )
-    scores: Scores = {}
-    for level, each in (("one subject", results), ("cohort", [fm.group(results, jobs=1)])):
-        tests = [result.moderation[-_REGIONS:] for result in each]
-        measures = {
-            "FDR": [false_share(rows["q_b"] <= 0.05, np.arange(_REGIONS) == 0) for rows in tests],
-            "size": [np.mean(rows["p_b"][1:] <= 0.05) for rows in tests],
-            "size where the mediator's variance differs": [rows["p_b"].iloc[1] <= 0.05 for rows in tests],
-            "power": [rows["q_b"].iloc[0] <= 0.05 for rows in tests],
-        }
-        scores |= {f"{level}, difference in b: {name}": float(np.mean(values)) for name, values in measures.items()}
-    return scores
-
-
-def _seeded(trial: Callable[[np.random.Generator], Scores], seed: int) -> Scores:
-    return trial(np.random.default_rng(seed))
-
-
-def main(
-    data: Path = HCP,
-    replicates: int = 100,
-    cohorts: int = 40,
-    jobs: int | None = None,
-    out: Path = Path("studies/levels_study.md"),
-) -> None:
-    """Run the study.
-
-    Parameters
-    ----------
-    replicates
-        Cohorts for each design of trials. There are five times as many tables of rows.
-    cohorts
-        Cohorts of frames in real resting noise.
-    """
-    kinds: dict[str, Callable[..., Scores]] = {
-        "two contexts": moderated,
-        "a number as moderator": partial(moderated, is_number=True),
-        "three labels": labelled,
-        "logistic": logistic,
-        "robust": robust,
-    }
-    rows = []
-    for kind, trial in kinds.items():
-        sizes = {"24 × 100 trials": (SUBJECTS, TRIALS), "300 rows": (1, 300)}
-        each = {
-            size: pd.DataFrame(
-                replicate(partial(_seeded, partial(trial, *shape)), replicates * (5 if shape[0] == 1 else 1), jobs)
-            )
-            for size, shape in sizes.items()
-        }
-        cells = pd.DataFrame({size: scores.apply(with_error) for size, scores in each.items()})
-        rows.append(cells.rename_axis("measure").reset_index().assign(design=kind))
-    publish(pd.concat(rows)[["design", "measure", *sizes]], out)
-    scores = pd.DataFrame(replicate(partial(_seeded, partial(frames, data)), cohorts, jobs))
-    publish(
-        scores.apply(with_error).rename_axis("measure").reset_index(name="value"), out.with_name("levels_frames.md")
-    )
-
-
-if __name__ == "__main__":
-    cyclopts.run(main)
+_KINDS: dict[str, Callable[..., Scores]] = {
+    "two contexts": moderated,
+    "a number as moderator": partial(moderated, is_number=True),
+    "three labels": labelled,
+    "logistic": logistic,
+    "robust": robust,
+}
+CELLS = [
+    Cell(f"{kind}, {size}", partial(_of_size, trial, subjects, rows), draws)
+    for kind, trial in _KINDS.items()
+    for size, subjects, rows, draws in (("cohorts", SUBJECTS, TRIALS, 100), ("tables", 1, 300, 500))
+]

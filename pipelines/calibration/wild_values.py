@@ -1,17 +1,16 @@
 """What the check of influence costs on clean data, and what it saves when one value is wild."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import cyclopts
 import numpy as np
 import pandas as pd
 
 import fmri_mediation as fm
 from fmri_mediation.arrays import Array
-from pipelines.common import false_share, publish, replicate, with_error
+from pipelines.calibration.cells import Cell
+from pipelines.common import false_share
 
 _ROWS, _MEDIATORS, _PATHWAYS, _PATH = 100, 20, 2, 0.45
 #: Each has a variance of about one.
@@ -24,8 +23,7 @@ NOISES: dict[str, Callable[[np.random.Generator, tuple[int, ...]], Array]] = {
 
 
 def _scores(table: pd.DataFrame, screen: bool) -> dict[str, float]:
-    with warnings.catch_warnings(action="ignore"):
-        found = fm.fit(table, treatment="dose", outcome="score", screen=screen, resamples=0, bootstrap=100, jobs=1)
+    found = fm.fit(table, treatment="dose", outcome="score", screen=screen, resamples=0, bootstrap=100, jobs=1)
     detected = found.mediators["detected"]
     is_true = np.arange(_MEDIATORS) < _PATHWAYS
     return {
@@ -35,9 +33,8 @@ def _scores(table: pd.DataFrame, screen: bool) -> dict[str, float]:
     }
 
 
-def trial(noise: str, wild: float | None, seed: int) -> dict[str, float]:
+def trial(noise: str, wild: float | None, _: Path, rng: np.random.Generator) -> dict[str, float]:
     """Two mediators carry a pathway, four only follow the treatment, and four only drive the outcome."""
-    rng = np.random.default_rng(seed)
     dose = rng.standard_normal(_ROWS)
     places = np.arange(_MEDIATORS)
     mediators = NOISES[noise](rng, (_ROWS, _MEDIATORS)) + _PATH * np.outer(dose, places < 6)
@@ -51,15 +48,5 @@ def trial(noise: str, wild: float | None, seed: int) -> dict[str, float]:
     return checked | {"FDR, no check": unchecked["FDR"], "power, no check": unchecked["power"]}
 
 
-def main(*, tables: int = 400, out: Path = Path("studies"), jobs: int | None = None) -> None:
-    """Write influence.md."""
-    rows = []
-    for noise, wild in [*((noise, None) for noise in NOISES), ("normal", 999.0), ("normal", 80.0)]:
-        scores = pd.DataFrame(replicate(partial(trial, noise, wild), tables, jobs))
-        name = noise if wild is None else f"{noise}, with one outcome of {wild:g}"
-        rows.append({"noise": name} | scores.apply(with_error).to_dict())
-        publish(pd.DataFrame(rows), out / "influence.md")
-
-
-if __name__ == "__main__":
-    cyclopts.run(main)
+CELLS = [Cell(noise, partial(trial, noise, None), 400) for noise in NOISES]
+CELLS += [Cell(f"normal, with one outcome of {wild}", partial(trial, "normal", wild), 400) for wild in (999, 80)]

@@ -1,0 +1,69 @@
+"""One sample's b, corrected for scanner noise and for the shared signal, with errors that allow for what is left."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fmri_mediation.arrays import Array, placed
+from fmri_mediation.model.rows import Rows
+from fmri_mediation.model.scanner_noise import own_correction
+from fmri_mediation.model.shared_signal import UNEQUAL, Recorded, exposure, typical_weights
+from fmri_mediation.model.slopes import Slopes, fit_slopes, fits_jointly
+
+
+def adjusted_slopes(
+    rows: Rows, columns: Array, outcome: int, recorded: Recorded, a: Array, joint_share: float | None
+) -> Slopes:
+    """``columns`` and ``outcome`` are places among the signals. ``a`` weighs the columns in the indirect effect.
+
+    A background would hold the shared signal only in part. So that is taken out first, as the regions' mean.
+    """
+    is_region = columns < recorded.regions
+    is_joint = fits_jointly(rows, columns.size, joint_share)
+    typical = 0.0
+    if not is_joint and recorded.has_whole_brain:
+        rows = rows.holding(np.arange(rows.signals.shape[1]) == recorded.regions)
+    if not is_joint and recorded.has_typical:
+        weights = placed(is_region, columns, rows.signals.shape[1], 0.0)
+        mean = rows.beyond_treatment @ weights
+        typical = mean @ rows.as_outcome(outcome) / (mean @ mean)
+        rows = rows.holding(weights)
+    slopes = fit_slopes(rows, columns, outcome, is_joint)
+    if rows.noise.size:
+        noise = rows.noise[:, np.append(columns, outcome)]
+        slopes = _without_noise(slopes, rows.beyond_treatment[:, columns], noise, rows.df, a)
+    if is_joint and recorded.has_typical:
+        slopes, typical = _less_typical(slopes, is_region, a)
+    doubt = np.hypot(recorded.unseen, UNEQUAL * typical)
+    if not doubt:
+        return slopes
+    return _widened(slopes, (is_region * doubt * exposure(slopes.b.se[:, None, None], is_region.sum()).ravel()) ** 2, a)
+
+
+def _widened(slopes: Slopes, variance: Array, a: Array) -> Slopes:
+    return replace(slopes, b=slopes.b.widened(variance), sum_variance=slopes.sum_variance + np.nansum(a**2 * variance))
+
+
+def _without_noise(slopes: Slopes, mediators: Array, noise: Array, df: float, a: Array) -> Slopes:
+    b, together = slopes.b, slopes.together.copy()
+    correction = own_correction(b.value, mediators, noise, slopes.fixed, df)
+    together[slopes.fixed] += np.nan_to_num(correction.value - b.value)[slopes.fixed]
+    variance = b.se**2 * np.maximum(correction.growth**2 - 1, 0) + correction.variance
+    corrected = replace(slopes, b=replace(b, value=correction.value), together=together)
+    # A background shrinks the b that it holds, so their corrections have no part in the sum.
+    return _widened(corrected, variance, a * np.isin(np.arange(a.size), slopes.fixed))
+
+
+def _less_typical(slopes: Slopes, is_region: Array, a: Array) -> tuple[Slopes, float]:
+    """The error of the typical b is that of a mean of independent ones, and it moves them all together."""
+    b = slopes.b
+    weights = typical_weights(np.where(is_region, b.value, np.nan))
+    typical = float(weights @ np.nan_to_num(b.value))
+    variance = weights**2 @ np.nan_to_num(b.se**2)
+    moved = replace(
+        slopes,
+        b=replace(b, value=b.value - is_region * typical).widened(is_region * variance),
+        together=slopes.together - is_region * typical,
+        sum_variance=slopes.sum_variance + (a @ is_region) ** 2 * variance,
+    )
+    return moved, typical

@@ -1,0 +1,118 @@
+"""The signal that the whole brain shares, which gives every region a b that it does not have.
+
+Whatever else was recorded is held fixed in the model of b: the regions that were not named, and for images the whole
+brain's own signal. The regions as a set still stand in for what they share with the outcome, and each gets a little b
+for it. Most regions have no other, so the b of a typical one is taken off them all (Wang, Zhao, Hastie & Owen, 2017).
+
+To hold something fixed can itself make a b. So every effect must also pass with the named mediators alone.
+"""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fmri_mediation.arrays import NORMAL_MAD, Array, ratio, unit_length
+from fmri_mediation.model.rows import Rows
+from fmri_mediation.noise.signal_band import breathing_folds_in
+from fmri_mediation.record.facts import RunFacts
+from fmri_mediation.series import LEAST_REGIONS_TO_SHARE, WHOLE_BRAIN
+
+#: A region is typical if its b lies within this many robust standard deviations of the median.
+_TYPICAL = 2.5
+#: Regions follow the shared signal unequally, so each one's part of it is in doubt by this share of the typical part.
+#: ``pipelines/calibration`` has cells without each of these doubts.
+UNEQUAL = 0.5
+#: What some regions share beyond that, such as breathing, leaves every b of frames in doubt by this much. The second
+#: number is for frames so slow that breathing folds into the signal band.
+UNSEEN, UNSEEN_IF_FOLDED = 0.01, 0.02
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """What the columns of a model are. The ``named`` mediators come first, and then the ``others`` that are held.
+
+    Attributes
+    ----------
+    regions : int
+        How many of the first columns are known to be regions of the brain. The whole brain's signal follows them.
+    unseen : float
+        The doubt that unseen artefacts leave in every b.
+    """
+
+    named: int
+    others: int = 0
+    regions: int = 0
+    unseen: float = 0.0
+
+    @property
+    def count(self) -> int:
+        return self.named + self.others
+
+    @property
+    def has_whole_brain(self) -> bool:
+        return 0 < self.regions < self.count
+
+    @property
+    def has_typical(self) -> bool:
+        return self.regions >= LEAST_REGIONS_TO_SHARE
+
+    def named_columns(self, terms: int) -> Array:
+        """Where each named mediator and its products with a moderator are, shape (named, terms)."""
+        return np.arange(self.named)[:, None] + self.count * np.arange(terms)
+
+    def with_outcome(self, signals: int) -> Array:
+        """The places of the named mediators among so many signals, and that of the outcome if there is one."""
+        return np.append(np.arange(self.named), np.arange(self.count, signals))
+
+    def for_lasso(self, rows: Rows) -> Rows:
+        """The named mediators and the outcome, less what they share with the rest of what was recorded."""
+        signals = np.arange(rows.signals.shape[1])
+        if self.has_whole_brain:
+            rows = rows.holding(signals == self.regions)
+        elif self.regions - self.named >= LEAST_REGIONS_TO_SHARE:
+            rows = rows.holding((self.named <= signals) & (signals < self.regions))
+        return rows.of_signals(self.with_outcome(signals.size))
+
+    def shared_by(self, signals: Array) -> Array | None:
+        """What to hold fixed when each named mediator is fitted alone: one column for all, or one for each."""
+        if self.has_whole_brain:
+            return signals[:, [self.regions]]
+        if not self.has_typical:
+            return None
+        standard = unit_length(signals[:, : self.regions])
+        return standard.sum(axis=1, keepdims=True) - standard[:, : self.named]
+
+
+def recorded_as(named: list[str], held: list[str], is_brain: bool, runs: Sequence[RunFacts]) -> Recorded:
+    if not is_brain:
+        return Recorded(len(named), len(held))
+    folds = [breathing_folds_in(run.tr, run.signal_hz) for run in runs if run.tr and run.signal_hz]
+    unseen = UNSEEN_IF_FOLDED if any(folds) else UNSEEN if folds else 0.0
+    return Recorded(len(named), len(held), len(named) + len(held) - (WHOLE_BRAIN in held), unseen)
+
+
+def typical_weights(b: Array) -> Array:
+    """The weights of a mean over the regions whose b is typical. ``b`` has one row a region, with NaN for none."""
+    with warnings.catch_warnings(action="ignore"):  # an outcome may have no b at all
+        distances = np.abs(b - np.nanmedian(b, axis=0))
+        is_typical = distances <= _TYPICAL * np.nanmedian(distances, axis=0) / NORMAL_MAD
+    return ratio(is_typical, is_typical.sum(axis=0), otherwise=0)
+
+
+def typical_of_people(b: Array) -> Array:
+    """Each person's mean b over the regions that are typical in the cohort. ``b`` is (regions, outcomes, people)."""
+    has_b, known = np.isfinite(b), np.nan_to_num(b)
+    weights = typical_weights(ratio(known.sum(axis=2), has_b.sum(axis=2)))
+    return ratio(np.einsum("ro,rop->op", weights, known), np.einsum("ro,rop->op", weights, has_b), otherwise=0)
+
+
+def exposure(se: Array, regions: int) -> Array:
+    """How many times the usual doubt each b has, from the errors of shape (columns, outcomes, people).
+
+    A region that the others nearly repeat has little variance of its own, on which a bias weighs the more.
+    """
+    with warnings.catch_warnings(action="ignore"):
+        variances = np.nanmedian(se, axis=2, keepdims=True) ** 2
+        return np.fmax(variances / np.nanmedian(variances[:regions], axis=0), 1)

@@ -1,0 +1,64 @@
+"""The product's own steps on series in memory, without the Pathway Lasso fits, on which no test rests."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fmri_mediation import Result
+from fmri_mediation.analyses.cohort.combine import Extent, combine
+from fmri_mediation.analyses.cohort.members import Members
+from fmri_mediation.analyses.subject import estimate_subject, first_level_of
+from fmri_mediation.array_api import sample_of
+from fmri_mediation.clock import Clock
+from fmri_mediation.datasets.tree import Tree
+from fmri_mediation.execution.cache import Cache
+from fmri_mediation.model.effects import Hypothesis
+from fmri_mediation.model.findings import corrected, tested_rows
+from fmri_mediation.model.first_level import FirstLevel
+from fmri_mediation.parallel import serial_blas
+from fmri_mediation.readers.sample import Sample
+from fmri_mediation.readers.scans import ScanReader
+from fmri_mediation.series import Series
+from fmri_mediation.settings import load_settings
+
+
+def first_level(runs: list[Series], named: Sequence[int] = (), **options: Any) -> tuple[Sample, FirstLevel]:
+    """If some regions are ``named``, the others count as recorded beside them."""
+    settings = load_settings("fit", options | {"jobs": 1})
+    count = runs[0].mediators.shape[1]
+    order = [*named, *(place for place in range(count) if place not in named)]
+    names = [f"r{place}" for place in order]
+    if named:
+        runs = [run.with_mediators(run.mediators[:, order]) for run in runs]
+    sample = sample_of(runs, names[: len(named) or count], settings)
+    described = replace(sample.mediators, others=names[len(named) or count :], excluded=np.zeros(count, dtype=bool))
+    about = sample.about.model_copy(update={"is_network": not runs[0].has_outcome})
+    sample = replace(sample, mediators=described, about=about)
+    return sample, first_level_of(sample, settings)
+
+
+def read_subject(**options: Any) -> tuple[Sample, FirstLevel]:
+    """As ``run`` reads one, from the same keywords."""
+    settings = load_settings("run", {"subject": "1", "jobs": 1} | options)
+    reader = ScanReader(settings, Tree.detect(settings), settings.subject[0], None, Cache.of(settings, None), Clock())
+    sample = reader.read(*reader.questions)
+    return sample, first_level_of(sample, settings)
+
+
+def own_findings(
+    level: FirstLevel, kinds: Sequence[str] = ("pathways",), hypotheses: Sequence[Hypothesis] = ()
+) -> pd.DataFrame:
+    with serial_blas():
+        return corrected(tested_rows(level, kinds, "outcome", [None], hypotheses), level.options.fdr)
+
+
+def as_cohort(subjects: Sequence[tuple[Sample, FirstLevel]], extent: Extent = Extent.TESTS, **options: Any) -> Result:
+    results = {}
+    for number, (sample, level) in enumerate(subjects):
+        result = estimate_subject(sample, level, with_halves=False)
+        results[str(number)] = replace(result, tables={**result.tables, **sample.tables})
+    settings = load_settings("group", options | {"jobs": 1})
+    return Result.of(combine(Members.of_results(results, settings), settings, Clock(), extent).result)
