@@ -107,7 +107,6 @@ class CohortSlopes:
         self.fitted = int(np.count_nonzero(having)) - 1
         self.lends = self.df >= _ROWS_A_MEDIATOR * max(self.fitted, 1)
         self.precision = _inverse(self.products)
-        self.having = having / self.df
 
     def _rows(self, person: int) -> Rows | None:
         rows = self.rows_of(person)
@@ -137,11 +136,10 @@ class CohortSlopes:
         return OwnSlopes(b, corrected, usable, is_whole)
 
     def _own_noise(self, person: int) -> Array:
-        """On the scale of the sums, which hold a signal's noise only for the share of people who have it."""
-        rows = self._rows(person)
-        return (
-            rows.noise * np.sqrt(_weight(rows) * self.df / rows.df * self.having) if rows else np.empty((0, self.count))
-        )
+        """Scaled so that it is the same share of each signal's sum of squares as it is in the person."""
+        if (rows := self._rows(person)) is None:
+            return np.empty((0, self.count))
+        return rows.noise * np.sqrt(ratio(np.diag(self.products), np.sum(rows.beyond_treatment**2, axis=0), otherwise=0))
 
     @cached_property
     def _coupling(self) -> Array:

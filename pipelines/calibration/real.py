@@ -62,7 +62,7 @@ def _every_nth(data: Path, index: int) -> dict[str, str]:
 def named_alone(data: Path, jobs: int | None) -> pd.DataFrame:
     """The parcels of ``hcp/cortex`` as the mediators of one of them."""
     question = {"data": data / "hcp" / "cortex", "contrast": LOAD, "outcome": _CORTEX_OUTCOME}
-    people = [folder.name for folder in sorted(data.glob("hcp/cortex/sub-*"))]
+    people = [folder.name.removeprefix("sub-") for folder in sorted(data.glob("hcp/cortex/sub-*"))]
     found = {}
     for name, options in (("by default", {}), ("with --no-shared-signal", {"shared_signal": False})):
         group = as_cohort([read_subject(subject=person, **question, **options) for person in people]).group
