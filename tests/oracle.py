@@ -6,6 +6,9 @@ import warnings
 import cvxpy as cp
 import numpy as np
 
+from fmri_mediation.model.reduction import Reduction
+from fmri_mediation.model.shared_signal import Recorded
+
 
 def standardised(x):
     return (x - x.mean(axis=0)) / x.std(axis=0, ddof=1)
@@ -54,3 +57,8 @@ def cvxpy_solution(z, m, r, lam, omega, phi, w1=1.0, w2=1.0):
                 program.solve(solver="CLARABEL", tol_gap_abs=tol, tol_gap_rel=tol, tol_feas=10 * tol)
                 break
     return a.value, b.value, float(c.value)
+
+
+def reduced(runs):
+    """Runs as the model sees them, with no adjustment for a shared signal."""
+    return Reduction.of("all", runs, Recorded(runs[0].mediators.shape[1]))

@@ -47,7 +47,7 @@ def test_examples_in_docstrings(module):
 def test_the_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     made = runpy.run_path(Path(__file__).parents[1] / "examples" / "cohort.py")
-    assert made["cohort"].group.query("confirmed and not trace")["mediator"].tolist() == ["Parietal"]
+    assert made["cohort"].group.query("confirmed")["mediator"].tolist() == ["Parietal"]
     assert (tmp_path / "example_results" / "report.html").is_file()
 
 

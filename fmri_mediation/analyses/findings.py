@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
+from fmri_mediation.arrays import TINY
 from fmri_mediation.errors import listed
 from fmri_mediation.model.effects import KINDS, Hypothesis
 from fmri_mediation.model.findings import Model, tested_rows
@@ -19,7 +21,8 @@ from fmri_mediation.record.steps import Stage, Step, step
 
 _SECOND_TEST = (
     "As a sum of voxels with only one path each would seem to mediate, the pattern also had to pass a jackknife test "
-    "of the sum of ab over voxels, both as they were and allowing for a global signal."
+    "of the sum of ab over voxels, both as they were and allowing for a global signal. Variances were doubled to "
+    "allow for the learning."
 )
 _ONLY_AS_SUM = Note(
     "pattern-as-sum",
@@ -70,7 +73,7 @@ def all_rows(model: Model, asked: Asked, output: Output) -> pd.DataFrame:
         levels = model.levels[MODERATION]
         output.sentences += moderation_sentences(str(about.moderator), levels, about.unit == "frame", asked.fdr)
     output.sentences += [sentence for version, sentence in GUARDS.items() if f"{version} p" in rows]
-    return _with_second_test(rows, asked, output) if "p_overlap" in asked.described else rows
+    return _with_second_test(_with_learning(rows), asked, output) if "p_overlap" in asked.described else rows
 
 
 def _testable(hypotheses: list[Hypothesis], estimated: set[str], output: Output, for_cohort: bool) -> list[Hypothesis]:
@@ -96,6 +99,17 @@ def _with_second_test(rows: pd.DataFrame, asked: Asked, output: Output) -> pd.Da
         output.notes.append(_ONLY_AS_SUM)
     rests_on_b = rows["quantity"].isin(["b", "ab", "indirect"])
     return rows.assign(p=np.maximum(rows["p"], least * rests_on_b))
+
+
+def _with_learning(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each person's data make the weights that score the others, so their errors are not independent.
+
+    An error that two people share then counts twice, and at most doubles the variance.
+    """
+    growth = np.where(rows["quantity"] == "total", 1, np.sqrt(2))
+    ends = {end: rows["estimate"] + growth * (rows[end] - rows["estimate"]) for end in ("ci_low", "ci_high")}
+    own_p = 2 * special.stdtr(rows["df"], special.stdtrit(rows["df"], np.maximum(rows["p"], TINY) / 2) / growth)
+    return rows.assign(se=growth * rows["se"], p=np.fmax(own_p, rows["p"]), **ends)
 
 
 def common_tables(rows: pd.DataFrame, asked: Asked, moderator_values: Sequence[float] = ()) -> dict[str, pd.DataFrame]:

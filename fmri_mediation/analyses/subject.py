@@ -38,12 +38,6 @@ _TOO_MANY_REGIONS = Note(
     "pathways from several subjects.",
     for_cohort=False,
 )
-_TOO_MANY_PRODUCTS = Note(
-    "moderation-one-at-a-time",
-    "The mediators and their products with the moderator are too many for one model, so these tests of a difference "
-    "are a little too lenient. Choose fewer --mediators, or test it in a cohort.",
-    for_cohort=False,
-)
 _UNCONVERGED = Note(
     "unconverged", "Some fits did not converge, so treat the results with care. Fewer mediators may help."
 )
@@ -162,8 +156,6 @@ def _check_moderation(level: FirstLevel, output: Output) -> None:
             f"{level.about.moderator} varies too little, beyond the other terms, for b to be estimated at each level. "
             "Choose fewer levels with --only, or give more rows."
         )
-    if not level.models[MODERATION].slopes.is_joint:
-        output.notes.append(_TOO_MANY_PRODUCTS)
 
 
 def _edge_notes(mediators: pd.DataFrame, on_edge: Array | None) -> list[Note]:

@@ -12,14 +12,14 @@ from fmri_mediation.model.slopes import Slopes, fit_slopes, fits_jointly
 
 
 def adjusted_slopes(
-    rows: Rows, columns: Array, outcome: int, recorded: Recorded, a: Array, joint_share: float | None
+    rows: Rows, columns: Array, outcome: int, recorded: Recorded, a: Array, has_products: bool
 ) -> Slopes:
     """``columns`` and ``outcome`` are places among the signals. ``a`` weighs the columns in the indirect effect.
 
     A background would hold the shared signal only in part. So that is taken out first, as the regions' mean.
     """
     is_region = columns < recorded.regions
-    is_joint = fits_jointly(rows, columns.size, joint_share)
+    is_joint = fits_jointly(rows, columns.size, has_products)
     typical = 0.0
     if not is_joint and recorded.has_whole_brain:
         rows = rows.holding(np.arange(rows.signals.shape[1]) == recorded.regions)
@@ -28,7 +28,7 @@ def adjusted_slopes(
         mean = rows.beyond_treatment @ weights
         typical = mean @ rows.as_outcome(outcome) / (mean @ mean)
         rows = rows.holding(weights)
-    slopes = fit_slopes(rows, columns, outcome, is_joint)
+    slopes = fit_slopes(rows, columns, outcome, is_joint, has_products)
     if rows.noise.size:
         noise = rows.noise[:, np.append(columns, outcome)]
         slopes = _without_noise(slopes, rows.beyond_treatment[:, columns], noise, rows.df, a)

@@ -21,7 +21,7 @@ _BACKGROUND_SHARES = np.geomspace(0.02, 50, 18)
 #: noise, so that correlated mediators are told apart even where the data show no background at all.
 _LEAST_BACKGROUND = 1.0
 #: A mediator joins the fixed part if its p-value, times the number of mediators, is under this.
-#: ``pipelines/elaboration_study.py`` shows what joining buys.
+#: ``pipelines/calibration`` shows what joining buys.
 _JOINS = 0.2
 #: The fixed part takes at most one in this many degrees of freedom.
 _DF_A_MEDIATOR = 5
@@ -79,7 +79,7 @@ class BackgroundFit:
 
 
 def background_fit(
-    treatment: Array, mediators: Array, outcome: Array, df: int, with_neighbours: bool = False
+    treatment: Array, mediators: Array, outcome: Array, df: int, with_neighbours: bool = False, is_uneven: bool = False
 ) -> BackgroundFit:
     """From whitened rows with ``df`` degrees of freedom.
 
@@ -89,6 +89,9 @@ def background_fit(
     with_neighbours : bool
         Tell correlated mediators apart by a second fit beside each one's neighbour. That costs less power than
         weights which assume a large background.
+    is_uneven : bool
+        Some columns are large in only some rows, as products with a moderator are. An error then grows by as much as
+        the residuals are larger in its own rows.
     """
     count = mediators.shape[1]
     squares, axes = _principal_axes(treatment, mediators, outcome)
@@ -105,8 +108,12 @@ def background_fit(
         chosen.append(int(p.argmin()))
 
     def with_errors(influence: Array) -> Estimate:
-        errors = (axes @ (model.weights * influence)).T * (axes @ model.residual)
-        return model.estimate(influence).with_errors(errors)
+        by_row, residual = (axes @ (model.weights * influence)).T, axes @ model.residual
+        estimate = model.estimate(influence).with_errors(by_row * residual)
+        if not is_uneven:
+            return estimate
+        times = by_row**2 @ residual**2 / (np.sum(by_row**2, axis=1) * np.mean(residual**2))
+        return estimate.widened(estimate.se**2 * np.maximum(times - 1, 0))
 
     together = model.assumed * per_mediator * (model.residual @ data.mediators)
     together[chosen] = slopes.value[1:][chosen]

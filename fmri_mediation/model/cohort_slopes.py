@@ -139,7 +139,9 @@ class CohortSlopes:
         """Scaled so that it is the same share of each signal's sum of squares as it is in the person."""
         if (rows := self._rows(person)) is None:
             return np.empty((0, self.count))
-        return rows.noise * np.sqrt(ratio(np.diag(self.products), np.sum(rows.beyond_treatment**2, axis=0), otherwise=0))
+        return rows.noise * np.sqrt(
+            ratio(np.diag(self.products), np.sum(rows.beyond_treatment**2, axis=0), otherwise=0)
+        )
 
     @cached_property
     def _coupling(self) -> Array:

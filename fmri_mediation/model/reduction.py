@@ -17,10 +17,6 @@ from fmri_mediation.model.working_outcome import Working, working_outcomes
 from fmri_mediation.parallel import thread_map
 from fmri_mediation.series import Series
 
-#: With a moderator, one model holds all products if they take up to this share of the signal band's degrees of freedom.
-#: Its errors allow for noise that changes over time, as real noise does. A background's do not.
-_JOINT_SHARE_OF_PRODUCTS = 0.5
-
 
 @dataclass(frozen=True)
 class Reduction:
@@ -95,17 +91,17 @@ class Reduction:
         The second has the named mediators alone and no adjustment. It is None if that would be the same.
         """
         recorded, rows = self.recorded, self.rows
-        share = _JOINT_SHARE_OF_PRODUCTS if rows.are_in_band and len(self.to_levels) > 1 else None
+        has_products = len(self.to_levels) > 1
         wanted = recorded.named_columns(self.to_levels.shape[1]).T.ravel()
         named = columns[columns % recorded.count < recorded.named]
         a = np.where(columns < recorded.named, self.every_a.value[columns % recorded.count, 0], 0)
-        best = adjusted_slopes(rows, columns, outcome, recorded, a, share)
+        best = adjusted_slopes(rows, columns, outcome, recorded, a, has_products)
         if not (recorded.others or recorded.has_typical or rows.are_in_band):
             return _at(wanted, best, columns), None
         if recorded.regions > recorded.named:  # the sum is then over some of the mediators
             of_sum = np.sum((a @ np.nan_to_num(np.asarray(best.b.errors))) ** 2)
             best = replace(best, together=np.nan_to_num(best.b.value), sum_variance=of_sum)
-        plain = fit_slopes(rows, named, outcome, fits_jointly(rows, named.size, share))
+        plain = fit_slopes(rows, named, outcome, fits_jointly(rows, named.size, has_products), has_products)
         return _at(wanted, best, columns), _at(wanted, plain, named)
 
     def paths(self, outcome: int) -> Paths:

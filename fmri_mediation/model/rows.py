@@ -16,7 +16,7 @@ from fmri_mediation.series import Series
 
 #: How far rows are whitened. One sample's own tests need it, but to go all the way would favour the frequencies with
 #: most scanner noise, which lends b to a mediator's neighbours. A cohort is tested by how its people scatter, and finds
-#: more with none. ``pipelines/elaboration_study.py`` tries other values.
+#: more with none. ``pipelines/calibration`` tries other values.
 FOR_OWN_TESTS, FOR_COHORT = 0.8, 0.0
 
 

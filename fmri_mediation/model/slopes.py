@@ -19,8 +19,8 @@ from fmri_mediation.model.rows import Rows
 LEAST_FREE = 1e-3
 #: One model holds all mediators if they take up to this share of the degrees of freedom. The signal band has few rows
 #: and its mediators correlate, so there the background has more power long before the rows run out.
-#: ``pipelines/elaboration_study.py`` tries others.
-JOINT_SHARE, JOINT_SHARE_IN_BAND = 4 / 5, 1 / 16
+#: A moderator's products suit a background less well. ``pipelines/calibration`` tries another share.
+JOINT_SHARE, JOINT_SHARE_IN_BAND, JOINT_SHARE_OF_PRODUCTS = 4 / 5, 1 / 16, 1 / 2
 #: They must also leave this many, or the errors could not be estimated.
 _LEAST_LEFT = 8
 #: A column repeats others if they leave under this share of its length.
@@ -59,18 +59,19 @@ class Slopes:
     is_joint: bool
 
 
-def fits_jointly(rows: Rows, mediators: int, joint_share: float | None = None) -> bool:
-    share = joint_share or (JOINT_SHARE_IN_BAND if rows.are_in_band else JOINT_SHARE)
+def fits_jointly(rows: Rows, mediators: int, has_products: bool = False) -> bool:
+    in_band = JOINT_SHARE_OF_PRODUCTS if has_products else JOINT_SHARE_IN_BAND
+    share = in_band if rows.are_in_band else JOINT_SHARE
     return mediators <= max(min(share * rows.df, rows.df - _LEAST_LEFT), 1)
 
 
-def fit_slopes(rows: Rows, mediators: Array, outcome: int, is_joint: bool) -> Slopes:
+def fit_slopes(rows: Rows, mediators: Array, outcome: int, is_joint: bool, has_products: bool = False) -> Slopes:
     """``mediators`` and ``outcome`` are places among the signals."""
     columns, target = rows.signals[:, mediators], rows.as_outcome(outcome)
     variance = np.sum(remove(rows.along_treatment, target) ** 2) / rows.df
     if is_joint:
         return _joint(rows, columns, target, variance)
-    fit = background_fit(rows.treatment, columns, target, int(rows.df), with_neighbours=rows.are_in_band)
+    fit = background_fit(rows.treatment, columns, target, int(rows.df), rows.are_in_band, is_uneven=has_products)
     b = fit.estimate[1:]
     beside = None if fit.beside_neighbour is None else fit.beside_neighbour[1:]
     from_b = fit.estimate.se[0] ** 2 - fit.noise / (rows.treatment @ rows.treatment)

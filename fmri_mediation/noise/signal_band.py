@@ -72,12 +72,11 @@ def _holds_least_signal(hertz: Array, tr: float, signal_hz: float) -> Array:
     folded = 1 / tr - hertz
     holds_breathing = (folded > _USUAL_BREATHING[0]) & (folded < _USUAL_BREATHING[1])
     in_gap = (hertz > _GAP[0]) & (hertz < _GAP[1]) & ~holds_breathing
-    highest = hertz >= (1 - _HIGHEST_SHARE) * 0.5 / tr
-    for candidates in (hertz > _ABOVE_BREATHING, in_gap, highest):
+    for candidates in (hertz > _ABOVE_BREATHING, in_gap):
         is_noise = candidates & (hertz > signal_hz)
         if is_noise.mean() * 0.5 / tr >= _LEAST_SPAN:
             return is_noise
-    return highest
+    return hertz >= (1 - _HIGHEST_SHARE) * 0.5 / tr
 
 
 def breathing_folds_in(tr: float, signal_hz: float) -> bool:

@@ -138,7 +138,7 @@ def test_flemings_trials_reproduce_the_published_landmarks(shared_data):
 
 def test_working_memory_from_region_series_to_the_group(working_memory):
     cohort = fm.group(working_memory, test="accuracy_2bk")
-    main = cohort.group.query("confirmed and not trace")
+    main = cohort.group.query("confirmed")
     assert main["mediator"].tolist() == ["SupramarginalGyrus_R"]
     assert main[["a", "b", "ab"]].iloc[0].tolist() == pytest.approx([0.31, 0.44, 0.148], abs=0.01)
     assert 0.25 < main["confounding_r2"].item() < 0.4

@@ -27,6 +27,8 @@ MEDIATORS = ["source", "relay", "decoy", "bystander"]
 TIED = ["decoy", "relay", "target"]
 #: Under ``twins``, each family's b of the decoy. Six such values do not show that their mean is other than zero.
 _BY_FAMILY = [0.6, 0.6, 0.6, 0.1, 0.6, -0.3]
+#: Under ``shared signal``, so many more regions are recorded, from which it can be measured.
+_FURTHER_REGIONS = 10
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ ARTEFACTS = [
     Artefact("late response", within_people=True),
     Artefact("breathing", within_people=True),
     Artefact("scanner noise"),
+    Artefact("shared signal", within_people=True),
     Artefact("shared fast noise"),
     Artefact("time on task", within_people=True),
     Artefact("twins", people=4 * len(_BY_FAMILY)),
@@ -130,6 +133,9 @@ def run_of(artefact, person):
             shared = 1.5 * np.sin(2 * np.pi * np.cumsum(rng.normal(0.3, 0.02, FRAMES)) * TR)
         case "shared fast noise":  # only where scanner noise is measured, so that the correction takes out too much
             shared = 0.45 * _within(rng, 0.4, 0.5, 1)[:, 0]
+        case "shared signal":
+            series = series.join(pd.DataFrame(_within(rng, 0, 0.16, _FURTHER_REGIONS)).add_prefix("other"))
+            series += 1.5 * _within(rng, 0, 0.16, 1)
         case "outlier":
             shared[rng.integers(50, FRAMES - 50)] = 300
         case "missing region" if person < 8:
@@ -171,6 +177,9 @@ def trials_of(artefact):
         match artefact.name:
             case "outlier":
                 table.loc[rng.integers(TRIALS), TIED] += 300
+            case "shared signal":
+                table["everywhere"] = rng.standard_normal(TRIALS)
+                table["target"] += table["everywhere"]
             case "people differ":
                 table[TIED] += 5.0 * person
             case "missing region" if person < 8:

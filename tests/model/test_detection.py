@@ -9,13 +9,7 @@ from fmri_mediation.estimate import Estimate, product_interval
 from fmri_mediation.model import detection
 from fmri_mediation.model.background import background_fit
 from fmri_mediation.model.detection import false_discovery_q
-from fmri_mediation.model.first_level import FirstLevel
-from fmri_mediation.model.options import Options
 from fmri_mediation.model.power import cohort_power, uncursed
-from fmri_mediation.model.reversed import examine
-from fmri_mediation.record.facts import TreatmentFacts
-from fmri_mediation.series import Series
-from fmri_mediation.simulate.timeseries import SeriesScenario
 
 QUICK = {"methods": [], "resamples": 0, "tr": None}
 
@@ -112,20 +106,6 @@ def test_an_outcome_of_0_and_1_gets_valid_errors_and_a_stated_scale():
         analysis = analyze_runs([(treatment, mediators, 1.0 * (treatment + rng.logistic(size=150) > 1.5))], **QUICK)
         chances += analysis.mediators["p_b"].tolist()
     assert np.mean(np.array(chances) < 0.05) < 0.08 and any("probability" in note for note in analysis.notes)
-
-
-@pytest.mark.parametrize("interaction", [0, 0.6])
-def test_the_interaction_is_found_only_where_there_is_one(interaction):
-    rng, chances = np.random.default_rng(0), []
-    for _ in range(20):
-        drawn = SeriesScenario(mediators=4).draw(rng)
-        runs = [Series.plain(str(n), z, m, r + interaction * z * m[:, 0], 0.72) for n, (z, m, r) in enumerate(drawn)]
-        level = FirstLevel(
-            runs, list("abcd"), np.zeros(4, dtype=bool), TreatmentFacts(treatment="z", unit="frame"), Options(jobs=1)
-        )
-        chances.append(examine(level, ["a", "b"]).interaction.p)
-    first, second = np.mean(np.array(chances) < 0.05, axis=0)
-    assert first > 0.9 if interaction else max(first, second) <= 0.15
 
 
 def test_the_winners_curse_is_undone():

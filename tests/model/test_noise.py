@@ -12,13 +12,13 @@ from fmri_mediation.arrays import remove
 from fmri_mediation.design.hrf import event_responses
 from fmri_mediation.estimate import Estimate
 from fmri_mediation.model.lasso.refit import wild_draws
-from fmri_mediation.model.reduction import Reduction
 from fmri_mediation.noise.domain import spectra_for_b, to_frequency
 from fmri_mediation.noise.filters import find_band, frequencies, gain
 from fmri_mediation.noise.spectrum import fit_noise, spline_basis
 from fmri_mediation.screening.censoring import spike_frames, start_up_frames
 from fmri_mediation.series import Band, Series, Terms
 from fmri_mediation.simulate.timeseries import block_regressor, noise
+from tests.oracle import reduced
 
 FRAMES, TR = 316, 0.72
 BLOCKS = block_regressor(FRAMES, TR, 7.0)
@@ -47,7 +47,7 @@ def test_the_fitted_spectrum_is_the_true_one():
 
 def test_independent_rows_get_least_squares():
     values = np.random.default_rng(1).standard_normal((FRAMES, 5))
-    model = Reduction.of("all", [series_of(values, tr=None)])
+    model = reduced([series_of(values, tr=None)])
     fit = sm.OLS(values[:, -1], sm.add_constant(np.column_stack([BLOCKS, values[:, :-1]]))).fit()
     np.testing.assert_allclose(model.slopes.b.value, fit.params[2:], atol=1e-10)
     np.testing.assert_allclose(model.slopes.b.se, np.maximum(fit.bse, fit.HC2_se)[2:], rtol=0.03)
@@ -57,7 +57,7 @@ def test_independent_rows_get_least_squares():
 @pytest.mark.parametrize("kind", ["ar", "pink", "mixed"])
 def test_tests_of_a_and_b_keep_their_size(kind):
     rng = np.random.default_rng(2)
-    fits = [Reduction.of("run", [series_of(noise(kind, FRAMES, 41, rng))]) for _ in range(25)]
+    fits = [reduced([series_of(noise(kind, FRAMES, 41, rng))]) for _ in range(25)]
     assert 0.025 < np.mean([fit.a.p < 0.05 for fit in fits]) < 0.075
     assert 0.025 < np.mean([fit.slopes.b.p < 0.05 for fit in fits]) < 0.075
 
@@ -65,7 +65,7 @@ def test_tests_of_a_and_b_keep_their_size(kind):
 def test_in_a_short_run_the_stated_errors_of_b_are_the_true_ones():
     rng, treatment = np.random.default_rng(0), block_regressor(100, 2.0, 7.0)
     runs = (series_of(noise("ar", 100, 21, rng), 2.0, treatment) for _ in range(150))
-    slopes = [Reduction.of("run", [run]).slopes.b for run in runs]
+    slopes = [reduced([run]).slopes.b for run in runs]
     assert 1 < np.mean([b.se**2 for b in slopes]) / np.mean([b.value**2 for b in slopes]) < 1.2
 
 
@@ -81,7 +81,7 @@ def test_a_is_free_of_an_early_response_to_a_cue():
     for _ in range(20):
         values = noise("ar", FRAMES, 11, rng) + 8 * response(onsets[::2] + 16, 6.0)[:, None]
         run = replace(series_of(values, treatment=go - stop), conditions=np.column_stack([go, stop, cue]), **terms)
-        chances.append(Reduction.of("run", [run]).a.p)
+        chances.append(reduced([run]).a.p)
     assert np.mean(np.array(chances) < 0.05) < 0.09
 
 
@@ -109,7 +109,7 @@ def test_a_late_or_wide_response_to_another_condition_makes_no_pathway(delay, lo
         values[:, -1] += 0.5 * values[:, 0]
         terms = {"nuisance": Terms(cue[:, None], ("cue",)), "shared": Terms((go + stop)[:, None], ("shared",))}
         run = replace(series_of(values, treatment=go - stop), conditions=np.column_stack([go, stop, cue]), **terms)
-        model = Reduction.of("run", [run])
+        model = reduced([run])
         found.append([np.mean(model.a.p < 0.05), np.mean(model.slopes.b.p[1:] < 0.05)])
     assert np.mean(found, axis=0).max() < 0.1
 

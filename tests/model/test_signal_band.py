@@ -8,13 +8,13 @@ import statsmodels.api as sm
 
 from fmri_mediation import InputError, analyze_runs
 from fmri_mediation.model.background import background_fit
-from fmri_mediation.model.reduction import Reduction
 from fmri_mediation.noise.domain import spectra_for_b
 from fmri_mediation.noise.filters import find_band
 from fmri_mediation.noise.signal_band import scanner_noise
 from fmri_mediation.series import Series, Terms
-from fmri_mediation.simulate.recording import recorded
+from fmri_mediation.simulate.recording import breathing
 from fmri_mediation.simulate.timeseries import SeriesScenario, block_regressor, signals
+from tests.oracle import reduced
 
 TR = 0.72
 QUICK = {"methods": [], "resamples": 0, "jobs": 1}
@@ -73,7 +73,7 @@ def test_the_test_of_b_keeps_its_size_when_a_quarter_of_the_frames_are_censored(
     for seed in range(60):
         censored = np.repeat(np.random.default_rng(seed).random(158) < 0.25, 2)
         run = series_of(count=20, seed=seed).censor(censored, "listed")
-        chances.append(Reduction.of("run", [run]).slopes.b.p)
+        chances.append(reduced([run]).slopes.b.p)
     assert 0.03 < np.mean(np.array(chances) < 0.05) < 0.07
 
 
@@ -92,20 +92,18 @@ def test_a_filter_and_confounds_that_leave_nothing_are_refused():
         analyze_runs(runs, covariates=list(rng.standard_normal((2, 160, 60))), band=(0.01, 0.08), **QUICK)
 
 
-@pytest.mark.parametrize(("tr", "can_be_seen"), [(0.72, True), (1.44, True), (1.9, False), (2.16, True), (2.5, False)])
-def test_scanner_noise_is_measured_only_away_from_signal_and_breathing(tr, can_be_seen):
+@pytest.mark.parametrize("tr", [0.72, 1.44, 1.9, 2.16, 2.5, 3.0])
+def test_scanner_noise_is_measured_at_any_tr_without_the_breathing(tr):
     rng = np.random.default_rng(0)
-    values = recorded(np.zeros((20_000, 2)), [0, 1], 0.1, tr, rng)
-    run = Series.plain("run", rng.standard_normal(20_000), values[:, :1], values[:, 1], tr)
+    values = np.sqrt(0.1) * rng.standard_normal((20_000, 30)) + 0.3 * breathing(20_000, tr, np.array([0.6]), rng)
+    run = Series.plain("run", rng.standard_normal(20_000), values[:, :-1], values[:, -1], tr)
     rows = scanner_noise(replace(run, signal_hz=0.15))
-    assert bool(len(rows)) == can_be_seen
-    if can_be_seen:
-        np.testing.assert_allclose(rows.T @ rows / len(rows), 0.1 * np.eye(2), atol=0.05)
+    np.testing.assert_allclose(rows.T @ rows / len(rows), 0.1 * np.eye(30), atol=0.02)
 
 
 def test_the_end_of_a_large_parcels_signal_is_no_filter():
     rng = np.random.default_rng(0)
-    values = recorded(signals("ar", 316, 40, TR, rng), [], 0.05, TR, rng)
+    values = signals("ar", 316, 40, TR, rng) + np.sqrt(0.05) * rng.standard_normal((316, 40))
     assert find_band(Series.plain("run", block_regressor(316, TR, 7.0), values[:, :-1], values[:, -1], TR)) is None
 
 

@@ -6,12 +6,12 @@ from scipy import ndimage, stats
 
 from fmri_mediation.datasets.images import ImageFile
 from fmri_mediation.imaging.space import Volume
-from fmri_mediation.model.reduction import Reduction
 from fmri_mediation.model.second_level import Term
 from fmri_mediation.model.voxelwise.clusters import Clustering
 from fmri_mediation.model.voxelwise.maps import ClusterTest, between_people, within_people
 from fmri_mediation.model.voxelwise.paths import voxel_paths
 from fmri_mediation.series import Series
+from tests.oracle import reduced
 
 SHAPE = (12, 11, 10)
 SPACE = Volume.whole(ImageFile(Path(), SHAPE, 1, np.eye(4), 0.0, False))
@@ -29,7 +29,7 @@ def sample(rng, rows, a, b):
     voxels = voxels / voxels.std() + np.outer(a * treatment + 2 * rng.standard_normal(rows), BLOB)
     outcome = b * voxels[:, BLOB].mean(axis=1) + 0.5 * treatment + rng.standard_normal(rows)
     run = Series.plain("all", treatment, voxels[:, :1], outcome, None)
-    return run, voxels, voxel_paths(Reduction.of("all", [run]), voxels, 1)
+    return run, voxels, voxel_paths(reduced([run]), voxels, 1)
 
 
 def test_clusters_are_scipys():

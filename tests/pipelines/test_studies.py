@@ -1,88 +1,58 @@
 """Small seeded versions of the studies. The bounds allow for their Monte Carlo error."""
 
 import pkgutil
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from fmri_mediation.settings import load_settings
-from pipelines import (
-    band_study,
-    calibration_study,
-    elaboration_study,
-    group_study,
-    real_noise_study,
-    simulation_study,
-    solver_benchmark,
-    trial_study,
-)
-from pipelines.common import generator_of
+from pipelines import simulation_study, solver_benchmark
+from pipelines.calibration import rules
+from pipelines.calibration.__main__ import TABLES
 from pipelines.measure import measure
 
 
-@pytest.mark.parametrize(
-    ("cell", "first_draw"),
-    [
-        (calibration_study.CELLS["white"], 737588),
-        (group_study.CELLS[0], 20710),
-        (real_noise_study.cells()[0], 585138),
-    ],
-)
-def test_a_study_still_draws_the_data_behind_its_table_in_the_manual(cell, first_draw):
-    """If this fails after a cell's class was changed, run that study again and replace its table."""
-    assert generator_of(cell, 0).integers(10**6) == first_draw
+def scores(data, table, name, draws):
+    (cell,) = (each for each in TABLES[table] if each.name == name)
+    return cell.scores(data, draws).mean()
 
 
-def test_the_calibrated_recipe_keeps_its_error_rate_where_the_papers_does_not():
-    design = replace(calibration_study.CELLS["1/f"], a=0.8, b=0.8, mediators=40, scanner=0.05)
-    ours = calibration_study.score(design, 20, 1).mean()
-    paper = calibration_study.score(design, 20, 1, "paper").mean()
-    assert ours["FDR"] <= 0.07 < paper["FDR"]
-    assert ours["power"] >= 0.9 and ours["coverage"] >= 0.88
+def test_a_cohort_at_a_slow_tr_finds_the_one_pathway_at_its_true_size(shared_data):
+    found = scores(shared_data, "cohorts", "TR 2.88 s, K = 12", 4)
+    assert found["FDR"] == 0 and found["power"] >= 0.5 and 0.38 < found["share"] < 0.62
 
 
-def test_little_is_detected_when_nothing_is_true():
-    """A true rate of 5% passes 94% of the time, and one of 15% passes 2% of the time."""
-    cells = ["AR(1) 0.85 plus white", "heavy-tailed spikes", "response 2 s late", "one run"]
-    designs = [replace(calibration_study.CELLS[cell], pathways=0, mediators=20) for cell in cells]
-    assert sum(calibration_study.score(design, 25, 1)["FDR"].sum() for design in designs) <= 8
+def test_a_region_that_only_follows_the_task_is_no_pathway_when_it_is_named_alone(shared_data):
+    found = scores(shared_data, "cohorts", "TR 2.16 s, K = 60", 1)
+    assert not found["a follower, named alone"] and found["power"]
 
 
-@pytest.mark.parametrize("band", [None, (0.01, 0.08)])
-def test_planted_pathways_are_detected_in_real_noise(shared_data, band):
-    cell = real_noise_study.Cell("planted", 20, 0.7, 0.8, scanner=0.05, band=band)
-    scores = pd.DataFrame([real_noise_study.trial(cell, shared_data / "hcp", seed) for seed in range(12)]).mean()
-    assert scores["FDR"] <= 0.1 and scores["power"] >= 0.7 and scores["coverage"] >= 0.8
+@pytest.mark.parametrize("name", ["a = b = 0.6, K = 60", "0.01 to 0.08 Hz, K = 20"])
+def test_one_subjects_pathway_is_detected_and_covered(shared_data, name):
+    found = scores(shared_data, "other_subjects", name, 25)
+    assert found["FDR"] <= 0.1 and found["power"] >= 0.3 and found["coverage"] >= 0.8
 
 
-def test_a_cohort_recovers_the_true_share_beside_a_breather_and_a_bystander(shared_data):
-    scores = pd.DataFrame([band_study.cohort_trial(12, True, shared_data / "hcp", seed) for seed in range(3)]).mean()
-    assert 0.4 < scores["share"] < 0.6 and scores["share, uncorrected"] < scores["share"] - 0.05
-    assert scores["breather confirmed"] == scores["bystander more than a trace"] == 0
+def test_the_papers_recipe_does_not_keep_the_error_rate(shared_data):
+    assert scores(shared_data, "other_subjects", "the paper's recipe", 10)["FDR"] > 0.15
 
 
-def test_one_subjects_breather_is_found_only_outside_the_signal_band(shared_data, monkeypatch):
-    monkeypatch.setattr(band_study, "BANDS", (0.15, 0.0))
-    each = [band_study.subject_trial(12, 0.6, shared_data / "hcp", seed) for seed in range(40)]
-    (power, false), (_, false_everywhere) = (np.mean([one[band] for one in each], axis=0) for band in (0.15, 0.0))
-    assert power > 0.45 and false < 0.1 and false_everywhere > 0.4
+def test_sibling_pairs(shared_data):
+    found = scores(shared_data, "people", "24 sibling pairs, K = 30", 1)
+    assert found["FDR"] == 0 and found["power"] > 0.5 and found["share's error"] < 0.15
 
 
-def test_the_group_study_on_sibling_pairs(shared_data):
-    cell = group_study.Cell(20, 30, siblings=True)
-    scores = pd.DataFrame([group_study.trial(cell, shared_data / "hcp", seed) for seed in range(4)]).mean()
-    assert scores["FDR"] < 0.2 and scores["power"] > 0.5 and abs(scores["relative bias"]) < 0.15
-    assert scores.notna().all()
-    assert scores[["share's error: none", "half", "all"]].max() < 0.15
+def test_sham_events_make_no_pathway_in_series_of_unknown_denoising(shared_data):
+    found = scores(shared_data, "sham", "twins, K = 12", 2)
+    assert found["one subject|filter recognised"] == 1 and found["one subject|a at p ≤ 0.05"] < 0.08
+    assert found["one subject|any pathway"] <= 0.05 and not found["cohort|any pathway"]
 
 
-def test_the_trial_study_on_region_series():
-    scores = trial_study.trial(regions=True, subjects=24, seed=1)
-    assert scores["power"] == 1 and scores["FDR"] <= 0.25
-    assert (scores["FDR, only time on task shared"], scores["the same, without the rival model"]) == (0, 1)
+def test_trials_of_region_series():
+    found = scores(None, "trials", "region series", 1)
+    assert found["power"] == 1 and found["FDR"] <= 0.25
+    assert (found["FDR, only time on task shared"], found["the same, without the rival model"]) == (0, 1)
 
 
 def test_curves_of_a_perfect_and_a_reversed_path():
@@ -110,10 +80,10 @@ def test_a_process_past_its_cap_is_marked():
 
 
 def test_the_papers_settings():
-    settings = load_settings("run", {}, Path(calibration_study.__file__).with_name("hcp_language.toml"))
+    settings = load_settings("run", {}, Path(simulation_study.__file__).with_name("hcp_language.toml"))
     assert (settings.recipe, settings.components, settings.outcome, settings.radius) == ("paper", 76, ("BA44",), 5)
 
 
 def test_the_study_of_our_own_rules_changes_values_that_the_model_has():
-    for variant in [*elaboration_study.FOR_A_SUBJECT.values(), *elaboration_study.FOR_A_COHORT.values()]:
+    for variant in [*rules.FOR_A_SUBJECT.values(), *rules.FOR_A_COHORT.values()]:
         assert all(pkgutil.resolve_name(f"fmri_mediation.model.{name}") != value for name, value in variant.items())
