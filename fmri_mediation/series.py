@@ -122,6 +122,8 @@ class Series:
         The same mediators under a rival model of their responses. A pathway must hold under both.
     signal_hz : float or None
         b is estimated from the frequencies up to this one. None uses them all.
+    unlisted : int
+        How many regressors were taken out before we got the series, beyond those among the nuisance terms.
     row_names : array of str, shape (n,), or None
         What a note calls each row, such as "line 12".
     moderator : Moderator or None
@@ -143,6 +145,7 @@ class Series:
     band: Band | None = None
     rival_mediators: Array | None = None
     signal_hz: float | None = None
+    unlisted: int = 0
     row_names: Array | None = None
     moderator: Moderator | None = None
     regression: Regression = "least squares"
@@ -209,6 +212,7 @@ class Series:
             rival_mediators=None if self.rival_mediators is None else self.rival_mediators[index],
             row_names=None if self.row_names is None else self.row_names[index],
             moderator=None,
+            unlisted=round(self.unlisted * self.treatment[index].size / len(self)),
         )
 
     @cached_property

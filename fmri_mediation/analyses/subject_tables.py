@@ -28,7 +28,8 @@ def mediators_table(level: FirstLevel, rows: pd.DataFrame, replication_q: Array,
         confirmed = (table["ci_low"] > 0) | (table["ci_high"] < 0)
     fits = fitted.fits[HEADLINE]
     slopes = level.main.slopes
-    table = table.assign(
+    table = table.drop(columns="ab_uncorrected", errors="ignore").assign(
+        ab_uncorrected=table.get("ab_uncorrected", table["ab"]),
         confirmed=confirmed,
         q=replication_q,
         runs_selected=np.sum([fit.selection.selected for fit in fits], axis=0),

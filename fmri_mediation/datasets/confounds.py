@@ -58,6 +58,7 @@ class Confounds:
     global_signal: Array | None = None
     denoised_by: Terms | None = None
     design_file: Path | None = None
+    unlisted: int = 0
 
     @classmethod
     def none(cls, frames: int) -> "Confounds":

@@ -17,7 +17,7 @@ _FINE_STEP = 0.25
 _FAR, _TIMES_MORE, _MUCH_MORE = 2.0, 1.25, 0.04
 #: Its gain must also be beyond chance. For one subject that takes this likelihood ratio (twice its logarithm), where
 #: slow noise gives one independent value in so many seconds. For a cohort it takes this p-value.
-_LEAST_LIKELIHOOD, _SECONDS_A_VALUE, _CHANCE = 15.0, 10.0, 0.001
+_LEAST_LIKELIHOOD, _SECONDS_A_VALUE, _CHANCE = 7.0, 10.0, 0.001
 _MOST_EXPLAINED = 0.999
 
 

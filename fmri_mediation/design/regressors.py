@@ -124,7 +124,12 @@ def empty_series(run: Run, treatment: Array, nuisance: Terms, conditions: dict[s
     series = Series.plain(run.name, treatment, np.empty((run.frames, 0)), np.zeros(run.frames), run.tr)
     modelled = Terms.of(conditions, run.frames).values
     return replace(
-        series, nuisance=nuisance, censored_for=run.confounds.censored_for, conditions=modelled, band=run.band
+        series,
+        nuisance=nuisance,
+        censored_for=run.confounds.censored_for,
+        conditions=modelled,
+        band=run.band,
+        unlisted=run.confounds.unlisted,
     )
 
 

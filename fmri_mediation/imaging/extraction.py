@@ -54,20 +54,32 @@ def region_mean(stack: Matrix, inside: Array | slice = slice(None)) -> Array:
     return stack.data[:, inside].sum(axis=1, dtype=float) / max(np.sum(stack.valid[inside]), 1)
 
 
-def typical_locations(stack: Matrix) -> Array:
-    """The half of the locations that follow the brain's mean neither most nor least closely.
+def first_half(stack: Matrix, is_in_time: bool) -> Array:
+    """Marks half of the frames. Those that are no time series alternate by their mean, so their order has no say."""
+    frames = len(stack.data)
+    return np.arange(frames) < frames // 2 if is_in_time else np.argsort(np.argsort(region_mean(stack))) % 2 == 0
 
-    Their mean is what all of the brain shares. The plain mean would also hold any strong source, and so take its b.
+
+def typical_weights(stack: Matrix, in_first: Array) -> Array:
+    """For each half of the frames, the weights of a mean over typical locations; shape (2, V).
+
+    Those are the half that follow the brain's mean neither most nor least closely. The plain mean would also hold any
+    strong source, and so take its b. They are chosen in the other frames, as their own noise would otherwise hold it.
     """
     mean = region_mean(stack).astype(np.float32)
-    closeness = ratio(mean @ stack.data, np.sqrt(np.einsum("tv,tv->v", stack.data, stack.data)), otherwise=0)
-    low, high = np.quantile(closeness[stack.valid], [0.25, 0.75])
-    return stack.valid & (low <= closeness) & (closeness <= high)
+    weights = []
+    for in_other in (~in_first, in_first):
+        lengths = np.sqrt(np.einsum("t,tv,tv->v", in_other.astype(np.float32), stack.data, stack.data))
+        closeness = ratio(mean * in_other @ stack.data, lengths, otherwise=0)
+        low, high = np.quantile(closeness[stack.valid], [0.25, 0.75])
+        is_typical = stack.valid & (low <= closeness) & (closeness <= high)
+        weights.append(is_typical / is_typical.sum())
+    return np.array(weights, np.float32)
 
 
-def summed(stack: Matrix, inside: Array) -> Array:
-    """Each frame's sum over some locations."""
-    return (stack.data @ inside.astype(np.float32)).astype(float)
+def weighted_by_half(stack: Matrix, weights: Array, in_first: Array) -> Array:
+    """Each frame's sum under the weights of its half."""
+    return np.where(in_first, *(weights @ stack.data.T)).astype(float)
 
 
 def responses(sums: Array, components: Components) -> Array:

@@ -17,7 +17,7 @@ from fmri_mediation.model.paths import ALONE, LASTING, MAIN, MODERATION, UNCORRE
 from fmri_mediation.model.people_paths import PathsOfPeople
 from fmri_mediation.model.rows import Rows
 from fmri_mediation.model.second_level import weights_of
-from fmri_mediation.model.shared_signal import Recorded, recorded_as
+from fmri_mediation.model.shared_signal import Recorded, most_typical, recorded_as
 from fmri_mediation.model.slopes import alone_slopes
 from fmri_mediation.model.units import common_unit
 from fmri_mediation.screening.runs import LEAST_REGIONS, LEAST_SUBJECTS
@@ -195,11 +195,15 @@ class Cohort:
             self._solvers[version] = CohortSlopes(partial(self.rows, version=version), lacking, outcomes)
         return self._solvers[version]
 
+    def _onto(self, outcomes: Array, version: Version) -> Version:
+        is_own_outcome = self.is_network or outcomes[0] == len(self.mediators)
+        return version if is_own_outcome else replace(version, onto=int(outcomes[0]))
+
     def own_b(self, outcomes: Array, version: Version) -> OwnSlopes:
         """A network's are not kept, as they are many."""
         if self.is_network:
             return self.solver(version).fit(outcomes)
-        version = replace(version, onto=None if outcomes[0] == len(self.mediators) else int(outcomes[0]))
+        version = self._onto(outcomes, version)
         if version not in self._fits:
             self._fits[version] = self.solver(version).fit(self.solver(version).outcomes)
         return self._fits[version]
@@ -224,8 +228,16 @@ class Cohort:
 
     def _half(self, half: int, outcomes: Array) -> Paths:
         version = Version(half=half)
-        paths = PathsOfPeople(self._a(version), outcomes, self.recorded).adjusted(self.own_b(outcomes, version))
+        paths = self._people(outcomes, version).adjusted(self.own_b(outcomes, version))
         return replace(paths, versions={}, onto=lambda mediator: self._half(half, np.array([mediator])))
+
+    def _people(self, outcomes: Array, version: Version) -> PathsOfPeople:
+        to_levels = slopes_at_levels(self.levels[version.model]) if version.model == MODERATION else None
+        most = np.full(outcomes.size, np.inf)
+        if self.recorded.has_typical and (solver := self.solver(self._onto(outcomes, version))).lends:
+            columns = outcomes if self.is_network else solver.outcomes
+            most = most_typical(*solver.summed_correlations(self.recorded.regions, columns))
+        return PathsOfPeople(self._a(version), outcomes, self.recorded, most, to_levels)
 
     def _paths(self, model: str, outcomes: Array, is_lasting: bool) -> Paths:
         if model == ALONE:
@@ -236,8 +248,7 @@ class Cohort:
                 "give a coarser parcellation."
             )
         version = Version(model, is_lasting)
-        to_levels = slopes_at_levels(self.levels[model]) if model == MODERATION else None
-        people = PathsOfPeople(self._a(version), outcomes, self.recorded, to_levels)
+        people = self._people(outcomes, version)
         own = self.own_b(outcomes, version)
         paths = people.adjusted(own)
         if self.recorded.others:

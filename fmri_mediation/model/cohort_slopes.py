@@ -135,6 +135,15 @@ class CohortSlopes:
         corrected = without_noise(b.value, outcomes, self.precision, self.noise, trust, each_noise)
         return OwnSlopes(b, corrected, usable, is_whole)
 
+    def summed_correlations(self, regions: int, outcomes: Array) -> tuple[Array, Array]:
+        """Among the first columns, leaving out each outcome in turn; and how many are left."""
+        lengths = np.sqrt(np.diag(self.products)[:regions])
+        correlations = ratio(self.products[:regions, :regions], np.outer(lengths, lengths), otherwise=0)
+        with_others, is_there = (
+            np.pad(each, (0, self.count - regions)) for each in (correlations.sum(axis=0), lengths > 0)
+        )
+        return correlations.sum() - 2 * with_others[outcomes] + is_there[outcomes], is_there.sum() - is_there[outcomes]
+
     def _own_noise(self, person: int) -> Array:
         """Scaled so that it is the same share of each signal's sum of squares as it is in the person."""
         if (rows := self._rows(person)) is None:

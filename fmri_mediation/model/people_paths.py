@@ -7,63 +7,74 @@ import numpy as np
 from fmri_mediation.arrays import Array, ratio
 from fmri_mediation.model.cohort_slopes import OwnSlopes
 from fmri_mediation.model.paths import LESS_NOISE, MORE_NOISE, MOST_NOISE, SHARED_LEFT, Paths
-from fmri_mediation.model.shared_signal import UNEQUAL, Recorded, exposure, typical_of_people
+from fmri_mediation.model.shared_signal import UNEQUAL, Recorded, exposure, shared_a, typical_of_people
 
 
 @dataclass(frozen=True)
 class PathsOfPeople:
-    """``to_levels`` turns the coefficients of a mediator and of its products with a moderator into its b by level."""
+    """Arrays of b have shape (columns, outcomes, people).
+
+    Attributes
+    ----------
+    most_typical : array of shape (outcomes,)
+        The largest b that the shared signal can give a region.
+    to_levels : array or None
+        What turns the coefficients of a mediator and of its products with a moderator into its b at each level.
+    """
 
     a: Array
     outcomes: Array
     recorded: Recorded
+    most_typical: Array
     to_levels: Array | None = None
 
-    def with_b(self, b: Array, own: OwnSlopes) -> Paths:
-        """``b`` has shape (columns, outcomes, people)."""
+    def with_b(self, b: Array, own: OwnSlopes, through_shared: Array | float = 0.0) -> Paths:
         named = self.recorded.named
         if self.to_levels is not None:
             by_term = np.where(own.usable, b, np.nan)[self.recorded.named_columns(self.to_levels.shape[1])]
             return Paths(self.a, np.einsum("lt,mtop->molp", self.to_levels, by_term))
         b = b[:named]
-        summed = np.einsum("mp,mop->op", np.nan_to_num(self.a[:named, 0]), np.nan_to_num(b))
+        summed = np.einsum("mp,mop->op", np.nan_to_num(self.a[:named, 0]), np.nan_to_num(b)) + through_shared
         indirect = np.where(own.is_whole & np.isfinite(b).any(axis=0), summed, np.nan)[:, None]
         usable = np.where(own.usable[:named], b, np.nan)
         return Paths(self.a, usable[:, :, None], self.a[self.outcomes, :1] - indirect, indirect)
 
     def adjusted(self, own: OwnSlopes) -> Paths:
-        if own.corrected is None:
-            return self._beyond_shared(own.b.value, own)
-        b, less, more = own.corrected.b, own.corrected.less, own.corrected.more
-        paths = self._beyond_shared(b, own)
+        b = own.corrected.b if own.corrected else own.b.value
         typical = self._typical(b)
-        doubts = {LESS_NOISE: self.with_b(less - typical, own), MORE_NOISE: self.with_b(more - typical, own)}
-        most = self._beyond_shared(more, own)
+        each_a = np.where(np.isfinite(b[: self.recorded.named]), self.a[: self.recorded.named, :1], np.nan)
+        mean_a = ratio(np.nansum(each_a, axis=2), np.isfinite(each_a).sum(axis=2))
+        typical_a = np.nan_to_num(shared_a(mean_a)) * self.recorded.is_all_named
+        is_region = (np.arange(len(b)) < self.recorded.regions)[:, None, None]
+        through_shared = np.isfinite(each_a).sum(axis=0) * typical_a[:, None] * typical
+
+        def beyond_shared(b: Array) -> Paths:
+            return self.with_b(b - is_region * typical, own, through_shared)
+
+        doubt = np.hypot(self.recorded.unseen, UNEQUAL * typical.mean(axis=1, keepdims=True))
+        each_doubt = is_region * exposure(own.b.se, self.recorded.regions) * doubt if doubt.any() else None
+        # The regions' biases are independent, so in the indirect effect they add up as errors do.
+        in_sum = (np.sqrt(np.nansum((mean_a - typical_a) ** 2, axis=0))[:, None] * doubt)[:, None]
+
+        def in_doubt(b: Array) -> Paths:
+            paths = beyond_shared(b)
+            if each_doubt is None:
+                return paths
+            doubted = beyond_shared(b + each_doubt)
+            if paths.indirect is not None:
+                doubted = replace(doubted, direct=paths.direct - in_sum, indirect=paths.indirect + in_sum)
+            return replace(paths, doubts={SHARED_LEFT: doubted})
+
+        paths = in_doubt(b)
+        if own.corrected is None:
+            return paths
+        most = in_doubt(own.corrected.more)
+        doubts = {LESS_NOISE: beyond_shared(own.corrected.less), MORE_NOISE: most}
         return replace(paths, doubts=paths.doubts | doubts).with_version(MOST_NOISE, most)
 
-    def _is_region(self, b: Array) -> Array:
-        return (np.arange(len(b)) < self.recorded.regions)[:, None, None]
-
     def _typical(self, b: Array) -> Array:
-        """What each b has from the shared signal."""
+        """What each region's b has from the shared signal, shape (outcomes, people)."""
         if not self.recorded.has_typical:
-            return np.zeros((1, *b.shape[1:]))
-        return self._is_region(b) * typical_of_people(b[: self.recorded.regions])
-
-    def _beyond_shared(self, b: Array, own: OwnSlopes) -> Paths:
-        typical = self._typical(b)
-        paths = self.with_b(b - typical, own)
-        doubt = np.hypot(self.recorded.unseen, UNEQUAL * typical[0].mean(axis=1, keepdims=True))
-        if not doubt.any():
-            return paths
-        doubted = self.with_b(b - typical + self._is_region(b) * exposure(own.b.se, self.recorded.regions) * doubt, own)
-        return replace(paths, doubts={SHARED_LEFT: self._each_its_own(doubted, paths, doubt)})
-
-    def _each_its_own(self, doubted: Paths, paths: Paths, doubt: Array) -> Paths:
-        """The regions' biases are independent, so in the indirect effect they add up as errors do."""
-        if paths.indirect is None:
-            return doubted
-        a = self.a[: self.recorded.named, 0]
-        mean_a = ratio(np.nansum(a, axis=1), np.isfinite(a).sum(axis=1), otherwise=0)
-        shift = (np.linalg.norm(mean_a) * doubt)[:, None]
-        return replace(doubted, direct=paths.direct - shift, indirect=paths.indirect + shift)
+            return np.zeros(b.shape[1:])
+        typical = typical_of_people(b[: self.recorded.regions])
+        return typical * np.minimum(ratio(self.most_typical, np.abs(typical.mean(axis=1)), otherwise=1), 1)[:, None]

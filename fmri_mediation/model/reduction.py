@@ -151,7 +151,8 @@ def _at(wanted: Array, slopes: Slopes, columns: Array) -> Slopes:
 
 def _split_total(total: Estimate, a: Array, slopes: Slopes) -> tuple[Estimate, Estimate]:
     """The direct effect and the indirect one. The total's error is split between them as the outcome's noise is."""
-    indirect = a @ slopes.together + 0 * slopes.sum_variance  # NaN if the mediators repeat the treatment
+    indirect = a @ slopes.together + slopes.through_shared
+    indirect += 0 * slopes.sum_variance  # NaN if the mediators repeat the treatment
     unexplained = np.clip(slopes.unexplained, 0, 1)
 
     def part(value: Array, share: float) -> Estimate:

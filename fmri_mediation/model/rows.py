@@ -18,6 +18,8 @@ from fmri_mediation.series import Series
 #: most scanner noise, which lends b to a mediator's neighbours. A cohort is tested by how its people scatter, and finds
 #: more with none. ``pipelines/calibration`` tries other values.
 FOR_OWN_TESTS, FOR_COHORT = 0.8, 0.0
+#: Regressors that are not listed are taken to lie in the signal band, but to leave this share of it.
+_LEAST_LEFT = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ class Rows:
         noise = noise * np.sqrt(free @ used**2 / max(len(noise), 1))
         variances = (used / weights) ** 2
         worth = (free @ variances) ** 2 / (free @ variances**2) / free.sum()  # by Satterthwaite's approximation
+        worth *= max(1 - run.unlisted / free.sum(), _LEAST_LEFT)
 
         treatment, columns, held = (
             to_time(each, run.is_serial) for each in (spectra.treatment, spectra.signals, spectra.held)

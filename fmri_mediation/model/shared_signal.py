@@ -4,6 +4,9 @@ Whatever else was recorded is held fixed in the model of b: the regions that wer
 brain's own signal. The regions as a set still stand in for what they share with the outcome, and each gets a little b
 for it. Most regions have no other, so the b of a typical one is taken off them all (Wang, Zhao, Hastie & Owen, 2017).
 
+The treatment may drive the shared signal too, which then shows as an a that most regions have. That pathway belongs
+to no region, but counts in the indirect effect of them all.
+
 To hold something fixed can itself make a b. So every effect must also pass with the named mediators alone.
 """
 
@@ -21,6 +24,8 @@ from fmri_mediation.series import LEAST_REGIONS_TO_SHARE, WHOLE_BRAIN
 
 #: A region is typical if its b lies within this many robust standard deviations of the median.
 _TYPICAL = 2.5
+#: An outcome follows the shared signal at most this many times as closely as the regions do.
+_MOST_FOLLOWING = 2.0
 #: Regions follow the shared signal unequally, so each one's part of it is in doubt by this share of the typical part.
 #: ``pipelines/calibration`` has cells without each of these doubts.
 UNEQUAL = 0.5
@@ -58,6 +63,11 @@ class Recorded:
     def has_typical(self) -> bool:
         return self.regions >= LEAST_REGIONS_TO_SHARE
 
+    @property
+    def is_all_named(self) -> bool:
+        """Whether the mediators are all the regions, and enough to show what they share."""
+        return self.has_typical and self.regions == self.named
+
     def named_columns(self, terms: int) -> Array:
         """Where each named mediator and its products with a moderator are, shape (named, terms)."""
         return np.arange(self.named)[:, None] + self.count * np.arange(terms)
@@ -93,6 +103,16 @@ def recorded_as(named: list[str], held: list[str], is_brain: bool, runs: Sequenc
     return Recorded(len(named), len(held), len(named) + len(held) - (WHOLE_BRAIN in held), unseen)
 
 
+def most_typical(summed: Array, regions: Array | int) -> Array:
+    """The largest b that a region can have from what the regions share. ``summed`` is the sum of their correlations.
+
+    If they share nothing, then a b that many of them have is their own.
+    """
+    correlation = np.maximum((summed - regions) / (regions * (regions - 1)), 0)
+    reliability = regions**2 * correlation / summed  # that of their mean, as a measure of what they share
+    return np.minimum(_MOST_FOLLOWING * np.sqrt(correlation), 1) * np.sqrt(reliability / summed)
+
+
 def typical_weights(b: Array) -> Array:
     """The weights of a mean over the regions whose b is typical. ``b`` has one row a region, with NaN for none."""
     with warnings.catch_warnings(action="ignore"):  # an outcome may have no b at all
@@ -106,6 +126,12 @@ def typical_of_people(b: Array) -> Array:
     has_b, known = np.isfinite(b), np.nan_to_num(b)
     weights = typical_weights(ratio(known.sum(axis=2), has_b.sum(axis=2)))
     return ratio(np.einsum("ro,rop->op", weights, known), np.einsum("ro,rop->op", weights, has_b), otherwise=0)
+
+
+def shared_a(a: Array) -> Array:
+    """The a that three quarters of the regions reach, or else zero. ``a`` has one row a region, with NaN for none."""
+    with warnings.catch_warnings(action="ignore"):
+        return np.clip(0, *np.nanquantile(a, [0.25, 0.75], axis=0))
 
 
 def exposure(se: Array, regions: int) -> Array:

@@ -47,6 +47,8 @@ class Slopes:
         The square of each b's classical t over its degrees of freedom (Cohen's partial f²).
     fixed : int array
         The mediators that were held fixed in every other one's model.
+    through_shared : float
+        The part of the indirect effect that passes through what the regions share.
     """
 
     b: Estimate
@@ -57,6 +59,7 @@ class Slopes:
     strength: Array
     fixed: Array
     is_joint: bool
+    through_shared: float = 0.0
 
 
 def fits_jointly(rows: Rows, mediators: int, has_products: bool = False) -> bool:

@@ -28,11 +28,14 @@ _USUAL_BREATHING = (0.26, 0.35)
 _LEAST_SPAN = 0.02
 #: Failing that, this share of the frequencies is taken from the top.
 _HIGHEST_SHARE = 0.25
+#: With this many signals for each row of the band, a direction is empty if it has under the second share of the usual
+#: variance. In HCP's parcels, which were not denoised, the weakest has about three times that.
+_SIGNALS_A_ROW, _EMPTY = 2, 0.005
 
 
 def with_signal_band(runs: list[Series], signal_hz: float) -> tuple[list[Series], list[Note]]:
     """The runs with their bands, and a note on those whose band had to be widened."""
-    limited = [_wide_enough(replace(run, signal_hz=signal_hz)) for run in runs]
+    limited = [with_unlisted(_wide_enough(replace(run, signal_hz=signal_hz))) for run in runs]
     widened = [f"{run.signal_hz:g} Hz in {run.name}" for run in limited if run.signal_hz != signal_hz]
     if not widened:
         return limited, []
@@ -43,6 +46,17 @@ def with_signal_band(runs: list[Series], signal_hz: float) -> tuple[list[Series]
             "Scanner noise may then shrink it, and breathing may add to it. Longer runs or fewer confounds avoid that.",
         )
     ]
+
+
+def with_unlisted(run: Series) -> Series:
+    """Denoising leaves directions in time along which no signal varies. Enough signals show how many those are."""
+    rows = np.sum(frequencies(len(run), run.tr) <= run.signal_hz) if run.tr and run.signal_hz else np.inf
+    if run.signals.shape[1] < _SIGNALS_A_ROW * rows:
+        return run
+    spectra = spectra_for_b(run)
+    signals = unit_length(spectra.signals)
+    squares = np.linalg.eigvalsh(signals @ signals.T)[spectra.held.shape[1] :]
+    return replace(run, unlisted=int(np.sum(squares < _EMPTY * np.quantile(squares, 0.75))))
 
 
 def scanner_noise(run: Series) -> Array:

@@ -296,7 +296,7 @@ class ImageSignals:
     def _values(self, whole: Entry, zone: Entry) -> Array:
         """One stack's mediators and what else is held, without the zone if there is one."""
         values = responses(whole["sums"] - zone.get("sums", 0), self._all_components)[:, self._columns]
-        shared = (whole["typical_sum"] - zone.get("typical_sum", 0)) / whole["typical_count"]
+        shared = whole["shared"] - zone.get("shared", 0)
         return np.column_stack([values, shared]) if self.settings.holds_others else values
 
     def stack_means(self) -> tuple[Array, Array]:
@@ -307,8 +307,10 @@ class ImageSignals:
         matrix = Matrix((means - means.mean(axis=0)) * valid, means.mean(axis=0), valid)
         components = self._all_components
         sums = regression_sums(matrix, components.maps, components.are_independent, self.settings.jobs)
-        values, mean = responses(sums, components)[:, self._columns], region_mean(matrix)
-        return (np.column_stack([values, mean]) if self.settings.holds_others else values), mean
+        values = responses(sums, components)[:, self._columns]
+        shared = np.array([entry["shared_mean"] for entry in wholes], dtype=float)
+        held = [shared - shared.mean()] if self.settings.holds_others else []
+        return np.column_stack([values, *held]), region_mean(matrix)
 
     def _described(self, region: Region | None) -> tuple[Mediators, list[Note]]:
         summary = self._summary

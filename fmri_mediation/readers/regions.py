@@ -216,6 +216,8 @@ class RegionSignals:
         neighbours = near_centres(places)[np.ix_(ends, ends)] if np.isfinite(places).any() else None
         if outcome and neighbours is not None:
             table["neighbours"] = neighbours[:-1, -1]
+        elif not is_network and neighbours is not None:  # behaviour has no neighbour
+            neighbours = np.pad(neighbours, (0, 1))
         held = others & ~chosen & self.settings.holds_others
         columns = np.append(np.flatnonzero(chosen), np.flatnonzero(held))
         mediators = Mediators(

@@ -12,7 +12,13 @@ from fmri_mediation.clock import Clock
 from fmri_mediation.errors import InputError
 from fmri_mediation.execution.cache import Cache, Entry, stage_key
 from fmri_mediation.imaging.components import Components
-from fmri_mediation.imaging.extraction import region_mean, regression_sums, summed, typical_locations
+from fmri_mediation.imaging.extraction import (
+    first_half,
+    region_mean,
+    regression_sums,
+    typical_weights,
+    weighted_by_half,
+)
 from fmri_mediation.imaging.ica import nilearn_canica, unmix
 from fmri_mediation.imaging.reduction import group_pca, reduce_run
 from fmri_mediation.imaging.region import Zone
@@ -226,15 +232,17 @@ class Stages:
             self.clock.tell(f"Dual regression of {self.stacks[index].name}")
             sums = regression_sums(matrix, components.maps, demean, self.settings.jobs)
             everywhere = matrix if self.brain is self.space else self.stacks[index].read(self.brain)
-            typical = typical_locations(everywhere)
+            in_first = first_half(everywhere, self.stacks[index].drift is not None)
+            typical = typical_weights(everywhere, in_first)
             return {
                 "sums": sums,
                 "mean": matrix.mean,
                 "lost": ~matrix.valid,
                 "global": region_mean(matrix),
-                "typical": typical[self.space.chosen[self.brain.chosen]],
-                "typical_count": typical.sum(),
-                "typical_sum": summed(everywhere, typical),
+                "typical": typical[:, self.space.chosen[self.brain.chosen]],
+                "in_first": in_first,
+                "shared_mean": typical.mean(axis=0) @ everywhere.mean,
+                "shared": weighted_by_half(everywhere, typical, in_first),
             }
 
         def zone(region: Zone) -> Entry:
@@ -246,7 +254,7 @@ class Stages:
             return {
                 "sums": sums,
                 "outcome": region_mean(matrix, region.inside[region.zone]),
-                "typical_sum": summed(matrix, whole["typical"][region.zone]),
+                "shared": weighted_by_half(matrix, whole["typical"][:, region.zone], whole["in_first"]),
             }
 
         key = self._sums_key(index, components)

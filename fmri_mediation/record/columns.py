@@ -157,6 +157,7 @@ _COLUMNS = {
     "matched": Meaning("The mediator of this variant that matches the original one best."),
     "merged": Meaning("Whether fewer components merged this map with others, so that the variant cannot test it."),
     "keeps_size": Meaning("Whether the pathway keeps its sign and at least half of its size."),
+    "neighbours": Meaning("Whether it lies so close to the outcome that blur could join them. It is never detected."),
     "reversed_ab": Meaning("ab when outcome and mediator change places.", _SD),
     "reversed_p": Meaning("The uncorrected p-value of reversed_ab."),
     "interaction": Meaning("The difference in b when the treatment is its own moderator.", _SD),

@@ -61,6 +61,10 @@ REFERENCES = {
         "Varoquaux G, et al. (2010). A group model for stable multi-subject ICA on fMRI datasets. NeuroImage 51, "
         "288–299."
     ),
+    "Wang et al., 2017": (
+        "Wang J, Zhao Q, Hastie T, Owen AB (2017). Confounder adjustment in multiple hypothesis testing. Annals of "
+        "Statistics 45, 1863–1894."
+    ),
     "Wang et al., 2022": (
         "Wang J, Gui L, Su WJ, Sabatti C, Owen AB (2022). Detecting multiple replicating signals using adaptive "
         "filtering procedures. Annals of Statistics 50, 1890–1909."

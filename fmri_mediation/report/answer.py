@@ -39,6 +39,8 @@ _DOUBTS = {
     "motion_like": "follows head motion",
     "outside_brain": "lies mostly outside brain tissue",
 }
+#: The mediators carry an indirect effect if this share of it is theirs, and not the shared signal's.
+_MOSTLY_OWN = 0.5
 #: A result's repr is cut to this many letters.
 _LONGEST_LINE = 240
 
@@ -98,6 +100,8 @@ def _together(view: View) -> list[str]:
     indirect = view.effect("indirect")
     is_untested = view.claim == "paper" or view.has("labels") or view.leads_with_voxels
     if len(view.findings) or view.tested < 2 or is_untested or indirect is None or not indirect.p <= ALPHA:
+        return []
+    if view.mediators["ab"].sum() / indirect.estimate < _MOSTLY_OWN:
         return []
     size = with_interval(indirect.estimate, indirect.ci_low, indirect.ci_high)
     return [f"Together, though, the mediators carry {size} of the total effect, {chance('p', indirect.p)}."]

@@ -90,15 +90,17 @@ def block_run(scenario: Scenario, a: Array, b: Array, rng: np.random.Generator) 
     mediators, outcome = mediate(treatment, a, b, signals("ar", frames, a.size + 1, TR, rng))
     series = np.column_stack([mediators, outcome])
     series += np.sqrt(_IN_SOURCES) * rng.standard_normal(series.shape)
-    series[:, -1] /= series[:, -1].std()
     return _with_artefacts(scenario, events, series, motion, rng)
 
 
 def _with_artefacts(
     scenario: Scenario, events: pd.DataFrame, series: Array, motion: Array, rng: np.random.Generator
 ) -> SyntheticRun:
+    """The outcome gets a variance of one."""
     loadings = scenario.loadings()
     usual = loadings.mean(axis=1)
+    spread = series[:, -1].std()
+    series[:, -1], loadings[:, -1] = series[:, -1] / spread, loadings[:, -1] / spread
     if scenario.global_signal:
         loadings[0, scenario.pathways] += _IN_DECOY  # this source follows the task, but has no b
     artefacts = everywhere(len(series), TR, rng)

@@ -121,7 +121,7 @@ SHAM = [
 ]
 
 
-def _predicted_activations(data: Path) -> dict[str, float]:
+def predicted_activations(data: Path) -> dict[str, float]:
     """Each person's activations from their resting b, scored over all conditions and parcels (Cole et al., 2016)."""
     activations = pd.read_csv(data / "hcp/activations.tsv", sep="\t").drop(columns="condition").set_index("subject")
     paths = sorted(data.glob("hcp/rest/*.npy"))
@@ -153,5 +153,5 @@ def networks(data: Path, jobs: int | None) -> pd.DataFrame:
         found[f"mice, {light}: the largest direct effects"] = largest
         counted = (str(np.sum(regions[f"q_{effect}"] <= 0.05)) for effect in ("total", "direct"))
         found[f"mice, {light}: confirmed total and direct effects"] = " and ".join(counted)
-    found |= {f"activations: {name}": f"{value:.3f}" for name, value in _predicted_activations(data).items()}
+    found |= {f"activations: {name}": f"{value:.3f}" for name, value in predicted_activations(data).items()}
     return pd.Series(found).rename_axis("measure").reset_index(name="value")

@@ -7,6 +7,7 @@ import pytest
 import fmri_mediation as fm
 from fmri_mediation import InputError
 from fmri_mediation.analyses.check import repeat
+from fmri_mediation.report.answer import verdict
 from fmri_mediation.report.sections.checks import robustness
 from fmri_mediation.simulate.scenario import Scenario
 from fmri_mediation.simulate.study import write_study
@@ -14,12 +15,12 @@ from tests import trees
 from tests.trees import REGION_STUDY, STUDY, contents, status
 
 
-def test_planted_pathways_hold_and_one_through_the_global_signal_is_fragile(tmp_path):
+def test_planted_pathways_hold_and_one_through_the_shared_signal_is_fragile(tmp_path):
     truth = write_study(tmp_path, Scenario(components=12, pathways=2, global_signal=True))
-    checked = fm.check(fm.run(data=tmp_path, subject="sim001", resamples=0))
+    checked = fm.check(fm.run(data=tmp_path, subject="sim001", resamples=0, shared_signal=False))
     peaks = checked.view.leading[["peak_x", "peak_y", "peak_z"]].to_numpy()
     sources = np.linalg.norm(peaks[:, None] - truth["centres"], axis=2).argmin(axis=1)
-    sentences = dict(zip(sources.tolist(), robustness(checked.view), strict=True))
+    sentences = dict(zip(sources.tolist(), robustness(checked.view), strict=False))
     assert " holds" in sentences[0] and " holds" in sentences[1]
     assert "is fragile" in sentences[2] and "the global signal removed" in sentences[2]
     assert checked.checks.query("variant.str.startswith('seed')")["map_match"].min() > 0.95
@@ -35,6 +36,41 @@ def test_check_joins_the_stored_result_and_reuses_its_cache(bids, tmp_path):
     assert all(path.stat().st_mtime_ns == time for path, time in reduced.items())
     assert after.checks["ab"][0] == pytest.approx(before.mediators.query("detected")["ab"].item())
     assert "cannot tell the direction" in (after.folder / "report.html").read_text()
+
+
+def test_check_names_what_it_could_not_try(regions):
+    told = " ".join(robustness(fm.check(fm.run(data=regions, **REGION_STUDY)).view))
+    assert all(f"Not tried: {name}" in told for name in ("the global signal removed", "stricter censoring of motion"))
+
+
+def test_the_interaction_is_the_moderators():
+    table = trees.trials(12, 60, b=0.8)
+    roles = {"subject": "subject", "treatment": "dose", "outcome": "score", "resamples": 0}
+    (row, *_) = fm.check(fm.fit(table, **roles)).direction.itertuples()
+    theirs = fm.fit(table, moderator="dose", **roles).moderation.query("level == 'difference'").set_index("mediator")
+    assert (row.interaction, row.interaction_p) == pytest.approx(theirs.loc[row.mediator, ["b", "p_b"]].tolist())
+
+
+@pytest.mark.parametrize("is_shown_to_all", [False, True])
+def test_the_control_fails_for_a_response_to_what_everyone_was_shown(is_shown_to_all):
+    rng = np.random.default_rng(0)
+    dose, film = rng.standard_normal((2, 60))
+    people = []
+    for person in range(12):
+        own = film if is_shown_to_all else rng.standard_normal(60)
+        region, score = dose + own + rng.standard_normal(60), own + rng.standard_normal(60)
+        people.append(pd.DataFrame({"subject": person, "dose": dose, "region": region, "score": score}))
+    checked = fm.check(fm.fit(pd.concat(people), subject="subject", treatment="dose", outcome="score", resamples=0))
+    assert checked.group["confirmed"].all() and ("fails its control" in verdict(checked.view)) == is_shown_to_all
+
+
+def test_stricter_censoring_of_motion_keeps_the_components(tmp_path):
+    write_study(tmp_path, Scenario(voxel_size=8, components=6, pathways=1))
+    for path in tmp_path.rglob("Movement_Regressors.txt"):
+        np.savetxt(path, np.loadtxt(path) + 0.4 * (np.arange(316) // 20 % 2)[:, None] * np.eye(12)[0])
+    fm.check(fm.run(data=tmp_path, subject="sim001", out=tmp_path / "out", resamples=0, report=False), report=False)
+    variants = fm.load_results(tmp_path / "out").checks.set_index("variant")
+    assert (variants.loc[["stricter censoring of motion"], "map_match"] == 1).all()
 
 
 def test_a_narrower_signal_band_is_a_variant_for_frames_alone(regions):

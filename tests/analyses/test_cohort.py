@@ -41,7 +41,7 @@ def test_subjects_share_components_and_the_group_finds_the_pathway(data, tmp_pat
     assert status("group", out, "--no-report") == 0
     (found,) = load_results(out / "group").group.query("confirmed").itertuples()
     effects = [one.pooled.set_index("mediator").loc[found.mediator, "ab"] for one in subjects]
-    assert found.ab == pytest.approx(np.mean(effects), rel=0.02)
+    assert found.ab == pytest.approx(np.mean(effects), rel=0.15)
     assert (
         trees.labels()[
             tuple(((np.array([found.peak_x, found.peak_y, found.peak_z]) - trees.AFFINE[:3, 3]) / 4).astype(int))

@@ -7,7 +7,7 @@ import statsmodels.formula.api as smf
 
 import fmri_mediation as fm
 from fmri_mediation import InputError
-from pipelines import network_study
+from pipelines.calibration.real import predicted_activations
 from tests import trees
 
 ROLES = {"treatment": "dose", "outcome": "score", "resamples": 0}
@@ -161,5 +161,5 @@ def test_coupling_follows_names_units_and_the_peoples_order():
 
 
 def test_resting_coupling_predicts_activations_better_than_the_best_published(shared_data):
-    scores = network_study.predicted_activations(shared_data / "hcp")
+    scores = predicted_activations(shared_data)
     assert scores["r"] > 0.84 and scores["R²"] > 0.70

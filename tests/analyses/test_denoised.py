@@ -1,6 +1,7 @@
 """Runs that XCP-D or another program has denoised."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,10 @@ from scipy import signal
 
 import fmri_mediation as fm
 from fmri_mediation import InputError
+from fmri_mediation.arrays import orthonormal, remove
+from fmri_mediation.noise.domain import to_time
+from fmri_mediation.noise.signal_band import with_unlisted
+from fmri_mediation.series import Series
 from tests import trees
 from tests.trees import REGION_STUDY, REGIONS, TR, file
 
@@ -47,16 +52,32 @@ def denoise_noise(root, rng):
     (root / "task-stop_bold.json").write_text(json.dumps({"RepetitionTime": TR, "SoftwareFilters": FILTER}))
 
 
-def test_the_test_of_b_keeps_its_size_after_36_regressors_only_if_they_are_held(regions):
+def test_the_test_of_b_keeps_its_size_after_36_regressors_whether_or_not_they_are_listed(regions):
     rng = np.random.default_rng(0)
     with_design, without = [], []
-    for _ in range(16):
+    for _ in range(10):
         denoise_noise(regions, rng)
         with_design += fm.run(data=regions, **REGION_STUDY).mediators["p_b"].tolist()
         for run in (1, 2):
             file(regions, "design.tsv", run).unlink()
         without += fm.run(data=regions, **REGION_STUDY).mediators["p_b"].tolist()
-    assert np.mean(np.array(with_design) < 0.05) <= 0.1 < np.mean(np.array(without) < 0.05)
+    assert max(np.mean(np.array(each) < 0.05) for each in (with_design, without)) <= 0.05
+
+
+@pytest.mark.parametrize("removed", [0, 20])
+def test_many_regions_show_how_many_regressors_were_taken_out(removed):
+    rng = np.random.default_rng(0)
+    slow = orthonormal(to_time(rng.standard_normal((316, removed)) * (np.arange(316) < 60)[:, None], serial=True))
+    values = remove(slow, rng.standard_normal((316, 201)))
+    run = Series.plain("run", np.arange(316) // 40 % 2.0, values[:, :-1], values[:, -1], 0.72)
+    found = with_unlisted(replace(run, signal_hz=0.15))
+    assert found.unlisted == pytest.approx(removed, abs=0.4 * removed)
+
+
+def test_confounds_are_bridged_over_censored_frames_as_the_data_were(regions):
+    ramp = np.linspace(0, 1, FRAMES) ** 2
+    write_design(regions, {"csf": ramp + 9 * np.eye(FRAMES)[70], "outlier_1": np.eye(FRAMES)[70]})
+    np.testing.assert_allclose(fm.run(data=regions, **REGION_STUDY).design["denoising csf"][:FRAMES], ramp, atol=1e-6)
 
 
 def test_a_designs_outliers_are_censored_and_its_signal_is_not_held(regions):

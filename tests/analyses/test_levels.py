@@ -14,12 +14,12 @@ import statsmodels.formula.api as smf
 
 import fmri_mediation as fm
 from fmri_mediation.design.contrast import parse_contrast
-from pipelines import levels_study
+from pipelines.calibration import tables
 from tests import trees
 
 QUICK = {"resamples": 0, "bootstrap": 100}
 FRAMING = {"treatment": "treat", "outcome": "immigr", "mediators": "emo"} | QUICK
-ROLES = {"treatment": "x", "outcome": "y", "mediators": levels_study.NAMES} | QUICK
+ROLES = {"treatment": "x", "outcome": "y", "mediators": tables.NAMES} | QUICK
 
 
 @pytest.fixture(scope="module")
@@ -115,7 +115,7 @@ def test_robust_paths_are_those_of_statsmodels():
 
 @pytest.fixture(scope="module")
 def contexts():
-    return levels_study.trials(24, 100, np.random.default_rng(1))
+    return tables.trials(24, 100, np.random.default_rng(1))
 
 
 def test_a_cohort_tells_a_difference_in_a_from_one_in_b(contexts, tmp_path):
@@ -123,7 +123,7 @@ def test_a_cohort_tells_a_difference_in_a_from_one_in_b(contexts, tmp_path):
     differences = result.moderation.query("level == 'difference'").set_index("mediator")
     assert differences.index[differences["q_b"] <= 0.01].tolist() == ["m0"]
     assert differences.index[differences["q_a"] <= 0.01].tolist() == ["m1"]
-    truth = np.diff(levels_study.A * levels_study.B, axis=0)[0]
+    truth = np.diff(tables.A * tables.B, axis=0)[0]
     assert differences["ab_original"].tolist() == pytest.approx(truth, abs=0.04)
     assert "With w, these change" in result._repr_html_() and "moderation by w" in result.methods
     assert len(fm.plot_levels(fm.load_results(result.save(tmp_path, report=False))).axes) == 3
@@ -151,7 +151,7 @@ def test_a_person_who_lacks_a_level_is_named_and_stays_in_the_rest(contexts):
 
 
 def test_labels_in_a_cohort():
-    scores = levels_study.labelled(12, 90, np.random.default_rng(0))
+    scores = tables.labelled(12, 90, np.random.default_rng(0))
     assert scores["overall: power"] == 1 and scores["overall: FDR"] == 0 and scores["each label: coverage"] > 0.6
 
 

@@ -65,11 +65,11 @@ def test_too_many_regions_for_one_subject_wait_for_the_cohort():
     assert ("gate", "target") in pairs(fm.group(each).network.query("confirmed"))
 
 
-def test_parcels_that_touch_are_flagged_from_the_command_line(bids, tmp_path):
+def test_parcels_too_thin_to_keep_apart_are_flagged_from_the_command_line(bids, tmp_path):
     labels = trees.labels()
     labels[9:13, 5:8, 2:5] = 6  # between the first two
     nib.save(nib.Nifti1Image(labels, trees.AFFINE), atlas := tmp_path / "atlas.nii.gz")
-    question = ("--subject", "01", "--contrast", "go-stop", "--outcome", "all", "--atlas", atlas)
+    question = ("--subject", "01", "--contrast", "go-stop", "--outcome", "all", "--atlas", atlas, "--margin", 14)
     found = trees.results("run", "--data", bids, *question, out=tmp_path / "out").network
     assert {frozenset(pair) for pair in pairs(found.query("neighbours"))} == {
         frozenset({"parcel006", other}) for other in ("parcel001", "parcel002")

@@ -42,7 +42,7 @@ def test_a_fixed_pattern_is_the_dot_product_of_each_map_on_its_own(tmp_path):
     maps = {"signature": weights, "overlapping": np.abs(weights)}
     for name, values in maps.items():
         volume(values).to_filename(tmp_path / f"{name}.nii.gz")
-    result = fm.fit(table, patterns=[tmp_path / f"{name}.nii.gz" for name in maps], **options)
+    result = fm.fit(table, patterns=[tmp_path / f"{name}.nii.gz" for name in maps], shared_signal=False, **options)
     by_hand = fm.fit(table.assign(**{name: voxels @ values for name, values in maps.items()}), **QUICK)
     columns = ["mediator", "a", "b", "ab_original"]
     pd.testing.assert_frame_equal(result.mediators[columns], by_hand.mediators[columns], rtol=1e-4)
@@ -94,7 +94,7 @@ def test_no_one_has_a_say_in_the_weights_that_score_them():
 @pytest.mark.parametrize("robust", [False, True])
 def test_voxelwise_paths_and_their_p_maps_agree_with_statsmodels(robust):
     table, voxels, options = study((slice(12), 0.8), (slice(12), 0.5), 150, 1)
-    result = fm.fit(table, voxelwise=True, components=3, robust=robust, **options)
+    result = fm.fit(table, voxelwise=True, components=3, robust=robust, shared_signal=False, **options)
     maps = {
         name: result.image(f"voxelwise_{name}").get_fdata().ravel()
         for name in ("a", "b", "a_original", "b_original", "p_a", "p_b", "cluster_p")
@@ -133,7 +133,9 @@ def test_the_peoples_means_survive_when_each_has_a_stack_of_images(source):
         {"person": np.repeat(np.arange(20), 6), "x": x, "y": voxels.mean(axis=1) + rng.standard_normal(120)}
     )
     brain = volume(np.ones(SIZE))
-    ours = fm.fit(table, subject="person", images=image(voxels), mask=brain, **{source: brain}, **QUICK)
+    ours = fm.fit(
+        table, subject="person", images=image(voxels), mask=brain, **{source: brain}, shared_signal=False, **QUICK
+    )
     by_hand = fm.fit(table.assign(m=voxels.mean(axis=1)), subject="person", **QUICK)
     assert ours.group["ab"][0] == pytest.approx(by_hand.group["ab"][0], rel=1e-4)
 
@@ -147,4 +149,4 @@ def test_a_global_signal_imitates_no_pattern(people, trials):
         patterns="learn",
         **options | {"images": image(voxels + shared[:, None])},
     )
-    assert any(note.code == "pattern-as-sum" for note in result.notes)
+    assert not result.findings.query("quantity == 'ab'")["detected"].any()

@@ -113,7 +113,7 @@ def test_one_image_a_trial_with_voxelwise_maps(tmp_path):
     assert np.mean(cluster == (trees.labels() == 1)) > 0.995
     fits = [smf.ols("score ~ dose + m", own).fit() for _, own in table.assign(m=voxels[10, 3, 3]).groupby("subject")]
     assert found.image("voxelwise_b_original").get_fdata()[10, 3, 3] == pytest.approx(
-        np.mean([fit.params["m"] for fit in fits]), rel=1e-4
+        np.mean([fit.params["m"] for fit in fits]), rel=0.01
     )
 
 

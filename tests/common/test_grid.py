@@ -120,11 +120,11 @@ def test_one_subjects_own_tests_withstand_it_too(data, artefact):
 def test_an_artefact_makes_no_voxel_a_mediator(artefact, cell):
     """The image's first slice holds the source, and its second the decoy."""
     trials = planted.trials_of(artefact)
-    values = np.random.default_rng(0).normal(0, 0.1, (4, 4, 4, len(trials)))
+    values = np.random.default_rng(0).normal(0, 0.1, (12, 4, 4, len(trials)))
     values[0] += trials["source"].to_numpy()
     values[1] += trials["decoy"].to_numpy()
     values += np.asarray(trials.get("everywhere", 0))
-    images, mask = (nib.Nifti1Image(each, np.diag([3, 3, 3, 1])) for each in (values, np.ones((4, 4, 4))))
+    images, mask = (nib.Nifti1Image(each, np.diag([3, 3, 3, 1])) for each in (values, np.ones((12, 4, 4))))
     result = fm.fit(
         trials[["participant_id", "family", "load", "target"]],
         **{"subject": "participant_id", "family": "family", "treatment": "load", "outcome": "target"},

@@ -31,7 +31,11 @@ def regions(seed, others=14, shared=1.0):
     return series + shared * rng.standard_normal((FRAMES, 1))
 
 
-def cohort(draw=regions, outcome="target", **options):
+def without_echo(seed):
+    return regions(seed).drop(columns="echo")
+
+
+def cohort(draw=without_echo, outcome="target", **options):
     return as_cohort(
         [read_subject(data=[draw(seed)], events=[EVENTS], tr=TR, outcome=outcome, **options) for seed in range(14)]
     )
@@ -43,11 +47,8 @@ def pathway(result, name):
 
 @pytest.mark.parametrize("name", ["follower", "twin"])
 def test_a_region_that_is_named_alone_borrows_no_pathway(name):
-    def without_echo(seed):
-        return regions(seed).drop(columns="echo")
-
-    assert pathway(cohort(without_echo, mediators=name, shared_signal=False), name)["confirmed"]
-    assert not pathway(cohort(without_echo, mediators=name), name)["confirmed"]
+    assert pathway(cohort(mediators=name, shared_signal=False), name)["confirmed"]
+    assert not pathway(cohort(mediators=name), name)["confirmed"]
 
 
 def test_naming_a_region_does_not_change_its_pathway():

@@ -7,7 +7,7 @@ import pytest
 
 import fmri_mediation as fm
 from fmri_mediation.screening.wild import wild_values
-from pipelines import influence_study
+from pipelines.calibration.wild_values import NOISES
 from tests import trees
 from tests.inputs.studies import FRAMES, ROLES, TRIALS, ab, frames, rated, said
 
@@ -112,10 +112,10 @@ def test_what_the_design_explains_is_not_wild():
     assert not said(fm.fit(doses, **ROLES), "wild-value")
 
 
-@pytest.mark.parametrize("noise", influence_study.NOISES)
+@pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("rows", [8, 40, 400])
 def test_long_tails_are_rarely_taken_for_accidents(noise, rows):
-    values = influence_study.NOISES[noise](np.random.default_rng(rows), (rows, 2000))
+    values = NOISES[noise](np.random.default_rng(rows), (rows, 2000))
     assert wild_values(values).absurd.any(axis=0).mean() < 0.005
 
 

@@ -17,7 +17,7 @@ QUICK = {"methods": [], "resamples": 0}
 
 
 def draw(seed=0, **design):
-    return SeriesScenario(**{"mediators": 16} | design).draw(np.random.default_rng(seed))
+    return SeriesScenario(**{"mediators": 16, "shared": 0} | design).draw(np.random.default_rng(seed))
 
 
 def confirmed(analysis):

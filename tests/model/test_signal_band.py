@@ -7,6 +7,7 @@ import pytest
 import statsmodels.api as sm
 
 from fmri_mediation import InputError, analyze_runs
+from fmri_mediation.design.lag import LAGS, cohort_lag_notes
 from fmri_mediation.model.background import background_fit
 from fmri_mediation.noise.domain import spectra_for_b
 from fmri_mediation.noise.filters import find_band
@@ -21,8 +22,10 @@ QUICK = {"methods": [], "resamples": 0, "jobs": 1}
 
 
 def long_runs(seed=0):
-    """The first mediator has a pathway of 0.4, and the second shares only breathing with the outcome."""
-    return SeriesScenario(pathways=1, a=0.8, b=0.5, mediators=4, frames=3000).draw(np.random.default_rng(seed))
+    """The first mediator has a pathway of 0.4, and the others share only breathing with the outcome."""
+    return SeriesScenario(pathways=1, a=0.8, b=0.5, mediators=4, frames=3000, shared=0).draw(
+        np.random.default_rng(seed)
+    )
 
 
 def averaged(runs, frames):
@@ -30,16 +33,17 @@ def averaged(runs, frames):
 
 
 def series_of(frames=316, count=4, seed=0):
-    values = recorded(signals("ar", frames, count + 1, TR, rng := np.random.default_rng(seed)), [], 0.6, TR, rng)
+    rng = np.random.default_rng(seed)
+    values = signals("ar", frames, count + 1, TR, rng) + np.sqrt(0.6) * rng.standard_normal((frames, count + 1))
     return replace(
         Series.plain("run", block_regressor(frames, TR, 7.0), values[:, :-1], values[:, -1], TR), signal_hz=0.15
     )
 
 
-def test_scanner_noise_shrinks_b_far_less_and_breathing_makes_none():
+def test_scanner_noise_does_not_shrink_b_and_breathing_makes_none():
     ours, everywhere = (analyze_runs(long_runs(), signal_hz=top, **QUICK).mediators for top in (0.15, 0))
-    assert 0.7 * 0.4 < ours["ab_original"][0] < 0.4 and everywhere["ab_original"][0] < 0.4 * 0.4
-    assert ours["detected"].tolist() == [True, False, False, False] and everywhere["detected"][1]
+    assert ours["ab_original"][0] == pytest.approx(0.4, rel=0.12) and everywhere["ab_original"][0] < 0.4 * 0.4
+    assert ours["detected"].tolist() == [True, False, False, False] and everywhere["detected"][1:].any()
 
 
 def test_the_frame_rate_does_not_change_the_pathway():
@@ -101,6 +105,18 @@ def test_scanner_noise_is_measured_at_any_tr_without_the_breathing(tr):
     np.testing.assert_allclose(rows.T @ rows / len(rows), 0.1 * np.eye(30), atol=0.02)
 
 
+def test_no_real_pair_of_parcels_is_taken_to_be_filtered(shared_data):
+    for path in sorted(shared_data.glob("hcp/cortex/sub-*/**/*timeseries.tsv")):
+        values = np.loadtxt(path, skiprows=1, usecols=(30, 85))
+        assert find_band(Series.plain("run", block_regressor(405, TR, 7.0), values[:, :1], values[:, 1], TR)) is None
+
+
+@pytest.mark.parametrize(("spread", "is_told"), [(0.01, True), (0.5, False)])
+def test_a_cohort_is_told_of_a_lag_only_beyond_chance(spread, is_told):
+    heights = 0.1 + spread * np.resize([-1, 1], (12, 1))
+    assert bool(cohort_lag_notes(0.1 + heights * (LAGS == 4), 0)) == is_told
+
+
 def test_the_end_of_a_large_parcels_signal_is_no_filter():
     rng = np.random.default_rng(0)
     values = signals("ar", 316, 40, TR, rng) + np.sqrt(0.05) * rng.standard_normal((316, 40))
@@ -133,7 +149,7 @@ def test_a_fit_within_the_span_of_tall_data_equals_that_on_every_axis(monkeypatc
 
 
 def test_a_mediator_that_cannot_be_told_from_its_neighbour_is_not_detected():
-    ((treatment, mediators, outcome),) = SeriesScenario(pathways=1, runs=1, frames=632).draw(
+    ((treatment, mediators, outcome),) = SeriesScenario(pathways=1, runs=1, frames=632, shared=0).draw(
         rng := np.random.default_rng(0)
     )
     assert analyze_runs([(treatment, mediators, outcome)], **QUICK).mediators["detected"][0]

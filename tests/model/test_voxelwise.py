@@ -29,7 +29,7 @@ def sample(rng, rows, a, b):
     voxels = voxels / voxels.std() + np.outer(a * treatment + 2 * rng.standard_normal(rows), BLOB)
     outcome = b * voxels[:, BLOB].mean(axis=1) + 0.5 * treatment + rng.standard_normal(rows)
     run = Series.plain("all", treatment, voxels[:, :1], outcome, None)
-    return run, voxels, voxel_paths(reduced([run]), voxels, 1)
+    return run, None, voxels, voxel_paths(reduced([run]), voxels, 1)
 
 
 def test_clusters_are_scipys():

@@ -108,7 +108,7 @@ def test_every_format_has_findings_that_agree_with_its_main_table(record):
     ("folder", "is_touched"),
     [
         (FORMAT_2 / "sub-01", True),
-        (FORMAT_3 / "sub-sim001", False),
+        (FORMAT_3 / "sub-sim001", True),
         (FORMAT_4 / "group", True),
         (FORMAT_4 / "table", False),
         (FORMAT_5 / "group", False),

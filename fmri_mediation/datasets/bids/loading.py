@@ -37,11 +37,13 @@ _SAME_SCAN = ("echo", "part", "rec")
 #: A table beside a run may differ from it in these.
 _OTHER_KIND = ("desc", "space", "res", "den")
 _SIDE_TABLES = (".tsv", ".csv", ".tsv.gz", ".csv.gz")
+#: Denoising of which nothing is known is taken to have used as many regressors as XCP-D's does.
+_USUAL_REGRESSORS = 36
 _NO_DESIGN = Note(
     "unknown-denoising",
-    "These data were denoised, but no *_design.tsv beside them says with which regressors. The degrees of freedom "
-    "that this cost are not counted, so one subject's tests may find false pathways. Put that file beside each run, "
-    "or analyse the preprocessed data.",
+    "These data were denoised, but no *_design.tsv beside them says with which regressors. One subject's tests allow "
+    f"for {_USUAL_REGRESSORS} of them, which may cost power. Put that file beside each run, or analyse the "
+    "preprocessed data.",
 )
 
 
@@ -122,6 +124,7 @@ class _Subject:
             return with_design(confounds, design)
         if is_denoised(file, sidecars, bool(self.from_denoising(file, "outliers"))):
             self.notes.append(_NO_DESIGN)
+            return replace(confounds, unlisted=_USUAL_REGRESSORS)
         return confounds
 
     def one_file_a_run(self, data: list[BidsFile], frames_of: Callable[[Path], int]) -> dict[str, BidsFile]:
