@@ -130,6 +130,13 @@ def median(values: Array) -> Array:
     return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
 
 
+def mean_and_error(values: Array) -> tuple[Array, Array]:
+    """Along the last axis, of the values that are known."""
+    count = np.isfinite(values).sum(axis=-1)
+    mean = ratio(np.nansum(values, axis=-1), count)
+    return mean, ratio(np.sqrt(np.nansum((values - mean[..., None]) ** 2, axis=-1)), count)
+
+
 def robust_spread(values: Array) -> Array:
     """The standard deviation along the first axis, from the median absolute deviation, which outliers hardly move."""
     return median(np.abs(values - median(values))) / NORMAL_MAD

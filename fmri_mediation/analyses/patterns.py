@@ -8,11 +8,12 @@ from fmri_mediation.analyses.subject import first_level_of
 from fmri_mediation.analyses.voxelwise import kept_rows
 from fmri_mediation.arrays import Array, digest
 from fmri_mediation.errors import InputError, naming, percent
+from fmri_mediation.estimate import Estimate
 from fmri_mediation.imaging.components import Components
 from fmri_mediation.imaging.maps import MemoryImage
 from fmri_mediation.imaging.summary import MapSummary
 from fmri_mediation.model.options import Options, Purpose
-from fmri_mediation.model.voxelwise.overlap import GlobalSplit, Sum, jackknife, overlap_p, within_people
+from fmri_mediation.model.voxelwise.overlap import overlap_p
 from fmri_mediation.model.voxelwise.paths import Regressors, voxel_paths
 from fmri_mediation.model.voxelwise.pattern import DRAWS, STABLE, PatternModel
 from fmri_mediation.parallel import serial_blas
@@ -41,24 +42,26 @@ def with_learnt_pattern(data: Sample | People, settings: Settings) -> Sample | P
         everyone, is_used = _voxels(data), kept_rows(data, level)
         voxels = everyone[is_used]
         paths = voxel_paths(level.main, voxels, settings.jobs)
-        model = _checked(PatternModel.between_people(voxels, Regressors.of(level.main.runs[0]), paths))
+        run, shared = level.main.runs[0], level.whole_brain
+        model = _checked(PatternModel.between_people(voxels, Regressors.of(run, shared[0] if shared else None), paths))
         # A row that is left out as wild has had no part in any weights.
         left_out = np.where(is_used, np.cumsum(is_used) - 1, -1)
         scores = np.array([image @ model.weights(place) for image, place in zip(everyone, left_out, strict=True)])
-        beyond_global = GlobalSplit.of(voxels, level.main).between_people(settings.jobs)
-        return _described(_with_scores(data, scores), model, beyond_global, settings)
+        plain = PatternModel.between_people(voxels, Regressors.of(run), paths).overlap
+        return _described(_with_scores(data, scores), model, plain, settings)
 
 
 def _within_people(people: People, settings: Settings) -> People:
-    each_person, slopes = [], []
+    each_person = []
     for person, sample in people.samples.items():
         with naming(f"Subject {person}"):
             level = first_level_of(sample, settings)
         voxels = _voxels(sample)[kept_rows(sample, level)]
-        each_person.append(voxel_paths(level.main, voxels, settings.jobs))
-        slopes.append(GlobalSplit.of(voxels, level.main).slopes(settings.jobs))
-    model = _checked(PatternModel.within_people(each_person, people.participants(list(people.samples)).families))
-    whole = _described(people.whole, model, within_people(slopes), settings)
+        each_person.append(voxel_paths(level.main, voxels, settings.jobs, level.whole_brain))
+    families = people.participants(list(people.samples)).families
+    model = _checked(PatternModel.within_people(each_person, families))
+    plain = PatternModel.within_people([paths.plain for paths in each_person], families).overlap
+    whole = _described(people.whole, model, plain, settings)
     samples = {}
     for (person, sample), family in zip(people.samples.items(), model.families, strict=True):
         scored = _with_scores(sample, _voxels(sample) @ model.weights(family))
@@ -84,7 +87,7 @@ def _with_scores(sample: Sample, scores: Array) -> Sample:
     return replace(sample, series=series)
 
 
-def _described(sample: Sample, model: PatternModel, beyond_global: Sum, settings: Settings) -> Sample:
+def _described(sample: Sample, model: PatternModel, plain_overlap: Estimate, settings: Settings) -> Sample:
     """With the maps of the pattern that all the people give."""
     space, names = sample.mediators.space, sample.mediators.names
     assert space is not None
@@ -101,7 +104,7 @@ def _described(sample: Sample, model: PatternModel, beyond_global: Sum, settings
     overlap = model.overlap
     found = {
         "ab_overlap": float(overlap.value),
-        "p_overlap": overlap_p(overlap, [model.overlap_beyond_median, jackknife(beyond_global, model.families)]),
+        "p_overlap": overlap_p(overlap, plain_overlap),
         "stable_weights": int(np.count_nonzero(stable)),
     }
     mediators = replace(

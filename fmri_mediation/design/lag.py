@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fmri_mediation.arrays import Array, covariate_basis, remove, unit_length
+from fmri_mediation.arrays import Array, covariate_basis, ratio, remove, unit_length
 from fmri_mediation.datasets.scans import Run
 from fmri_mediation.design.regressors import Timing, condition_responses, confound_terms, frame_times, responses
 from fmri_mediation.estimate import Estimate
+from fmri_mediation.noise.domain import to_frequency
+from fmri_mediation.noise.filters import frequencies
 from fmri_mediation.record.notes import Note
 
 #: Seconds by which the onsets are moved.
@@ -15,9 +17,12 @@ LAGS = np.arange(-10.0, 10.5, 0.5)
 _FINE_STEP = 0.25
 #: Another lag is pointed out if it is this many seconds away, and explains this many times, and this much, more.
 _FAR, _TIMES_MORE, _MUCH_MORE = 2.0, 1.25, 0.04
-#: Its gain must also be beyond chance. For one subject that takes this likelihood ratio (twice its logarithm), where
-#: slow noise gives one independent value in so many seconds. For a cohort it takes this p-value.
-_LEAST_LIKELIHOOD, _SECONDS_A_VALUE, _CHANCE = 7.0, 10.0, 0.001
+#: Its gain must also be beyond chance. For one subject that takes the first likelihood ratio (twice its logarithm),
+#: which no exactly timed one of 340 reached; and the second to be named among a cohort's many. A cohort takes this
+#: p-value.
+_LEAST_LIKELIHOOD, _AMONG_MANY, _CHANCE = 15.0, 25.0, 0.001
+#: Designs lie at about these frequencies, in Hz.
+_OF_DESIGNS = (0.01, 0.06)
 _MOST_EXPLAINED = 0.999
 
 
@@ -52,6 +57,13 @@ class LagModel:
         scales = 1 / np.sqrt(np.where(variances > 1e-12, variances, np.inf))
         return cls(keep, fixed, lagged @ (axes * scales[:, None]))
 
+    def independent_values(self, signals: Array, tr: float) -> float:
+        """The frames, less by as much as a typical signal is stronger at the frequencies of a design."""
+        power = to_frequency(unit_length(remove(self.fixed, signals[self.keep])), serial=True) ** 2
+        hertz = frequencies(len(power), tr)
+        of_designs = power[(hertz > _OF_DESIGNS[0]) & (hertz < _OF_DESIGNS[1])]
+        return min(float(ratio(len(of_designs), np.median(of_designs.sum(axis=0)), otherwise=0)), len(power))
+
     def explained(self, signals: Array) -> Array:
         """The share of each signal's variance that the task explains beyond chance, shape (lags, signals)."""
         left = unit_length(remove(self.fixed, signals[self.keep]))
@@ -67,11 +79,10 @@ def fit_by_lag(models: list[LagModel], signals: list[Array]) -> Array:
     return explained @ weights / max(weights.sum(), 1e-12)
 
 
-def lag_notes(explained: Array, shift: float, seconds: float) -> list[Note]:
-    """For one subject, whose runs last so many ``seconds``. A cohort is judged as a whole."""
+def lag_notes(explained: Array, shift: float, values: float) -> list[Note]:
+    """For one subject, whose runs hold so many independent ``values``."""
     gain = np.log((1 - explained[LAGS == 0][0]) / (1 - min(explained.max(), _MOST_EXPLAINED)))
-    is_beyond_chance = gain * seconds / _SECONDS_A_VALUE > _LEAST_LIKELIHOOD
-    return _advice(explained, shift, for_cohort=False) if is_beyond_chance else []
+    return _advice(explained, shift, bool(gain * values > _AMONG_MANY)) if gain * values > _LEAST_LIKELIHOOD else []
 
 
 def cohort_lag_notes(each_subject: Array, shift: float) -> list[Note]:

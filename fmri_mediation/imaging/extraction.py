@@ -11,6 +11,8 @@ from fmri_mediation.imaging.components import Components
 from fmri_mediation.imaging.stacks import Matrix
 from fmri_mediation.parallel import chunks, thread_map
 
+#: In the choice of typical locations, this share of the frames at each end of the brain's mean has a limited say.
+_WILD_SHARE = 0.05
 _BLOCK = 2048
 _BLOCKS_A_THREAD = 16
 
@@ -66,7 +68,9 @@ def typical_weights(stack: Matrix, in_first: Array) -> Array:
     Those are the half that follow the brain's mean neither most nor least closely. The plain mean would also hold any
     strong source, and so take its b. They are chosen in the other frames, as their own noise would otherwise hold it.
     """
-    mean = region_mean(stack).astype(np.float32)
+    mean = region_mean(stack)
+    mean = np.clip(mean, *np.quantile(mean, [_WILD_SHARE, 1 - _WILD_SHARE]))
+    mean = (mean - mean.mean()).astype(np.float32)
     weights = []
     for in_other in (~in_first, in_first):
         lengths = np.sqrt(np.einsum("t,tv,tv->v", in_other.astype(np.float32), stack.data, stack.data))

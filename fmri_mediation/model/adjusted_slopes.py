@@ -7,7 +7,14 @@ import numpy as np
 from fmri_mediation.arrays import Array, placed, ratio, unit_length
 from fmri_mediation.model.rows import Rows
 from fmri_mediation.model.scanner_noise import own_correction
-from fmri_mediation.model.shared_signal import UNEQUAL, Recorded, exposure, most_typical, shared_a, typical_weights
+from fmri_mediation.model.shared_signal import (
+    UNEQUAL,
+    Recorded,
+    exposure,
+    most_typical,
+    reached_by_most,
+    typical_weights,
+)
 from fmri_mediation.model.slopes import Slopes, fit_slopes, fits_jointly
 
 
@@ -36,7 +43,7 @@ def adjusted_slopes(
     if rows.noise.size:
         noise = rows.noise[:, np.append(columns, outcome)]
         slopes = _without_noise(slopes, rows.beyond_treatment[:, columns], noise, rows.df, a)
-    typical_a = float(shared_a(a[is_region])) if recorded.is_all_named else 0.0
+    typical_a = float(reached_by_most(a[is_region])) if recorded.is_all_named else 0.0
     a = a - is_region * typical_a
     if recorded.has_typical and not is_held:
         slopes, typical = _less_typical(slopes, is_region, most, a)
@@ -64,7 +71,7 @@ def _without_noise(slopes: Slopes, mediators: Array, noise: Array, df: float, a:
 def _less_typical(slopes: Slopes, is_region: Array, most: float, a: Array) -> tuple[Slopes, float]:
     """The error of the typical b is that of a mean of independent ones, and it moves them all together."""
     b, beside = slopes.b, slopes.beside_neighbour
-    weights = typical_weights(np.where(is_region, b.value, np.nan))
+    weights = typical_weights(*np.where(is_region, [b.value, b.se], np.nan))
     weights *= min(ratio(most, abs(weights @ np.nan_to_num(b.value)), otherwise=1), 1)
     typical = float(weights @ np.nan_to_num(b.value))
     variance = weights**2 @ np.nan_to_num(b.se**2)

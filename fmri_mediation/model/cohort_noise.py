@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fmri_mediation.arrays import Array, ratio
+from fmri_mediation.arrays import Array, mean_and_error, ratio
 
 #: At most this share of the variance along any direction counts as noise. ``pipelines/calibration`` tries others.
 _MOST_TAKEN = 0.7
@@ -36,13 +36,6 @@ class Corrected:
     b: Array
     less: Array
     more: Array
-
-
-def _mean_and_error(values: Array) -> tuple[Array, Array]:
-    """Over the people who have a value, who are on the last axis."""
-    people = np.isfinite(values).sum(axis=-1)
-    mean = ratio(np.nansum(values, axis=-1), people, otherwise=0)
-    return mean, ratio(np.sqrt(np.nansum((values - mean[..., None]) ** 2, axis=-1)), people, otherwise=0)
 
 
 class _Clear:
@@ -86,7 +79,7 @@ def without_noise(
     each_noise : arrays of shape (any, signals)
         Each person's rows of noise, on the scale of the sums.
     """
-    mean, error = _mean_and_error(b)
+    mean, error = map(np.nan_to_num, mean_and_error(b))
     bound = np.diag(noise)
     clear = _Clear(ratio(np.abs(mean), error, otherwise=0), outcomes, precision, bound)
     part = np.full(outcomes.size, trust / 2)
@@ -103,8 +96,8 @@ def without_noise(
     own_bound, own_pull = (np.stack(arrays, axis=-1) for arrays in zip(*each, strict=True))
     own_b = clear.of(b)
     departures = np.where(np.isfinite(own_b), own_pull - (part[:, None] * clear_b)[:, :, None] * own_bound, np.nan)
-    doubt = np.hypot(_mean_and_error(np.einsum("oc,ocp->op", to_part, np.nan_to_num(departures)))[1], _NOT_QUITE_WHITE)
-    departure, error = _mean_and_error(departures)
+    doubt = np.hypot(mean_and_error(np.einsum("oc,ocp->op", to_part, np.nan_to_num(departures)))[1], _NOT_QUITE_WHITE)
+    departure, error = mean_and_error(departures)
     shared = np.nan_to_num(departures) * (np.abs(departure) > _SHARES_NOISE_T * error)[:, :, None] * trust
 
     def corrected(part: Array) -> Array:

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fmri_mediation.arrays import Array, ratio
+from fmri_mediation.arrays import Array, mean_and_error, ratio
 from fmri_mediation.model.cohort_slopes import OwnSlopes
 from fmri_mediation.model.paths import LESS_NOISE, MORE_NOISE, MOST_NOISE, SHARED_LEFT, Paths
-from fmri_mediation.model.shared_signal import UNEQUAL, Recorded, exposure, shared_a, typical_of_people
+from fmri_mediation.model.shared_signal import UNEQUAL, Recorded, exposure, reached_by_most, typical_of_people
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,8 @@ class PathsOfPeople:
         b = own.corrected.b if own.corrected else own.b.value
         typical = self._typical(b)
         each_a = np.where(np.isfinite(b[: self.recorded.named]), self.a[: self.recorded.named, :1], np.nan)
-        mean_a = ratio(np.nansum(each_a, axis=2), np.isfinite(each_a).sum(axis=2))
-        typical_a = np.nan_to_num(shared_a(mean_a)) * self.recorded.is_all_named
+        mean_a = mean_and_error(each_a)[0]
+        typical_a = np.nan_to_num(reached_by_most(mean_a)) * self.recorded.is_all_named
         is_region = (np.arange(len(b)) < self.recorded.regions)[:, None, None]
         through_shared = np.isfinite(each_a).sum(axis=0) * typical_a[:, None] * typical
 

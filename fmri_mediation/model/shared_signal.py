@@ -16,14 +16,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fmri_mediation.arrays import NORMAL_MAD, Array, ratio, unit_length
+from fmri_mediation.arrays import Array, mean_and_error, ratio, unit_length
 from fmri_mediation.model.rows import Rows
 from fmri_mediation.noise.signal_band import breathing_folds_in
 from fmri_mediation.record.facts import RunFacts
 from fmri_mediation.series import LEAST_REGIONS_TO_SHARE, WHOLE_BRAIN
 
-#: A region is typical if its b lies within this many robust standard deviations of the median.
-_TYPICAL = 2.5
+#: A region is typical if its b lies within this many standard errors of the typical one, which is sought in the second
+#: number of rounds. A group of regions rivals the largest if it is the third times as large.
+_TYPICAL, _ROUNDS, _RIVAL = 3.5, 5, 0.7
 #: An outcome follows the shared signal at most this many times as closely as the regions do.
 _MOST_FOLLOWING = 2.0
 #: Regions follow the shared signal unequally, so each one's part of it is in doubt by this share of the typical part.
@@ -113,25 +114,35 @@ def most_typical(summed: Array, regions: Array | int) -> Array:
     return np.minimum(_MOST_FOLLOWING * np.sqrt(correlation), 1) * np.sqrt(reliability / summed)
 
 
-def typical_weights(b: Array) -> Array:
-    """The weights of a mean over the regions whose b is typical. ``b`` has one row a region, with NaN for none."""
+def typical_weights(b: Array, se: Array) -> Array:
+    """The weights of a mean over the regions whose b is typical. The arrays have one row a region, with NaN for none.
+
+    Those lie where most regions do. If the regions form two groups, it is the one nearer to zero.
+    """
     with warnings.catch_warnings(action="ignore"):  # an outcome may have no b at all
-        distances = np.abs(b - np.nanmedian(b, axis=0))
-        is_typical = distances <= _TYPICAL * np.nanmedian(distances, axis=0) / NORMAL_MAD
-    return ratio(is_typical, is_typical.sum(axis=0), otherwise=0)
+        width = np.hypot(np.nanmedian(se, axis=0), UNEQUAL * reached_by_most(b))
+        centres = np.nanquantile(b, np.linspace(0.1, 0.9, 9), axis=0)
+        support = np.array([np.nansum(np.exp(-(((b - centre) / width) ** 2) / 2), axis=0) for centre in centres])
+        nearest = np.where(support >= _RIVAL * support.max(axis=0), np.abs(centres), np.inf).argmin(axis=0)
+        centre = np.take_along_axis(centres, nearest[None], axis=0)
+        for _ in range(_ROUNDS):
+            is_typical = np.abs(b - centre) <= _TYPICAL * width
+            weights = ratio(is_typical, is_typical.sum(axis=0), otherwise=0)
+            centre = np.nansum(weights * b, axis=0)
+    return weights
 
 
 def typical_of_people(b: Array) -> Array:
     """Each person's mean b over the regions that are typical in the cohort. ``b`` is (regions, outcomes, people)."""
-    has_b, known = np.isfinite(b), np.nan_to_num(b)
-    weights = typical_weights(ratio(known.sum(axis=2), has_b.sum(axis=2)))
-    return ratio(np.einsum("ro,rop->op", weights, known), np.einsum("ro,rop->op", weights, has_b), otherwise=0)
+    weights = typical_weights(*mean_and_error(b))
+    summed, counted = (np.einsum("ro,rop->op", weights, each) for each in (np.nan_to_num(b), np.isfinite(b)))
+    return ratio(summed, counted, otherwise=0)
 
 
-def shared_a(a: Array) -> Array:
-    """The a that three quarters of the regions reach, or else zero. ``a`` has one row a region, with NaN for none."""
+def reached_by_most(values: Array) -> Array:
+    """The value that three quarters of the regions reach, or else zero. There is one row a region."""
     with warnings.catch_warnings(action="ignore"):
-        return np.clip(0, *np.nanquantile(a, [0.25, 0.75], axis=0))
+        return np.clip(0, *np.nanquantile(values, [0.25, 0.75], axis=0))
 
 
 def exposure(se: Array, regions: int) -> Array:

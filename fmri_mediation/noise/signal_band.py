@@ -29,7 +29,7 @@ _LEAST_SPAN = 0.02
 #: Failing that, this share of the frequencies is taken from the top.
 _HIGHEST_SHARE = 0.25
 #: With this many signals for each row of the band, a direction is empty if it has under the second share of the usual
-#: variance. In HCP's parcels, which were not denoised, the weakest has about three times that.
+#: variance. In HCP's parcels, which were not denoised, the weakest has about five times that.
 _SIGNALS_A_ROW, _EMPTY = 2, 0.005
 
 

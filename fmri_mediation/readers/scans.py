@@ -259,8 +259,9 @@ class ScanReader:
             values = [np.column_stack(pair) for pair in zip(values, signals.outcomes, strict=True)]
         fit = fit_by_lag([self._lag_models[run.name] for run in design.runs], values)
         table = pd.DataFrame({"onset_shift": LAGS + self.timing.shift, "explained": fit})
-        seconds = sum(run.tr * run.confounds.keep.sum() for run in design.runs)
-        return {"lags": table}, lag_notes(fit, self.timing.shift, seconds)
+        each_run = zip(design.runs, values, strict=True)
+        independent = sum(self._lag_models[run.name].independent_values(own, run.tr) for run, own in each_run)
+        return {"lags": table}, lag_notes(fit, self.timing.shift, independent)
 
     def _motion_share(self, signals: Signals, design: TaskDesign) -> np.ndarray:
         shares = []

@@ -21,8 +21,8 @@ _BLOCK_SECONDS = 28.0
 _IN_SOURCES = 0.3
 #: The head takes random steps of this many mm or degrees a frame.
 _HEAD_STEP = 0.012
-#: With ``global_signal``, a source that has no b gets this much more of the shared signal.
-_IN_DECOY = 1.5
+#: With ``global_signal``, a source that has no b and the outcome get this much more of the shared signal.
+_IN_DECOY = (1.5, 0.5)
 #: Trials follow each other within this range of seconds, so that their responses overlap.
 _TRIAL_GAPS = (4.0, 8.0)
 #: The response to a trial of one second has this mean, in units of its spread over trials.
@@ -102,7 +102,7 @@ def _with_artefacts(
     spread = series[:, -1].std()
     series[:, -1], loadings[:, -1] = series[:, -1] / spread, loadings[:, -1] / spread
     if scenario.global_signal:
-        loadings[0, scenario.pathways] += _IN_DECOY  # this source follows the task, but has no b
+        loadings[0, [scenario.pathways, -1]] += _IN_DECOY  # that source follows the task, but has no b
     artefacts = everywhere(len(series), TR, rng)
     series = series + artefacts @ (loadings - usual[:, None])
     return SyntheticRun(events, series, _drift(motion, rng), artefacts @ usual, motion)

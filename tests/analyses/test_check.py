@@ -68,8 +68,7 @@ def test_stricter_censoring_of_motion_keeps_the_components(tmp_path):
     write_study(tmp_path, Scenario(voxel_size=8, components=6, pathways=1))
     for path in tmp_path.rglob("Movement_Regressors.txt"):
         np.savetxt(path, np.loadtxt(path) + 0.4 * (np.arange(316) // 20 % 2)[:, None] * np.eye(12)[0])
-    fm.check(fm.run(data=tmp_path, subject="sim001", out=tmp_path / "out", resamples=0, report=False), report=False)
-    variants = fm.load_results(tmp_path / "out").checks.set_index("variant")
+    variants = fm.check(fm.run(data=tmp_path, subject="sim001", resamples=0)).checks.set_index("variant")
     assert (variants.loc[["stricter censoring of motion"], "map_match"] == 1).all()
 
 

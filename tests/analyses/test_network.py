@@ -111,4 +111,4 @@ def test_light_enters_at_the_raphe_and_yellow_light_does_not(shared_data):
         for light in ("blue", "yellow")
     )
     assert blue["region"][blue["direct"].abs().idxmax()] == "DRN" != blue["region"][blue["total"].idxmax()]
-    assert (yellow.query("region != 'V1'")["q_direct"] > 0.05).all()
+    assert (yellow["q_direct"] > 0.05).all()

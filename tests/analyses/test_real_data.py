@@ -140,7 +140,7 @@ def test_working_memory_from_region_series_to_the_group(working_memory):
     cohort = fm.group(working_memory, test="accuracy_2bk")
     main = cohort.group.query("confirmed and abs(ab) > 0.04")
     assert main["mediator"].tolist() == ["SupramarginalGyrus_R"]
-    assert main[["a", "b", "ab"]].iloc[0].tolist() == pytest.approx([0.29, 0.43, 0.136], abs=0.01)
+    assert main[["a", "b", "ab"]].iloc[0].tolist() == pytest.approx([0.31, 0.43, 0.146], abs=0.01)
     assert 0.25 < main["confounding_r2"].item() < 0.4
     assert main["share"].item() > 0.85 and len(cohort.moderators) == 34
     assert all(result.frames.query("frame == 1")["censored"].any() for result in working_memory[:5])

@@ -57,7 +57,7 @@ def test_the_same_seed_gives_the_same_results_for_any_jobs(hcp, tmp_path):
     assert one.components.read_bytes() == two.components.read_bytes()
 
 
-@pytest.mark.parametrize("options", [(), ("--melodic", "none", "--components", 13)])
+@pytest.mark.parametrize("options", [(), ("--melodic", "none", "--components", 14)])
 @pytest.mark.parametrize("smoothing", [0, 8])
 def test_the_outcomes_own_source_is_no_mediator(tmp_path, options, smoothing):
     from nilearn.image import smooth_img
@@ -143,8 +143,8 @@ def test_a_missing_run_is_refused_unless_the_other_is_asked_for(hcp, tmp_path, c
     assert "run RL is missing" in refusal(
         capsys, "run", "--subject", "sim001", "--data", data, "--out", tmp_path / "out"
     )
-    assert run(data, tmp_path / "out", "--runs", "LR").replicability.empty
-    assert "one half of the run" in capsys.readouterr().out
+    found = run(data, tmp_path / "out", "--runs", "LR")
+    assert found.replicability.empty and found.record.claim == "one run"
 
 
 def test_hcps_cleaned_files_get_motion_regression_only_when_it_is_asked_for(hcp, tmp_path):

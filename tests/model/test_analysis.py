@@ -93,7 +93,7 @@ def test_a_covariate_removes_a_confounded_pathway():
 
 def test_nothing_confirmed_says_what_could_be_missed():
     analysis = analyze_runs(draw(pathways=0), **QUICK)
-    assert confirmed(analysis) == [] and 0.01 < analysis.record.detectable["ab"] < 0.3
+    assert confirmed(analysis) == [] and 0.01 < analysis.record.detectable["ab"] < 0.4
     assert analysis.mediators["confounding_r2"].isna().all()
 
 

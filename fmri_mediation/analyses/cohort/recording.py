@@ -40,10 +40,12 @@ def cohort_record(
     )
     of_subjects = merged_steps([record.steps for record in records.values()])
     steps = _opening(members) + members.steps + of_subjects + steps
+    of_each = merged_notes({label: record.notes for label, record in records.items()})
+    # Where the cohort as a whole fits another lag, its subjects' own guesses add nothing.
     notes = [
         *members.notes,
         *_membership_notes(members, records),
-        *merged_notes({label: record.notes for label, record in records.items()}),
+        *(note for note in of_each if note.code != "better-lag" or note.code not in {own.code for own in notes}),
         *members.people.notes,
         *notes,
     ]

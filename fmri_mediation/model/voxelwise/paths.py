@@ -1,6 +1,6 @@
 """Each voxel as the only mediator. It is reduced as the sample's own mediators were, and fitted alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import repeat
 
 import numpy as np
@@ -35,8 +35,8 @@ class VoxelPaths:
         Each voxel's standard deviation, in the data's own units.
     left : array
         The share of that spread which the treatment leaves.
-    b_correlation : array
-        The plain b as a partial correlation.
+    to_correlation : array
+        What turns b into a partial correlation.
     """
 
     a: Estimate
@@ -44,8 +44,12 @@ class VoxelPaths:
     plain_b: Estimate
     unit: Array
     left: Array
-    b_correlation: Array
+    to_correlation: Array
     converged: bool
+
+    @property
+    def plain(self) -> "VoxelPaths":
+        return replace(self, b=self.plain_b)
 
     @property
     def spread(self) -> Array:
@@ -84,7 +88,7 @@ def _of_block(model: Reduction, voxels: Array, shared: list[Array] | None) -> tu
 
     lengths = np.linalg.norm(rows.beyond_treatment[:, :-1], axis=0)
     left = ratio(lengths, np.linalg.norm(rows.signals[:, :-1], axis=0))
-    correlation = ratio(plain.value * lengths, np.linalg.norm(remove(rows.along_treatment, outcomes), axis=0))
+    correlation = ratio(lengths, np.linalg.norm(remove(rows.along_treatment, outcomes), axis=0))
     columns = np.array(
         [a.value, a.se, a.df, b.value, b.se, b.df, plain.value, plain.se, plain.df, unit, left, correlation]
     )

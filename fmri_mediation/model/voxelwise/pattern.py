@@ -42,7 +42,9 @@ class PatternModel:
     @classmethod
     def within_people(cls, each_person: list[VoxelPaths], families: Array) -> "PatternModel":
         """The images are each person's own maps, as partial correlations. In the person's unit, a is one."""
-        maps = [paths.a.value for paths in each_person] + [paths.b_correlation for paths in each_person]
+        maps = [paths.a.value for paths in each_person] + [
+            paths.b.value * paths.to_correlation for paths in each_person
+        ]
         spreads = np.array([paths.spread / np.nanmedian(paths.spread) for paths in each_person])
         spread = ratio(np.nansum(spreads, axis=0), np.isfinite(spreads).sum(axis=0))
         images = np.nan_to_num(np.array(maps, np.float32))
@@ -91,17 +93,6 @@ class PatternModel:
     def overlap(self) -> Estimate:
         """The sum of ab over voxels."""
         return jackknife(lambda counts: self._summed_ab(self.mixtures(counts)), self.families)
-
-    @property
-    def overlap_beyond_median(self) -> Estimate:
-        """The same, less the b that most voxels have."""
-        has_values = self.images.any(axis=0)
-
-        def summed(counts: Array) -> float:
-            a, b = (self.mixtures(counts).astype(np.float32) @ self.images)[:, has_values].astype(float)
-            return float(a @ (b - np.median(b)))
-
-        return jackknife(summed, self.families)
 
     def stability(self, rng: np.random.Generator) -> Array:
         """For each voxel, the share of bootstrap samples in which its weight has the sign that it has in all."""
