@@ -6,7 +6,7 @@ Leaving out the zone around an outcome is then a subtraction, which needs only t
 
 import numpy as np
 
-from fmri_mediation.arrays import Array, ratio
+from fmri_mediation.arrays import Array, placed, ratio
 from fmri_mediation.imaging.components import Components
 from fmri_mediation.imaging.stacks import Matrix
 from fmri_mediation.parallel import chunks, thread_map
@@ -56,23 +56,28 @@ def region_mean(stack: Matrix, inside: Array | slice = slice(None)) -> Array:
     return stack.data[:, inside].sum(axis=1, dtype=float) / max(np.sum(stack.valid[inside]), 1)
 
 
-def first_half(stack: Matrix, is_in_time: bool) -> Array:
-    """Marks half of the frames. Those that are no time series alternate by their mean, so their order has no say."""
-    frames = len(stack.data)
-    return np.arange(frames) < frames // 2 if is_in_time else np.argsort(np.argsort(region_mean(stack))) % 2 == 0
+def two_halves(stack: Matrix, keep: Array, is_in_time: bool) -> Array:
+    """Marks the kept frames of each half, shape (2, frames).
+
+    Frames that are no time series alternate in the order of their means, so that their own order has no say.
+    """
+    ranks = np.arange(keep.sum()) if is_in_time else np.argsort(np.argsort(region_mean(stack)[keep]))
+    in_first = ranks < ranks.size // 2 if is_in_time else ranks % 2 == 0
+    return placed(np.column_stack([in_first, ~in_first]), keep, keep.size, False).T
 
 
-def typical_weights(stack: Matrix, in_first: Array) -> Array:
+def typical_weights(stack: Matrix, halves: Array) -> Array:
     """For each half of the frames, the weights of a mean over typical locations; shape (2, V).
 
     Those are the half that follow the brain's mean neither most nor least closely. The plain mean would also hold any
     strong source, and so take its b. They are chosen in the other frames, as their own noise would otherwise hold it.
     """
     mean = region_mean(stack)
-    mean = np.clip(mean, *np.quantile(mean, [_WILD_SHARE, 1 - _WILD_SHARE]))
-    mean = (mean - mean.mean()).astype(np.float32)
+    keep = halves.any(axis=0)
+    mean = np.clip(mean, *np.quantile(mean[keep], [_WILD_SHARE, 1 - _WILD_SHARE]))
+    mean = (mean - mean[keep].mean()).astype(np.float32)
     weights = []
-    for in_other in (~in_first, in_first):
+    for in_other in halves[::-1]:
         lengths = np.sqrt(np.einsum("t,tv,tv->v", in_other.astype(np.float32), stack.data, stack.data))
         closeness = ratio(mean * in_other @ stack.data, lengths, otherwise=0)
         low, high = np.quantile(closeness[stack.valid], [0.25, 0.75])
@@ -81,9 +86,9 @@ def typical_weights(stack: Matrix, in_first: Array) -> Array:
     return np.array(weights, np.float32)
 
 
-def weighted_by_half(stack: Matrix, weights: Array, in_first: Array) -> Array:
+def weighted_by_half(stack: Matrix, weights: Array, halves: Array) -> Array:
     """Each frame's sum under the weights of its half."""
-    return np.where(in_first, *(weights @ stack.data.T)).astype(float)
+    return np.sum(weights @ stack.data.T * halves, axis=0, dtype=float)
 
 
 def responses(sums: Array, components: Components) -> Array:

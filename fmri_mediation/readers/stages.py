@@ -13,9 +13,9 @@ from fmri_mediation.errors import InputError
 from fmri_mediation.execution.cache import Cache, Entry, stage_key
 from fmri_mediation.imaging.components import Components
 from fmri_mediation.imaging.extraction import (
-    first_half,
     region_mean,
     regression_sums,
+    two_halves,
     typical_weights,
     weighted_by_half,
 )
@@ -232,17 +232,17 @@ class Stages:
             self.clock.tell(f"Dual regression of {self.stacks[index].name}")
             sums = regression_sums(matrix, components.maps, demean, self.settings.jobs)
             everywhere = matrix if self.brain is self.space else self.stacks[index].read(self.brain)
-            in_first = first_half(everywhere, self.stacks[index].drift is not None)
-            typical = typical_weights(everywhere, in_first)
+            halves = two_halves(everywhere, self.stacks[index].keep, self.stacks[index].drift is not None)
+            typical = typical_weights(everywhere, halves)
             return {
                 "sums": sums,
                 "mean": matrix.mean,
                 "lost": ~matrix.valid,
                 "global": region_mean(matrix),
                 "typical": typical[:, self.space.chosen[self.brain.chosen]],
-                "in_first": in_first,
+                "halves": halves,
                 "shared_mean": typical.mean(axis=0) @ everywhere.mean,
-                "shared": weighted_by_half(everywhere, typical, in_first),
+                "shared": weighted_by_half(everywhere, typical, halves),
             }
 
         def zone(region: Zone) -> Entry:
@@ -254,7 +254,7 @@ class Stages:
             return {
                 "sums": sums,
                 "outcome": region_mean(matrix, region.inside[region.zone]),
-                "shared": weighted_by_half(matrix, whole["typical"][:, region.zone], whole["in_first"]),
+                "shared": weighted_by_half(matrix, whole["typical"][:, region.zone], whole["halves"]),
             }
 
         key = self._sums_key(index, components)
