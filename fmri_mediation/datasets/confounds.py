@@ -35,6 +35,9 @@ _HEAD_RADIUS = 50.0
 #: A run is refused if it keeps less than this share of its frames.
 _LEAST_KEPT = 0.25
 
+#: Denoising of which nothing is known is taken to have used as many regressors as XCP-D's does.
+_USUAL_REGRESSORS = 36
+
 
 @dataclass(frozen=True)
 class Confounds:
@@ -50,6 +53,8 @@ class Confounds:
     global_signal : array of shape (n,), or None
     denoised_by : Terms or None
         What another program has regressed out of the run already, as ``design_file`` lists it.
+    unlisted : int
+        How many regressors it is taken to have used, if none are listed.
     """
 
     regressors: Terms
@@ -83,6 +88,14 @@ class Confounds:
 
     def censor(self, frames: Array, reason: str) -> "Confounds":
         return replace(self, censored_for=censor(self.censored_for, frames, reason))
+
+    def denoised_unseen(self, remedy: str, notes: list[Note]) -> "Confounds":
+        text = (
+            "These data were denoised, with regressors that we do not have. One subject's tests allow for "
+            f"{_USUAL_REGRESSORS} of them, which may cost power. {remedy}"
+        )
+        notes.append(Note("unknown-denoising", text))
+        return replace(self, unlisted=_USUAL_REGRESSORS)
 
     def scrubbed(self, limit: float | None, source: Source) -> "Confounds":
         """Also censor frames that moved over ``limit`` mm, and refuse a run that has too few left."""

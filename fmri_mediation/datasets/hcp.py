@@ -124,6 +124,8 @@ def _run(name: str, path: Path, task: str, settings: Settings, notes: list[Note]
     check_timing(events, dummies + bold.frames, tr, settings.check_timing, notes)
     motion = path.parent / "Movement_Regressors.txt"
     confounds = _confounds(name, bold, motion, settings, notes).scrubbed(settings.scrub, motion)
+    if _CLEANED in bold.path.name:
+        confounds = confounds.denoised_unseen("HCP does not publish them with these runs.", notes)
     mask = None if bold.is_cifti else min(path.parent.glob("brainmask_fs.*nii*"), default=None)
     files = [file for file in (path, *evs.values(), motion, mask) if file and present(file)]
     return Run(name, bold, tr, dummies * tr, events, confounds, mask, files)
@@ -132,14 +134,6 @@ def _run(name: str, path: Path, task: str, settings: Settings, notes: list[Note]
 def _confounds(name: str, bold: ImageFile, motion: Path, settings: Settings, notes: list[Note]) -> Confounds:
     """HCP's 2025 cleaning regresses no motion, and HCP advises against it, so there it happens only when asked for."""
     regress = settings.confounds == "motion"
-    if _CLEANED in bold.path.name:
-        notes.append(
-            Note(
-                "unknown-denoising",
-                "HCP denoised these runs with ICA components that we do not have. The degrees of freedom that this "
-                "cost are not counted, so one subject's tests may be too lenient. A cohort's tests are not affected.",
-            )
-        )
     if _CLEANED in bold.path.name and "confounds" not in settings.model_fields_set and not settings.confound_columns:
         notes.append(
             Note(

@@ -43,7 +43,7 @@ def with_signal_band(runs: list[Series], signal_hz: float) -> tuple[list[Series]
         Note(
             "band-widened",
             f"Too few degrees of freedom lie under {signal_hz:g} Hz, so b is estimated up to {listed(widened, 4)}. "
-            "Scanner noise may then shrink it, and breathing may add to it. Longer runs or fewer confounds avoid that.",
+            "Its errors allow for more breathing there. Longer runs or fewer confounds give more power.",
         )
     ]
 
@@ -94,8 +94,8 @@ def _holds_least_signal(hertz: Array, tr: float, signal_hz: float) -> Array:
 
 
 def breathing_folds_in(tr: float, signal_hz: float) -> bool:
-    """Whether usual breathing appears in the signal band, as frames are too slow to follow it."""
-    return 1 / tr - _USUAL_BREATHING[1] < signal_hz
+    """Whether usual breathing appears in the signal band, as frames are too slow or the band too wide."""
+    return min(1 / tr - _USUAL_BREATHING[1], _USUAL_BREATHING[0]) < signal_hz
 
 
 def _wide_enough(run: Series) -> Series:

@@ -191,7 +191,7 @@ class MediatorOptions(_Group):
     """The mediators"""
 
     mediators: Annotated[
-        Texts, Option("Use only these regions or columns as mediators. Wildcards are allowed.", "run fit")
+        Texts, Option("Test only these regions or columns as mediators. Wildcards are allowed.", "run fit")
     ] = ()
     atlas: Annotated[
         NameOrFile | InMemory | None,

@@ -34,7 +34,7 @@ from fmri_mediation.settings.combinations import NETWORK, refuse_combinations
 _OWN_B = Note(
     "own-b",
     "The mediators are too many for the cohort's rows to tell apart, so each subject's own b is used. It may hold some "
-    "of the effect of mediators that correlate with it. Choose fewer --mediators.",
+    "of the effect of mediators that correlate with it. Give more subjects, or coarser regions.",
 )
 
 

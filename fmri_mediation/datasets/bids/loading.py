@@ -37,14 +37,6 @@ _SAME_SCAN = ("echo", "part", "rec")
 #: A table beside a run may differ from it in these.
 _OTHER_KIND = ("desc", "space", "res", "den")
 _SIDE_TABLES = (".tsv", ".csv", ".tsv.gz", ".csv.gz")
-#: Denoising of which nothing is known is taken to have used as many regressors as XCP-D's does.
-_USUAL_REGRESSORS = 36
-_NO_DESIGN = Note(
-    "unknown-denoising",
-    "These data were denoised, but no *_design.tsv beside them says with which regressors. One subject's tests allow "
-    f"for {_USUAL_REGRESSORS} of them, which may cost power. Put that file beside each run, or analyse the "
-    "preprocessed data.",
-)
 
 
 @dataclass
@@ -123,8 +115,8 @@ class _Subject:
         if design := self.from_denoising(file, "design"):
             return with_design(confounds, design)
         if is_denoised(file, sidecars, bool(self.from_denoising(file, "outliers"))):
-            self.notes.append(_NO_DESIGN)
-            return replace(confounds, unlisted=_USUAL_REGRESSORS)
+            remedy = "Put each run's *_design.tsv beside it, or analyse the preprocessed data."
+            return confounds.denoised_unseen(remedy, self.notes)
         return confounds
 
     def one_file_a_run(self, data: list[BidsFile], frames_of: Callable[[Path], int]) -> dict[str, BidsFile]:
