@@ -7,8 +7,9 @@ import numpy as np
 from fmri_mediation.arrays import Array
 
 #: Regions of which only the centres are known are neighbours within this many times the usual distance to the nearest
-#: one, which takes in the first ring of a parcellation; but never beyond the second number of mm.
-_FIRST_RING, _FARTHEST = 1.5, 40.0
+#: one, which takes in the first ring of a parcellation; but never beyond the second number of mm. Parcels that touch
+#: lie closer than that in the usual atlases, so regions that are further apart have gaps between them.
+_FIRST_RING, _FARTHEST = 1.5, 30.0
 #: A parcel keeps at least this share of its locations, the innermost ones.
 _LEAST_KEPT = 0.1
 

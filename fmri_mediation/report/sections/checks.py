@@ -44,12 +44,13 @@ def failures(view: View) -> list[str]:
         sentences.append(f"But under other reasonable choices, {verb(len(checked), 'it is', 'they are all')} fragile.")
     elif len(fragile):
         sentences.append(f"But under other reasonable choices, these are fragile: {names_of(fragile)}.")
-    if len(remaining := checked[checked["mediator"].isin(_fail_control(view)["mediator"])]):
+    failing = _in_control(view).query("abs(control_ab) > abs(ab) / 2")
+    if len(remaining := checked[checked["mediator"].isin(failing["mediator"])]):
         sentences.append(f"The pathway through {names_of(remaining)} fails its control.")
     return sentences
 
 
-def _fail_control(view: View) -> pd.DataFrame:
+def _in_control(view: View) -> pd.DataFrame:
     """The pathways that are there too, with their sign, when the outcome is another subject's."""
     table = view.table("direction").reindex(columns=["mediator", "ab", "control_ab", "control_p"])
     return table[(table["control_p"] <= ALPHA / max(len(table), 1)) & (table["control_ab"] * table["ab"] > 0)]
@@ -58,7 +59,10 @@ def _fail_control(view: View) -> pd.DataFrame:
 def _control(view: View) -> list[str]:
     if "control_p" not in view.table("direction"):
         return []
-    if len(failing := _fail_control(view)):
+    if len(remaining := _in_control(view)):
+        parts = joined(
+            f"{row.control_ab / row.ab:.0%} of that through {row.mediator}" for row in remaining.itertuples()
+        )
         return [
             "With another subject's outcome in place of each one's own, a pathway remains through "
             f"{names_of(failing)}. "
