@@ -64,9 +64,8 @@ def _control(view: View) -> list[str]:
             f"{row.control_ab / row.ab:.0%} of that through {row.mediator}" for row in remaining.itertuples()
         )
         return [
-            "With another subject's outcome in place of each one's own, a pathway remains through "
-            f"{names_of(failing)}. "
-            "So some of it is a response to what everyone was shown, which the events do not model."
+            f"With another subject's outcome in place of each one's own, part of a pathway remains: {parts}. That "
+            "part is a response to what everyone was shown, which the events do not model."
         ]
     return ["With another subject's outcome in place of each one's own, no pathway remains, as none should."]
 
