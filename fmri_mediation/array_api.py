@@ -64,7 +64,8 @@ def analyze_runs(
         recognised from the spectrum. Give the treatment unfiltered.
     signal_hz : float
         With a ``tr``, the calibrated recipe estimates b at frequencies up to this one, where the haemodynamic signal
-        lies. 0 uses them all, as suits series that are not fMRI.
+        lies, and allows for scanner noise and for the signal that the mediators share. 0 does none of this, as suits
+        series that are not fMRI.
 
     Returns
     -------

@@ -57,7 +57,7 @@ def _within_people(people: People, settings: Settings) -> People:
         with naming(f"Subject {person}"):
             level = first_level_of(sample, settings)
         voxels = _voxels(sample)[kept_rows(sample, level)]
-        each_person.append(voxel_paths(level.main, voxels, settings.jobs, level.whole_brain))
+        each_person.append(voxel_paths(level.main, voxels, settings.jobs, level.whole_brain, with_errors=False))
     families = people.participants(list(people.samples)).families
     model = _checked(PatternModel.within_people(each_person, families))
     plain = PatternModel.within_people([paths.plain for paths in each_person], families).overlap

@@ -61,7 +61,13 @@ def cohort_voxels(combined: Combined, people: People, levels: dict[str, FirstLev
     space = people.whole.mediators.space
     with serial_blas():
         each = [
-            voxel_paths(level.main, _kept_voxels(people.samples[person], level), settings.jobs, level.whole_brain)
+            voxel_paths(
+                level.main,
+                _kept_voxels(people.samples[person], level),
+                settings.jobs,
+                level.whole_brain,
+                with_errors=False,
+            )
             for person, level in levels.items()
         ]
         scales = combined.cohort.scales[[0, -1]]

@@ -210,7 +210,7 @@ class Cohort:
 
     def paths(self, model: str, outcomes: Array) -> Paths:
         paths = self._paths(model, outcomes, is_lasting=False)
-        if self.neighbours is not None:
+        if self.neighbours is not None and self.neighbours.any():
             places = self._among_names
             paths = paths.with_neighbours_apart(
                 self.neighbours[np.ix_(places[: len(self.mediators)], places[outcomes])]
@@ -242,10 +242,10 @@ class Cohort:
     def _paths(self, model: str, outcomes: Array, is_lasting: bool) -> Paths:
         if model == ALONE:
             return self._paths_alone(Version(MAIN, is_lasting))
-        if self.is_network and not self.solver(Version()).lends:
+        if self.is_network and not self.solver(Version(only_named=bool(self.recorded.others))).lends:
             raise InputError(
-                f"These subjects have too few frames to tell {self.recorded.count} regions apart. Add subjects, or "
-                "give a coarser parcellation."
+                f"These subjects have too few frames to tell {len(self.mediators)} regions apart. Add subjects, or "
+                "choose fewer --mediators."
             )
         version = Version(model, is_lasting)
         people = self._people(outcomes, version)
@@ -263,9 +263,9 @@ class Cohort:
         for person in range(len(self.members)):
             rows = self.rows(person, version)
             assert rows is not None
-            plain.append(alone_slopes(rows, named, rows.signals[:, -1:]).value)
+            plain.append(alone_slopes(rows, named, rows.signals[:, -1:], with_errors=False).value)
             if (shared := self.recorded.shared_by(rows.beyond_treatment)) is not None:
-                beyond.append(alone_slopes(rows, named, rows.signals[:, -1:], shared).value)
+                beyond.append(alone_slopes(rows, named, rows.signals[:, -1:], shared, with_errors=False).value)
         paths = Paths(self._a(version), np.transpose(plain)[:, None, None])
         return Paths(paths.a, np.transpose(beyond)[:, None, None]).with_version(UNCORRECTED, paths) if beyond else paths
 

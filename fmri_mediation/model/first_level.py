@@ -116,7 +116,7 @@ class FirstLevel:
     @property
     def has_pathways(self) -> bool:
         """Whether the sample's own b are fitted."""
-        return self.runs[0].has_outcome or self.recorded.count <= _MOST_REGIONS * self.main.rows.df
+        return self.runs[0].has_outcome or len(self.mediators) <= _MOST_REGIONS * self.main.rows.df
 
     @property
     def whole_brain(self) -> list[Array] | None:
@@ -157,7 +157,7 @@ class FirstLevel:
             return models[MAIN].paths_alone() if model == ALONE else models[model].paths(int(outcomes[0]))
 
         paths = under(self.models)
-        if self._neighbours is not None:
+        if self._neighbours is not None and self._neighbours.any():
             paths = paths.with_neighbours_apart(self._neighbours[:, outcomes])
         if self.lasting:
             paths = paths.with_version(LASTING, under(self.lasting))

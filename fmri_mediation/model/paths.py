@@ -69,7 +69,7 @@ class Paths:
 
     def with_neighbours_apart(self, are_neighbours: Array) -> "Paths":
         """With a version in which no b joins regions that blur could join. The flags are (mediators, outcomes)."""
-        if self.b is None or not are_neighbours.any():
+        if self.b is None:
             return self
         if isinstance(self.b, np.ndarray):
             b = self.b * ~are_neighbours[:, :, None, None]

@@ -5,7 +5,7 @@
 - Alone: each as the only mediator, as voxels are fitted and as most papers do.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -104,7 +104,9 @@ def _joint(rows: Rows, mediators: Array, outcome: Array, variance: float) -> Slo
     return Slopes(slopes[1:], None, together[1:], from_b, noise / variance, strength[1:], fixed, is_joint=True)
 
 
-def alone_slopes(rows: Rows, mediators: Array | slice, outcomes: Array, held: Array | None = None) -> Estimate:
+def alone_slopes(
+    rows: Rows, mediators: Array | slice, outcomes: Array, held: Array | None = None, with_errors: bool = True
+) -> Estimate:
     """Each b with no other mediator in the model. ``outcomes`` has one column, or one for each mediator.
 
     So has ``held``, which is what the brain shares, beyond the treatment.
@@ -113,23 +115,28 @@ def alone_slopes(rows: Rows, mediators: Array | slice, outcomes: Array, held: Ar
     causes, targets = rows.beyond_treatment[:, mediators], remove(rows.along_treatment, outcomes)
     if held is not None:
         along = unit_length(held)
-        causes, targets = (each - along * np.sum(along * each, axis=0) for each in (causes, targets))
+        causes, targets = (each - along * _column_products(along, each) for each in (causes, targets))
         free = free - np.mean(along**2, axis=1)
-    return simple_slopes(causes, targets, free)
+    return simple_slopes(causes, targets, free, with_errors)
 
 
-def simple_slopes(causes: Array, targets: Array, free: Array) -> Estimate:
+def _column_products(one: Array, two: Array) -> Array:
+    return np.einsum("n...,n...->...", one, two)
+
+
+def simple_slopes(causes: Array, targets: Array, free: Array, with_errors: bool = True) -> Estimate:
     """Each column of ``targets`` on its column of ``causes``, with the errors of the joint solver.
 
     Either may have one column that stands for all. Whatever is held fixed is gone from both, and has left each row the
-    share ``free`` of a degree of freedom.
+    share ``free`` of a degree of freedom. A cohort needs no errors, and they take most of the time.
     """
-    squares = causes**2
-    total = squares.sum(axis=0)
-    value = ratio(np.sum(causes * targets, axis=0), total)
+    total = _column_products(causes, causes)
+    value = ratio(_column_products(causes, targets), total)
+    if not with_errors:
+        return replace(Estimate.unknown(value.size), value=value)
     residuals = (targets - causes * value) ** 2
     df = max(round(float(free.sum()) - 1, 2), 1.0)
-    leverage = ratio(squares, total)
+    leverage = ratio(causes**2, total)
     sandwich = np.sum(leverage * residuals / np.maximum(free[:, None] - leverage, LEAST_FREE), axis=0)
     variance = ratio(np.maximum(residuals.sum(axis=0) / df, sandwich), total)
     return Estimate(value, np.sqrt(variance), np.full(value.size, df))

@@ -105,15 +105,15 @@ def treatment_effects(series: Series) -> TreatmentEffects:
     return TreatmentEffects(estimate.with_errors(errors), np.full(len(series), 1 / typical), has_settled)
 
 
-def rough_effects(series: Series) -> tuple[Estimate, bool]:
+def rough_effects(series: Series, with_errors: bool) -> tuple[Estimate, bool]:
     """For voxels, with no spectrum fitted; and whether a robust fit settled. The errors hold for independent rows."""
     series, has_settled = robust_signals(series)
-    return _independent(spectra_for_a(series)), has_settled
+    return _independent(spectra_for_a(series), with_errors), has_settled
 
 
-def _independent(run: Spectra) -> Estimate:
+def _independent(run: Spectra, with_errors: bool = True) -> Estimate:
     free = 1 - np.sum(run.held**2, axis=1)
-    return simple_slopes(run.treatment[:, None], run.signals, free)
+    return simple_slopes(run.treatment[:, None], run.signals, free, with_errors)
 
 
 def _in_time(run: Spectra, in_band: Array) -> tuple[Estimate, Array, bool]:

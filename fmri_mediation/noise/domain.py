@@ -58,7 +58,7 @@ class Observed:
         frames = len(keep)
         gaps = np.zeros((frames, np.count_nonzero(~keep)))
         gaps[~keep] = np.eye(gaps.shape[1])
-        spectra = to_frequency(np.where(keep[:, None], signals, 0), serial)
+        spectra = to_frequency(signals if keep.all() else np.where(keep[:, None], signals, 0), serial)
         gaps = to_frequency(gaps, serial)
         if tr is None:
             return cls(spectra, gaps, serial)

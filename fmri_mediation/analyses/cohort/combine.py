@@ -94,7 +94,7 @@ def combine(members: Members, settings: Settings, clock: Clock, extent: Extent =
 def _gap_notes(cohort: Cohort, members: Members, names: list[str]) -> list[Note]:
     """On what some people lack. A cohort in which too few have a level is refused."""
     subjects = list(members.results)
-    notes = [] if cohort.is_network or cohort.solver(Version()).lends else [_OWN_B]
+    notes = [] if cohort.solver(Version()).lends else [_OWN_B]
     lacking = {
         *compress(cohort.mediators, np.isnan(cohort.scales[1:]).any(axis=1)),
         *set(names) - set(cohort.mediators),

@@ -57,34 +57,38 @@ class VoxelPaths:
         return self.unit * self.left
 
 
-def voxel_paths(model: Reduction, voxels: Array, jobs: int | None, shared: list[Array] | None = None) -> VoxelPaths:
+def voxel_paths(
+    model: Reduction, voxels: Array, jobs: int | None, shared: list[Array] | None = None, with_errors: bool = True
+) -> VoxelPaths:
     """``voxels`` has one row for each kept row of the model's runs. ``shared`` is each run's whole-brain signal."""
     at_once = max(_VALUES_AT_ONCE // len(voxels), _LEAST_VOXELS_AT_ONCE)
-    parts = thread_map(lambda part: _of_block(model, voxels[:, part], shared), chunks(voxels.shape[1], at_once), jobs)
+    parts = thread_map(
+        lambda part: _of_block(model, voxels[:, part], shared, with_errors), chunks(voxels.shape[1], at_once), jobs
+    )
     columns = np.hstack([values for values, _ in parts])
     a, b, plain_b = (Estimate(value, se, df) for value, se, df in np.split(columns[:9], 3))
     unit, left, correlation = columns[9:]
     return VoxelPaths(a, b, plain_b, unit, left, correlation, all(converged for _, converged in parts))
 
 
-def _of_block(model: Reduction, voxels: Array, shared: list[Array] | None) -> tuple[Array, bool]:
+def _of_block(model: Reduction, voxels: Array, shared: list[Array] | None, with_errors: bool) -> tuple[Array, bool]:
     """The arrays of ``VoxelPaths`` as rows, and whether every robust fit settled."""
     runs = list(map(Series.with_mediators, model.runs, by_run(model.runs, voxels)))
     spreads = np.array([spreads_of(run)[1:-1] for run in runs])
     unit, divisors = common_unit(np.where(spreads > np.sqrt(_FLAT) * np.abs(voxels).max(axis=0), spreads, np.nan))
     runs = [run.with_mediators(run.mediators * np.nan_to_num(1 / own)) for run, own in zip(runs, divisors, strict=True)]
 
-    effects, a_settled = zip(*map(rough_effects, runs), strict=True)
+    effects, a_settled = zip(*map(rough_effects, runs, repeat(with_errors)), strict=True)
     a = over_runs(list(effects), judged_by=[each.estimate for each in model.effects])[:-1]
     working, b_settled = zip(*map(_robust_outcomes, runs, shared or repeat(None)), strict=True)
     each = zip(runs, working, model.effects, strict=True)
     rows = Rows.joined([Rows.of(run, own, known.weights, FOR_COHORT) for run, own, known in each])
     outcomes = rows.working if rows.working.size else rows.signals[:, -1:]
-    b = plain = alone_slopes(rows, slice(-1), outcomes)
+    b = plain = alone_slopes(rows, slice(-1), outcomes, None, with_errors)
     if shared:
         of_brain = zip(map(Series.with_mediators, model.runs, shared), model.effects, strict=True)
         brain = Rows.joined([Rows.of(run, None, known.weights, FOR_COHORT) for run, known in of_brain])
-        b = alone_slopes(rows, slice(-1), outcomes, brain.beyond_treatment[:, :1])
+        b = alone_slopes(rows, slice(-1), outcomes, brain.beyond_treatment[:, :1], with_errors)
 
     lengths = np.linalg.norm(rows.beyond_treatment[:, :-1], axis=0)
     left = ratio(lengths, np.linalg.norm(rows.signals[:, :-1], axis=0))
