@@ -40,6 +40,7 @@ def adjusted_slopes(
     if is_held:
         rows = rows.holding(placed(is_region, columns, rows.signals.shape[1], 0.0))
     slopes = fit_slopes(rows, columns, outcome, is_joint, has_products)
+    exposed = exposure(slopes.b.se[:, None, None], is_region.sum()).ravel()
     if rows.noise.size:
         noise = rows.noise[:, np.append(columns, outcome)]
         slopes = _without_noise(slopes, rows.beyond_treatment[:, columns], noise, rows.df, a)
@@ -51,7 +52,7 @@ def adjusted_slopes(
     doubt = np.hypot(recorded.unseen, UNEQUAL * typical)
     if not doubt:
         return slopes
-    return _widened(slopes, (is_region * doubt * exposure(slopes.b.se[:, None, None], is_region.sum()).ravel()) ** 2, a)
+    return _widened(slopes, (is_region * doubt * exposed) ** 2, a)
 
 
 def _widened(slopes: Slopes, variance: Array, a: Array) -> Slopes:

@@ -66,4 +66,15 @@ def own_correction(b: Array, mediators: Array, noise: Array, fixed: Array, df: f
         value = (plain + used * lent) * growth
     sampling = np.sum(influence**2, axis=0) * np.mean(residual**2)
     left = beyond_chance((1 - used) * (lent + shrinkage * value), (1 - used) * np.sqrt(sampling))
+    lending = used[fixed, None] * (influence[:, fixed].T @ own_noise[:, fixed])
+    growth[fixed] = np.fmax(growth[fixed], _joint_growth(lending, growth[fixed], inverse))
     return OwnCorrection(value + 0 * b, growth, growth**2 * (used**2 * sampling + left**2))
+
+
+def _joint_growth(lending: Array, growth: Array, covariance: Array) -> Array:
+    """Correlated mediators are corrected for each other, so each one's error passes into the others' too."""
+    same = np.eye(growth.size)
+    response = same
+    for _ in range(_ROUNDS):
+        response = growth[:, None] * (same + (lending * (1 - same)) @ response)
+    return np.sqrt(ratio(np.diag(response @ covariance @ response.T), np.diag(covariance)))

@@ -48,7 +48,7 @@ _COLUMNS = {
     "ab_alone": Meaning("ab with no other mediator in the model, as most papers report it.", _SD),
     "b_alone": Meaning("b with no other mediator in the model.", _SD),
     "ab_lasting": Meaning("ab when each trial's response lasts as long as its reaction time.", _SD),
-    "ab_uncorrected": Meaning("ab without the correction for scanner noise. It too must pass the test.", _SD),
+    "ab_uncorrected": Meaning("ab of the named mediators alone, with no correction. It too must pass the test.", _SD),
     "one_at_a_time": Meaning("Whether b was fitted on its own, as the mediators were too many for one model."),
     # Tests
     "evidence": Meaning("replicated if confirmed; else detected; else none."),
@@ -143,7 +143,10 @@ _COLUMNS = {
     "share": Meaning("The share of subjects who have both paths, with the cohort's signs."),
     "share_low": Meaning("The lower end of the share's 95% interval."),
     "share_high": Meaning("The upper end of the share's 95% interval."),
-    "probability": Meaning("The probability that this subject has the pathway, given the cohort."),
+    "probability": Meaning(
+        "The probability that this subject has the pathway, given the cohort. It is n/a where it would be over one "
+        "half for a pathway that is not confirmed."
+    ),
     "outlier": Meaning("Whether ab lies over four robust standard deviations from the subjects' median."),
     "same_sign": Meaning("The share of subjects whose ab has the sign of the mean."),
     "icc": Meaning("ICC(3,1) of ab between the two halves of the data. It is low when subjects differ little."),

@@ -138,3 +138,15 @@ def test_two_questions_are_compared_within_subject_and_the_data_sets_own_table_i
     assert trees.status("group", tmp_path / "out", "--compare", "one", "two", "--test", "age", "--no-report") == 0
     found = fm.load_results(tmp_path / "out" / "group" / "task-stop" / "one")
     assert found.comparison.query("confirmed")["mediator"].tolist() == ["gate"] and len(found.moderators) == 5
+
+
+def test_nobody_is_said_to_have_a_pathway_that_could_be_chance_among_so_many():
+    rng = np.random.default_rng(0)
+    dose = rng.standard_normal(8 * 40)
+    table = pd.DataFrame(dose[:, None] + rng.standard_normal((dose.size, 100))).add_prefix("m")
+    table = table.assign(dose=dose, score=rng.standard_normal(dose.size), person=np.arange(dose.size) % 8)
+    table["score"] += 1.5 * table["m0"] + 0.3 * table["m1"]
+    result = fm.fit(table, treatment="dose", outcome="score", subject="person", resamples=0)
+    assert result.group["confirmed"].tolist()[:2] == [True, False] and result.group["share"][1] > 0.8
+    surest = result.subjects.groupby("mediator")["probability"].max()
+    assert surest["m0"] > 0.9 and surest.drop("m0").max() <= 0.5

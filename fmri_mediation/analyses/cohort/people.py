@@ -25,6 +25,8 @@ from fmri_mediation.screening.runs import LEAST_SUBJECTS
 
 #: A subject is an outlier at this many robust standard deviations from the median.
 _OUTLYING = 4.0
+#: A probability over this is given only for a pathway that is confirmed.
+_LIKELY = 0.5
 _SHARE = (
     "The share of subjects with a pathway came from a Bayesian mixture in which each path was either absent, or had "
     f"the cohort's sign and a size of at least {SMALLEST_PATH:g} standard errors."
@@ -68,7 +70,9 @@ class OwnPathways:
         if table["confounding_r2"].notna().any():
             output.sentences.append(HIDDEN_CAUSE)
         output.tables["group"] = in_order(table, self.names)
-        output.tables["subjects"] = self._subjects(having.probability)
+        # The mixture sees one mediator at a time, and among hundreds some seem by chance to be everyone's pathway.
+        is_unfounded = (having.probability > _LIKELY) & ~table["confirmed"].to_numpy(bool)[:, None]
+        output.tables["subjects"] = self._subjects(np.where(is_unfounded, np.nan, having.probability))
         output.tables["estimates"] = self._estimates(half_names)
         output.notes += _outlier_notes(output.tables["group"], output.tables["subjects"])
 
