@@ -7,7 +7,9 @@ from hypothesis import settings
 
 import fmri_mediation as fm
 from fmri_mediation import cli
+from fmri_mediation.model.lasso import selection
 from fmri_mediation.parallel import serial_blas
+from fmri_mediation.report import drawing
 from fmri_mediation.report.figures import sheet
 from fmri_mediation.simulate.scenario import Scenario
 from fmri_mediation.simulate.study import write_study
@@ -24,20 +26,27 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.name not in SLOWEST)
 
 
+#: For each of some values that cost much time: its place, its name, and the cheaper one that most tests use.
+CHEAPER = [(vars(selection), "FOLDS", 3), (vars(drawing), "_DPI", 100), (sheet._RC, "pdf.fonttype", 3)]
+AS_RELEASED = [(place, name, place[name]) for place, name, _ in CHEAPER]
+
+
 @pytest.fixture(scope="session", autouse=True)
 def lean_worker():
-    """Each worker has one core, on which BLAS threads only wait for each other. It collects garbage as commands do."""
+    """Each worker has one core, on which threads only wait for each other. It collects garbage as commands do."""
     gc.freeze()
     gc.set_threshold(cli._OBJECTS_BETWEEN_COLLECTIONS)
-    with serial_blas():
+    with serial_blas(), pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "sched_getaffinity", lambda _: {0}, raising=False)
+        for value in CHEAPER:
+            patch.setitem(*value)
         yield
 
 
 @pytest.fixture(autouse=True)
-def outline_fonts(request, monkeypatch):
-    """Embedding a TrueType font in a PDF takes a third of a report's time, so only a test of that pays for it."""
-    if not request.node.get_closest_marker("truetype"):
-        monkeypatch.setitem(sheet._RC, "pdf.fonttype", 3)
+def as_released(request, monkeypatch):
+    for value in AS_RELEASED if request.node.get_closest_marker("as_released") else ():
+        monkeypatch.setitem(*value)
 
 
 @pytest.fixture(scope="session")

@@ -94,7 +94,7 @@ def test_every_block_of_code_runs_and_gives_what_the_manual_says(reader):
     assert fm.load_results("mice/group").regions.set_index("region")["direct"].idxmax() == "DRN"
     assert fm.load_results("pain").group["ab"][0] == pytest.approx(0.032, abs=5e-4)
     frontal = fm.load_results("frontal/group")
-    assert not frontal.group["confirmed"].any() and frontal.group["ab"].max() == pytest.approx(0.059, abs=5e-4)
+    assert not frontal.group["confirmed"].any() and frontal.group["q"].min() == pytest.approx(0.13, abs=5e-3)
     assert frontal.hypotheses.query("confirmed")["estimate"].tolist() == pytest.approx([0.073], abs=5e-4)
     assert fm.load_results("confirmation").hypotheses["confirmed"].all()
     assert fm.load_results("results").mediators["detected"].sum() == 3

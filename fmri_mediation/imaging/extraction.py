@@ -4,6 +4,8 @@ Dual regression is least squares, so it needs only sums over locations. The sums
 Leaving out the zone around an outcome is then a subtraction, which needs only that zone's locations.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from fmri_mediation.arrays import Array, placed, ratio
@@ -12,7 +14,8 @@ from fmri_mediation.imaging.stacks import Matrix
 from fmri_mediation.parallel import chunks, thread_map
 
 #: In the choice of typical locations, this share of the frames at each end of the brain's mean has a limited say.
-_WILD_SHARE = 0.05
+#: A frame whose sum of squares is the second number of times the usual one has none.
+_WILD_SHARE, _WILD_SIZE = 0.05, 100
 _BLOCK = 2048
 _BLOCKS_A_THREAD = 16
 
@@ -57,10 +60,12 @@ def region_mean(stack: Matrix, inside: Array | slice = slice(None)) -> Array:
 
 
 def two_halves(stack: Matrix, keep: Array, is_in_time: bool) -> Array:
-    """Marks the kept frames of each half, shape (2, frames).
+    """Marks the kept frames of each half, wild ones aside; shape (2, frames).
 
     Frames that are no time series alternate in the order of their means, so that their own order has no say.
     """
+    sizes = np.einsum("tv,tv->t", stack.data, stack.data)
+    keep = keep & (sizes <= _WILD_SIZE * np.median(sizes[keep]))
     ranks = np.arange(keep.sum()) if is_in_time else np.argsort(np.argsort(region_mean(stack)[keep]))
     in_first = ranks < ranks.size // 2 if is_in_time else ranks % 2 == 0
     return placed(np.column_stack([in_first, ~in_first]), keep, keep.size, False).T
@@ -72,8 +77,10 @@ def typical_weights(stack: Matrix, halves: Array) -> Array:
     Those are the half that follow the brain's mean neither most nor least closely. The plain mean would also hold any
     strong source, and so take its b. They are chosen in the other frames, as their own noise would otherwise hold it.
     """
+    keep = halves[0] | halves[1]
+    if stack.data[~keep].any():  # a wild frame is in every location's mean
+        stack = replace(stack, data=stack.data - stack.data.mean(axis=0, where=keep[:, None]))
     mean = region_mean(stack)
-    keep = halves.any(axis=0)
     mean = np.clip(mean, *np.quantile(mean[keep], [_WILD_SHARE, 1 - _WILD_SHARE]))
     mean = (mean - mean[keep].mean()).astype(np.float32)
     weights = []
@@ -88,7 +95,8 @@ def typical_weights(stack: Matrix, halves: Array) -> Array:
 
 def weighted_by_half(stack: Matrix, weights: Array, halves: Array) -> Array:
     """Each frame's sum under the weights of its half."""
-    return np.sum(weights @ stack.data.T * halves, axis=0, dtype=float)
+    sums = (weights @ stack.data.T).astype(float)
+    return np.sum((sums - sums.mean(axis=1, keepdims=True, where=halves.any(axis=0))) * halves, axis=0)
 
 
 def responses(sums: Array, components: Components) -> Array:

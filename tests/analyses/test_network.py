@@ -71,9 +71,8 @@ def test_parcels_too_thin_to_keep_apart_are_flagged_from_the_command_line(bids, 
     nib.save(nib.Nifti1Image(labels, trees.AFFINE), atlas := tmp_path / "atlas.nii.gz")
     question = ("--subject", "01", "--contrast", "go-stop", "--outcome", "all", "--atlas", atlas, "--margin", 14)
     found = trees.results("run", "--data", bids, *question, out=tmp_path / "out").network
-    assert {frozenset(pair) for pair in pairs(found.query("neighbours"))} == {
-        frozenset({"parcel006", other}) for other in ("parcel001", "parcel002")
-    }
+    close = {frozenset(name[-1] for name in pair) for pair in pairs(found.query("neighbours"))}
+    assert close == set(map(frozenset, ["16", "26", "36", "23"]))  # one voxel at most lies between each of these
     assert ("parcel001", "parcel005") in pairs(found.query("confirmed"))
     assert near_centres(np.array([[0, 0, 0], [20, 0, 0], [40, 0, 0], [np.nan] * 3])).sum(axis=1).tolist() == [
         1,

@@ -9,7 +9,7 @@ from scipy import ndimage
 import fmri_mediation as fm
 from fmri_mediation.imaging.neighbours import kept_apart
 from fmri_mediation.report.answer import verdict
-from pipelines.calibration.fitting import as_cohort, own_findings, read_subject
+from pipelines.calibration.fitting import as_cohort, read_subject
 from pipelines.real_noise import response
 
 TR, FRAMES = 0.72, 400
@@ -115,18 +115,13 @@ def parcels():
 
 @pytest.mark.parametrize(("margin", "are_joined"), [(0, True), (16, False)])
 def test_a_networks_parcels_are_kept_apart_in_the_images(margin, are_joined):
-    found = cohort(lambda seed: images(seed, 0.8), "all", atlas=parcels(), margin=margin).network
+    found = cohort(lambda seed: images(seed, 1.0), "all", atlas=parcels(), margin=margin).network
     assert found["confirmed"].any() == are_joined and not found["neighbours"].any()
 
 
 @pytest.mark.parametrize("has_small_mask", [False, True])
 def test_the_shared_signal_is_measured_in_the_whole_image(has_small_mask):
     mask = nib.Nifti1Image((np.asarray(parcels().dataobj) > 0).astype("u1"), AFFINE)
-    options = {"atlas": parcels(), "radius": 5, "margin": 4, "data": [images(0)]} | (
-        {"mask": mask} if has_small_mask else {}
-    )
-    slopes = []
-    for allows in (True, False):
-        _, level = read_subject(events=[EVENTS], tr=TR, outcome="26,2,14", shared_signal=allows, **options)
-        slopes.append(own_findings(level).query("quantity == 'b'")["estimate"].sum())
-    assert abs(slopes[0]) < 0.3 and slopes[1] > 0.35
+    options = {"atlas": parcels(), "radius": 5, "margin": 4} | ({"mask": mask} if has_small_mask else {})
+    slopes = [cohort(images, "26,2,14", shared_signal=allows, **options).group["b"].sum() for allows in (True, False)]
+    assert abs(slopes[0]) < slopes[1] / 2

@@ -28,7 +28,7 @@ def confirmed(analysis):
     ("design", "tr", "claim"),
     [
         ({}, 0.72, "two runs"),
-        ({"runs": 6, "frames": 121, "tr": 2.5}, 2.5, "many runs"),
+        ({"runs": 10, "frames": 121, "tr": 2.5}, 2.5, "many runs"),
         ({"runs": 1, "frames": 900}, 0.72, "one run"),
         ({"runs": 1, "noise": "white", "tr": None}, None, "rows"),
     ],

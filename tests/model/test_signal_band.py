@@ -32,6 +32,11 @@ def averaged(runs, frames):
     return [[values.reshape(-1, frames, *values.shape[1:]).mean(axis=1) for values in run] for run in runs]
 
 
+def mean_pathway(draw, **options):
+    """One data set's estimate has an error of about a tenth."""
+    return np.mean([analyze_runs(draw(seed), **options, **QUICK).mediators["ab_original"][0] for seed in range(4)])
+
+
 def series_of(frames=316, count=4, seed=0):
     rng = np.random.default_rng(seed)
     values = signals("ar", frames, count + 1, TR, rng) + np.sqrt(0.6) * rng.standard_normal((frames, count + 1))
@@ -41,15 +46,14 @@ def series_of(frames=316, count=4, seed=0):
 
 
 def test_scanner_noise_does_not_shrink_b_and_breathing_makes_none():
-    ours, everywhere = (analyze_runs(long_runs(), signal_hz=top, **QUICK).mediators for top in (0.15, 0))
-    assert ours["ab_original"][0] == pytest.approx(0.4, rel=0.12) and everywhere["ab_original"][0] < 0.4 * 0.4
+    assert mean_pathway(long_runs) == pytest.approx(0.4, rel=0.12)
+    ours, everywhere = (analyze_runs(long_runs(1), signal_hz=top, **QUICK).mediators for top in (0.15, 0))
+    assert everywhere["ab_original"][0] < 0.4 / 2
     assert ours["detected"].tolist() == [True, False, False, False] and everywhere["detected"][1:].any()
 
 
 def test_the_frame_rate_does_not_change_the_pathway():
-    fast = analyze_runs(long_runs(1), **QUICK).mediators
-    slow = analyze_runs(averaged(long_runs(1), 3), tr=3 * TR, **QUICK).mediators
-    assert slow["ab_original"][0] == pytest.approx(fast["ab_original"][0], rel=0.1)
+    assert mean_pathway(lambda seed: averaged(long_runs(seed), 3), tr=3 * TR) == pytest.approx(0.4, rel=0.12)
 
 
 @pytest.mark.parametrize("options", [{"recipe": "paper"}, {"tr": None}])

@@ -55,7 +55,7 @@ def test_labels_are_wrapped_and_stay_on_the_sheet_in_a_serif_font(subject, plot)
         assert figure.bbox.contains(box.x0, box.y0) and figure.bbox.contains(box.x1, box.y1)
 
 
-@pytest.mark.truetype
+@pytest.mark.as_released
 def test_a_pdf_embeds_its_text_as_truetype_and_does_not_depend_on_the_date(subject, monkeypatch):
     files = []
     for seconds in ("1000000000", "1700000000"):
