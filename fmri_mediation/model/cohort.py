@@ -17,7 +17,7 @@ from fmri_mediation.model.paths import ALONE, LASTING, MAIN, MODERATION, UNCORRE
 from fmri_mediation.model.people_paths import PathsOfPeople
 from fmri_mediation.model.rows import Rows
 from fmri_mediation.model.second_level import weights_of
-from fmri_mediation.model.shared_signal import Recorded, most_typical, recorded_as
+from fmri_mediation.model.shared_signal import Recorded, most_typical, recorded_as, relative_parts
 from fmri_mediation.model.slopes import alone_slopes
 from fmri_mediation.model.units import common_unit
 from fmri_mediation.screening.runs import LEAST_REGIONS, LEAST_SUBJECTS
@@ -234,10 +234,15 @@ class Cohort:
     def _people(self, outcomes: Array, version: Version) -> PathsOfPeople:
         to_levels = slopes_at_levels(self.levels[version.model]) if version.model == MODERATION else None
         most = np.full(outcomes.size, np.inf)
-        if self.recorded.has_typical and (solver := self.solver(self._onto(outcomes, version))).lends:
+        solver = self.solver(self._onto(outcomes, version))
+        parts = np.ones(solver.count)
+        if self.recorded.has_typical and solver.lends:
             columns = outcomes if self.is_network else solver.outcomes
             most = most_typical(*solver.summed_correlations(self.recorded.regions, columns))
-        return PathsOfPeople(self._a(version), outcomes, self.recorded, most, to_levels)
+            regions = np.union1d(np.arange(self.recorded.regions), solver.outcomes)
+            regions = regions[np.diag(solver.products)[regions] > 0]
+            parts[regions] = relative_parts(solver.precision[np.ix_(regions, regions)])
+        return PathsOfPeople(self._a(version), outcomes, self.recorded, most, parts, to_levels)
 
     def _paths(self, model: str, outcomes: Array, is_lasting: bool) -> Paths:
         if model == ALONE:

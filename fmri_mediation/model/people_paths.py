@@ -1,5 +1,6 @@
 """From a cohort's fitted slopes to its people's paths: adjusted for the shared signal, and with their doubts."""
 
+import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,8 @@ class PathsOfPeople:
     ----------
     most_typical : array of shape (outcomes,)
         The largest b that the shared signal can give a region.
+    parts : array of shape (columns,)
+        Each region's part of that signal, as a multiple of the median part.
     to_levels : array or None
         What turns the coefficients of a mediator and of its products with a moderator into its b at each level.
     """
@@ -26,6 +29,7 @@ class PathsOfPeople:
     outcomes: Array
     recorded: Recorded
     most_typical: Array
+    parts: Array
     to_levels: Array | None = None
 
     def with_b(self, b: Array, own: OwnSlopes, through_shared: Array | float = 0.0) -> Paths:
@@ -52,13 +56,14 @@ class PathsOfPeople:
             return self.with_b(b - is_region * typical, own, through_shared)
 
         doubt = np.hypot(self.recorded.unseen, UNEQUAL * typical.mean(axis=1, keepdims=True))
-        each_doubt = is_region * exposure(own.b.se, self.recorded.regions) * doubt if doubt.any() else None
+        exposed = exposure(own.b.se, self.recorded.regions) * doubt
+        each_doubt = is_region * np.fmax(exposed, self._disputed(b, typical))
         # The regions' biases are independent, so in the indirect effect they add up as errors do.
         in_sum = (np.sqrt(np.nansum((mean_a - typical_a) ** 2, axis=0))[:, None] * doubt)[:, None]
 
         def in_doubt(b: Array) -> Paths:
             paths = beyond_shared(b)
-            if each_doubt is None:
+            if not each_doubt.any():
                 return paths
             doubted = beyond_shared(b + each_doubt)
             if paths.indirect is not None:
@@ -71,6 +76,15 @@ class PathsOfPeople:
         most = in_doubt(own.corrected.more)
         doubts = {LESS_NOISE: beyond_shared(own.corrected.less), MORE_NOISE: most}
         return replace(paths, doubts=paths.doubts | doubts).with_version(MOST_NOISE, most)
+
+    def _disputed(self, b: Array, typical: Array) -> Array | float:
+        """How far a second guess of each b's bias lies from the typical b: the region's part times the median b."""
+        if not self.recorded.has_typical:
+            return 0.0
+        with warnings.catch_warnings(action="ignore"):  # an outcome may have no b at all
+            median = np.nanmedian(mean_and_error(b[: self.recorded.regions])[0], axis=0)
+        guess = np.outer(self.parts, np.clip(median, -self.most_typical, self.most_typical))
+        return np.abs(guess - typical.mean(axis=1))[:, :, None]
 
     def _typical(self, b: Array) -> Array:
         """What each region's b has from the shared signal, shape (outcomes, people)."""

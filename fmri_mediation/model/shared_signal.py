@@ -30,6 +30,8 @@ _MOST_FOLLOWING = 2.0
 #: Regions follow the shared signal unequally, so each one's part of it is in doubt by this share of the typical part.
 #: ``pipelines/calibration`` has cells without each of these doubts.
 UNEQUAL = 0.5
+#: A cohort shows each region's part roughly. None is taken to be over this many times the median one.
+_LARGEST_PART = 3.0
 #: What some regions share beyond that, such as breathing, leaves every b of frames in doubt by this much. The second
 #: number is for frames so slow that breathing folds into the signal band.
 UNSEEN, UNSEEN_IF_FOLDED = 0.01, 0.02
@@ -143,6 +145,16 @@ def reached_by_most(values: Array) -> Array:
     """The value that three quarters of the regions reach, or else zero. There is one row a region."""
     with warnings.catch_warnings(action="ignore"):
         return np.clip(0, *np.nanquantile(values, [0.25, 0.75], axis=0))
+
+
+def relative_parts(precision: Array) -> Array:
+    """Each region's part of the shared signal, as a multiple of the median part.
+
+    Most pairs are not coupled, and their entry of the ``precision`` is then the product of their parts. A region that
+    many others drive has a part of the opposite sign, as they overstate what it shares.
+    """
+    parts = np.nanmedian(np.where(np.eye(len(precision), dtype=bool), np.nan, precision), axis=1)
+    return np.clip(ratio(parts, np.median(parts), otherwise=1), -_LARGEST_PART, _LARGEST_PART)
 
 
 def exposure(se: Array, regions: int) -> Array:

@@ -32,6 +32,7 @@ FOR_A_COHORT: dict[str, Variant] = {
     "no typical b taken off": {"shared_signal.LEAST_REGIONS_TO_SHARE": np.inf},
     "no doubt for the shared signal": {
         "people_paths.UNEQUAL": 0.0,
+        "people_paths.PathsOfPeople._disputed": lambda *_: 0.0,
         "shared_signal.UNSEEN": 0.0,
         "shared_signal.UNSEEN_IF_FOLDED": 0.0,
     },

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 import fmri_mediation as fm
 from fmri_mediation.imaging.neighbours import kept_apart
+from fmri_mediation.model.people_paths import PathsOfPeople
 from fmri_mediation.report.answer import verdict
 from pipelines.calibration.fitting import as_cohort, read_subject
 from pipelines.real_noise import response
@@ -49,6 +50,20 @@ def pathway(result, name):
 def test_a_region_that_is_named_alone_borrows_no_pathway(name):
     assert pathway(cohort(mediators=name, shared_signal=False), name)["confirmed"]
     assert not pathway(cohort(mediators=name), name)["confirmed"]
+
+
+def with_hub(seed):
+    """Four regions drive the hub, and so overstate what it shares. That gives it a negative b."""
+    series = regions(seed, others=8, shared=0).drop(columns="echo")
+    series["hub"] = series.pop("other7") + 0.6 * series[["follower", "other0", "other1", "other2"]].sum(axis=1)
+    return series + np.random.default_rng([seed, 1]).standard_normal((FRAMES, 1))
+
+
+def test_a_region_with_an_unusual_part_of_the_shared_signal_gets_no_pathway(monkeypatch):
+    found = cohort(with_hub)
+    assert pathway(found, "source")["confirmed"] and not pathway(found, "hub")["confirmed"]
+    monkeypatch.setattr(PathsOfPeople, "_disputed", lambda *_: 0.0)
+    assert pathway(cohort(with_hub), "hub")["p"] < pathway(found, "hub")["p"] / 10
 
 
 def test_naming_a_region_does_not_change_its_pathway():
