@@ -25,6 +25,7 @@ from fmri_mediation.model.cohort_noise import Corrected, without_noise
 from fmri_mediation.model.rows import Rows
 from fmri_mediation.model.scanner_noise import trust_in
 from fmri_mediation.model.slopes import fit_slopes, fits_jointly
+from fmri_mediation.series import LEAST_REGIONS_TO_SHARE
 
 #: A person has rows enough if the mediators take up to this share of their degrees of freedom. The variance of b is
 #: then at most half as large again as it would be with no other mediator.
@@ -130,7 +131,7 @@ class CohortSlopes:
                 is_whole[:, person] = (errors <= 1 / _MOST_SHIFT).all(axis=0)
         if not (self.lends and self.noise.any()):
             return OwnSlopes(b, None, usable, is_whole)
-        trust = trust_in(np.trace(self.noise), np.trace(self.products))
+        trust = trust_in(np.trace(self.noise), _beyond_mean(self.products))
         each_noise = map(self._own_noise, range(self.people))
         corrected = without_noise(b.value, outcomes, self.precision, self.noise, trust, each_noise)
         return OwnSlopes(b, corrected, usable, is_whole)
@@ -204,6 +205,13 @@ class CohortSlopes:
     def _inflation(self) -> float:
         """Each person has drawn the cohort's fit towards their own errors, which thus look too small."""
         return float(1 / np.sqrt(1 - self.fitted / self.df))
+
+
+def _beyond_mean(products: Array) -> float:
+    """The signals' sum of squares, less what they share if they are enough to show it, as their noise is measured."""
+    weights = ratio(1, np.sqrt(np.diag(products)), otherwise=0) * (len(products) > LEAST_REGIONS_TO_SHARE)
+    with_mean = products @ weights
+    return float(np.trace(products) - ratio(with_mean @ with_mean, weights @ with_mean, otherwise=0))
 
 
 def _weight(rows: Rows) -> float:

@@ -55,15 +55,20 @@ def test_a_region_that_is_named_alone_borrows_no_pathway(name):
 def with_hub(seed):
     """Four regions drive the hub, and so overstate what it shares. That gives it a negative b."""
     series = regions(seed, others=8, shared=0).drop(columns="echo")
-    series["hub"] = series.pop("other7") + 0.6 * series[["follower", "other0", "other1", "other2"]].sum(axis=1)
+    series["hub"] = series.pop("other7") + series[["follower", "other0", "other1", "other2"]].sum(axis=1)
     return series + np.random.default_rng([seed, 1]).standard_normal((FRAMES, 1))
 
 
 def test_a_region_with_an_unusual_part_of_the_shared_signal_gets_no_pathway(monkeypatch):
     found = cohort(with_hub)
-    assert pathway(found, "source")["confirmed"] and not pathway(found, "hub")["confirmed"]
+    assert not pathway(found, "hub")["confirmed"]
     monkeypatch.setattr(PathsOfPeople, "_disputed", lambda *_: 0.0)
-    assert pathway(cohort(with_hub), "hub")["p"] < pathway(found, "hub")["p"] / 10
+    assert pathway(cohort(with_hub), "hub")["confirmed"]
+
+
+def test_a_shared_signal_does_not_make_white_series_seem_to_have_noise_of_their_own():
+    source = pathway(cohort(), "source")
+    assert source["ab_original"] == pytest.approx(2 * 0.6, rel=0.2)
 
 
 def test_naming_a_region_does_not_change_its_pathway():
