@@ -56,6 +56,7 @@ def with_hub(seed):
     """Four regions drive the hub, and so overstate what it shares. That gives it a negative b."""
     series = regions(seed, others=8, shared=0).drop(columns="echo")
     series["hub"] = series.pop("other7") + series[["follower", "other0", "other1", "other2"]].sum(axis=1)
+    series["target"] -= 0.6 * series["source"]
     return series + np.random.default_rng([seed, 1]).standard_normal((FRAMES, 1))
 
 
