@@ -6,6 +6,7 @@ import textwrap
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial, wraps
+from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, TypeVar, cast, overload
 
@@ -15,6 +16,7 @@ from fmri_mediation.analyses.check.tables import check_tables
 from fmri_mediation.analyses.power import power_tables
 from fmri_mediation.clock import Clock, Listener
 from fmri_mediation.commands.additions import add_to_each
+from fmri_mediation.commands.cohort_table import cohort_under, with_cohort_table
 from fmri_mediation.commands.group import group_subjects
 from fmri_mediation.commands.run import fit_table, run_subjects
 from fmri_mediation.errors import InputError, counted
@@ -146,14 +148,17 @@ def run(
 
 
 @_public
-def fit(table: Table, *, config: File | None = None, progress: Listener | None = None, **options: Any) -> Result:
+def fit(
+    table: "Table | Result", *, config: File | None = None, progress: Listener | None = None, **options: Any
+) -> Result:
     """Analyse a table with one row for each person, trial or frame, alone or with one image a row.
 
     ``images``, ``mask`` and ``atlas`` may be nibabel images. Nothing is written unless ``out`` is given.
 
     Parameters
     ----------
-    table : DataFrame or path
+    table : DataFrame, path, or a cohort's Result or folder
+        A cohort has one row a person, with their traits as columns and their own effects as the mediators.
     config, progress
         As for :func:`run`.
 
@@ -162,7 +167,14 @@ def fit(table: Table, *, config: File | None = None, progress: Listener | None =
     Result
         With ``mediators``; or, if ``subject`` is given, with ``group`` and ``subjects``.
     """
-    settings = load_settings("fit", with_plain_objects({**options, "table": table}), config)
+    if isinstance(table, str | PathLike) and Path(table).is_dir():
+        table = Result.of(cohort_under(Path(table)))
+    if isinstance(table, Result):
+        settings = with_cohort_table(table, load_settings("fit", with_plain_objects(options), config))
+    else:
+        settings = load_settings("fit", with_plain_objects({**options, "table": table}), config)
+        if settings.measure:
+            raise InputError("--measure chooses among a cohort's effects, and this is a table. Drop it.")
     return Result.of(fit_table(settings, Clock(progress)))
 
 

@@ -11,12 +11,12 @@ from fmri_mediation.report.figures.connectome import CONNECTOME
 from fmri_mediation.report.figures.diagram import PATH_DIAGRAM
 from fmri_mediation.report.figures.network import FLOW, MATRIX, REGION_EFFECTS
 from fmri_mediation.report.figures.pathways import BRAIN_PATHWAYS
+from fmri_mediation.report.figures.people import PEOPLE
 from fmri_mediation.report.figures.questions import draw_questions
 from fmri_mediation.report.figures.sheet import Chart, Look
 from fmri_mediation.report.figures.surface import SURFACE
 from fmri_mediation.report.sections import (
     checks,
-    differences,
     evidence,
     hypotheses,
     inputs,
@@ -114,9 +114,7 @@ plot_mask = _plot("plot_mask", "The brain mask, the outcome region and its margi
 plot_design = _plot("plot_design", "The treatment, the outcome, head motion, censoring and timing.", inputs.DESIGN)
 plot_replicability = _plot("plot_replicability", "The agreement between runs, beside chance.", lasso.REPLICABILITY)
 plot_tuning = _plot("plot_tuning", "Cross-validation and convergence along the penalty path.", lasso.TUNING)
-plot_moderators = _plot(
-    "plot_moderators", "Each subject's ab against the columns that were tested.", differences.SLOPES
-)
+plot_moderators = _plot("plot_moderators", "Each subject's effects against the columns that were tested.", PEOPLE)
 plot_levels = _plot(
     "plot_levels", "a, b and ab at each level of the moderator, or for each label.", levels.MODERATION, levels.LABELS
 )

@@ -14,6 +14,8 @@ Regression = Literal["least squares", "robust", "logistic"]
 WHOLE_BRAIN = "the whole brain"
 #: The names of a nuisance term that is the global signal: ours, and that of fMRIPrep.
 GLOBAL_NAMES = ("global signal", "global_signal", "denoising global_signal")
+#: The name of the factor that tells a person's sessions apart.
+SESSION = "session"
 #: From this many regions, what they all share can be told from what each has of its own.
 LEAST_REGIONS_TO_SHARE = 10
 
@@ -124,6 +126,8 @@ class Series:
         b is estimated from the frequencies up to this one. None uses them all.
     unlisted : int
         How many regressors were taken out before we got the series, beyond those among the nuisance terms.
+    session : str or None
+        The label of the session that the run belongs to.
     row_names : array of str, shape (n,), or None
         What a note calls each row, such as "line 12".
     moderator : Moderator or None
@@ -146,6 +150,7 @@ class Series:
     rival_mediators: Array | None = None
     signal_hz: float | None = None
     unlisted: int = 0
+    session: str | None = None
     row_names: Array | None = None
     moderator: Moderator | None = None
     regression: Regression = "least squares"

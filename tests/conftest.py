@@ -38,6 +38,7 @@ def lean_worker():
     gc.set_threshold(cli._OBJECTS_BETWEEN_COLLECTIONS)
     with serial_blas(), pytest.MonkeyPatch.context() as patch:
         patch.setattr(os, "sched_getaffinity", lambda _: {0}, raising=False)
+        patch.setattr(os, "fsync", lambda _: None)  # no test cuts the power
         for value in CHEAPER:
             patch.setitem(*value)
         yield

@@ -1,7 +1,7 @@
 """Every block of code in the README and the manual, in one folder and in a reader's order.
 
-The examples, and the main job, run from a wheel that is installed outside the checkout. The other commands run in this
-process, without their reports and a cohort's resamples, which other tests cover.
+The first example and the main job run from a wheel that is installed outside the checkout. The other commands run in
+this process, mostly without their reports and without the own tests of a cohort's subjects, which other tests cover.
 """
 
 import os
@@ -15,6 +15,8 @@ from pathlib import Path
 import pytest
 
 import fmri_mediation as fm
+from fmri_mediation.analyses import pipeline
+from fmri_mediation.analyses.subject import estimate_subject
 from tests import trees
 from tests.compiling import compile_solver
 from tests.mirror import serving
@@ -24,6 +26,7 @@ FIRST = ["README.md", "docs/example.md"]
 PAGES = [*FIRST, *sorted({f"docs/{page.name}" for page in ROOT.glob("docs/*.md")} - set(FIRST))]
 BLOCK = re.compile(r"(<!-- not run: [^>]+ -->\n)?```(sh|python)\n(.*?)```", re.DOTALL)
 MAIN_JOB = ["run", "--data", "hcp", "--subject", "sim001"]
+FIRST_EXAMPLE = ["example", "working-memory"]
 
 
 def call(*command, **options):
@@ -59,18 +62,21 @@ def reader(installed, shared_data, tmp_path_factory):
         if arguments[0] in ("example", "demo") and tuple(arguments) in done:
             return
         done.add(tuple(arguments))
-        if arguments == MAIN_JOB or (arguments[0] == "example" and arguments[1:]):
+        if arguments in (MAIN_JOB, FIRST_EXAMPLE):
             said = call(installed, *arguments, env=os.environ | {"PYTHONPATH": "", "PYTHONDONTWRITEBYTECODE": ""})
             assert Path(said.rpartition("Report: ")[2].strip()).is_file()
             return
         is_drawn = arguments[0] in ("run", "fit", "group", "check", "power") and "--no-report" not in arguments
         quicker = ["--no-report"] if is_drawn else []
-        if arguments[0] == "run" and "all" in arguments:
-            quicker += ["--workers", "1", "--resamples", "0"]
-        assert trees.status(*arguments, *quicker) == 0, arguments
+        with pytest.MonkeyPatch.context() as patch:
+            if arguments[0] == "run" and "all" in arguments:
+                patch.setattr(pipeline, "analyse_subject", lambda sample, level, _: estimate_subject(sample, level))
+            assert trees.status(*arguments, *quicker) == 0, arguments
 
     with serving(shared_data / "originals") as server, pytest.MonkeyPatch.context() as patch:
         patch.chdir(tmp_path_factory.mktemp("reader"))
+        for name in ("touch", "semantic"):
+            Path(name).symlink_to(shared_data / name)
         patch.setenv("FMRI_MEDIATION_MIRROR", server.address)
         patch.setenv("FMRI_MEDIATION_DATA", "downloads")
         yield run
@@ -91,11 +97,15 @@ def test_every_block_of_code_runs_and_gives_what_the_manual_says(reader):
                 else:
                     call("sh", "-c", command)
     assert fm.load_results("working-memory/group").network["confirmed"].sum() == 10
-    assert fm.load_results("mice/group").regions.set_index("region")["direct"].idxmax() == "DRN"
+    mice = fm.load_results("mice/group").regions.set_index("region")
+    assert mice["direct"].abs().idxmax() == "DRN" != mice["total"].idxmax()
     assert fm.load_results("pain").group["ab"][0] == pytest.approx(0.032, abs=5e-4)
     frontal = fm.load_results("frontal/group")
     assert not frontal.group["confirmed"].any() and frontal.group["q"].min() == pytest.approx(0.13, abs=5e-3)
     assert frontal.hypotheses.query("confirmed")["estimate"].tolist() == pytest.approx([0.073], abs=5e-4)
     assert fm.load_results("confirmation").hypotheses["confirmed"].all()
+    sedated = fm.load_results("touched/group").findings.query("term == 'state: sedated' and quantity == 'a'")
+    assert sedated.query("detected")["mediator"].tolist() == ["S1_contra", "S2_contra"]
+    assert fm.load_results("hand").mediators.query("detected")["ab"].tolist() == pytest.approx([0.16], abs=5e-3)
     assert fm.load_results("results").mediators["detected"].sum() == 3
     assert fm.load_results("learnt").mediators["detected"].all()

@@ -128,7 +128,7 @@ def common_tables(rows: pd.DataFrame, asked: Asked, moderator_values: Sequence[f
             in_order(as_view("hypotheses", rows), stated["hypothesis"].tolist()).drop(columns="mediator")
         )
     if not is_network:
-        totals = rows.query("kind == 'totals' and not is_slope")
+        totals = rows.query("kind == 'totals' and role == 'mean'")
         names = {"quantity": "effect", "original estimate": "estimate_original"}
         columns = ["effect", "estimate", "se", "ci_low", "ci_high", "p", "estimate_original"]
         tables["totals"] = totals.rename(columns=names)[columns].reset_index(drop=True)
@@ -137,8 +137,8 @@ def common_tables(rows: pd.DataFrame, asked: Asked, moderator_values: Sequence[f
 
 def further_views(rows: pd.DataFrame, is_network: bool) -> dict[str, pd.DataFrame]:
     """Those of levels, traits and comparisons that these rows have."""
-    present = set(rows[["kind", "is_slope"]].drop_duplicates().itertuples(index=False))
-    names = [name for name, view in VIEWS.items() if name not in _MAIN_VIEWS and (view.kind, view.is_slope) in present]
+    present = set(rows[["kind", "role"]].drop_duplicates().itertuples(index=False))
+    names = [name for name, view in VIEWS.items() if name not in _MAIN_VIEWS and (view.kind, view.role) in present]
     return {name: as_view(name, rows, is_network) for name in names}
 
 

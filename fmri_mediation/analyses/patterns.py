@@ -58,7 +58,7 @@ def _within_people(people: People, settings: Settings) -> People:
             level = first_level_of(sample, settings)
         voxels = _voxels(sample)[kept_rows(sample, level)]
         each_person.append(voxel_paths(level.main, voxels, settings.jobs, level.whole_brain, with_errors=False))
-    families = people.participants(list(people.samples)).families
+    families = people.known(people.samples).families
     model = _checked(PatternModel.within_people(each_person, families))
     plain = PatternModel.within_people([paths.plain for paths in each_person], families).overlap
     whole = _described(people.whole, model, plain, settings)

@@ -71,7 +71,7 @@ def combine_people(people: People, settings: Settings, clock: Clock) -> tuple[Co
             f"Under {LEAST_SUBJECTS} subjects can be fitted. For {listed(failed, 3)}: {next(iter(failed.values()))}"
         )
     whole = people.whole
-    participants = people.participants(list(results))
+    participants = people.known(results)
     members = Members(whole.identity, whole.about, results, participants, failed, whole.steps, whole.notes)
     combined = combine(members, settings, clock)
     return replace(combined, result=_with_wild_change(combined.result, members, people, settings)), levels

@@ -8,10 +8,12 @@ from fmri_mediation.arrays import TINY, Array
 from fmri_mediation.errors import InputError
 from fmri_mediation.model.detection import likely_level
 from fmri_mediation.model.power import cohort_power, selection_bars, subject_power, uncursed
+from fmri_mediation.record.findings import MEAN, SLOPE
 from fmri_mediation.record.record import Addition
 from fmri_mediation.record.steps import Stage, step
 from fmri_mediation.results.data import Added, ResultData
-from fmri_mediation.results.view import View
+from fmri_mediation.results.differences import PATHS, leading_differences
+from fmri_mediation.results.view import ARROW, View
 
 _SUBJECTS = (4, 6, 8, 10, 12, 14, 16, 18, 20, 24, 28, 32, 40, 50, 60, 80, 100, 150, 200, 300, 500, 1000)
 _RUNS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
@@ -20,6 +22,7 @@ _TIMES_THE_RUNS = (0.5, 1, 2, 4)
 _TIMES_THE_ROWS = (0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 #: Each column's shift of the pilot's standard score: none, and to the ends of its 80% interval.
 _SHIFTS = {"power": 0.0, "power_low": -1.28, "power_high": 1.28}
+_MOST_DIFFERENCES = 3
 _STEP = (
     "The power of a new study was estimated from these effects, corrected for the winner's curse by their likelihood "
     "given selection (Ghosh et al., 2008)."
@@ -32,7 +35,11 @@ def power_tables(result: ResultData) -> Added:
         raise InputError(f"{view.record.title}: no pathway was selected, so there is no effect to plan for.")
     if not view.is_group and not view.is_network and not view.has("pooled"):
         raise InputError(f"{view.record.title}: this result has no tests of all its data. Run the analysis again.")
-    table = _for_cohort(view) if view.is_group else _for_one_sample(view)
+    if not view.is_group:
+        return {"power": _for_one_sample(view)}, Addition(steps=[step(Stage.TESTS, _STEP)])
+    table = _for_cohort(view, view.mediators, view.leading.index.to_numpy())
+    if differences := _for_differences(view):
+        table = pd.concat([*differences, table.assign(term=MEAN, quantity="ab")], ignore_index=True)
     return {"power": table}, Addition(steps=[step(Stage.TESTS, _STEP)])
 
 
@@ -40,9 +47,33 @@ def _shifted(scores: Array, shift: float) -> Array:
     return np.maximum(np.abs(scores) + shift, 0)
 
 
-def _for_cohort(view: View) -> pd.DataFrame:
-    """Other confirmed pathways stay in the simulated studies, as they ease the false discovery rate."""
-    table = view.mediators
+def _for_differences(view: View) -> list[pd.DataFrame]:
+    """The leading ones of each term. The new study has the pilot's shares of each group, and its sessions."""
+    slopes = [rows for facts, rows in view.differences.values() if facts.role == SLOPE]
+    if not slopes:
+        return []
+    rows = pd.concat(slopes).dropna(subset="estimate")
+    rows = rows[rows["quantity"].isin(PATHS)]
+    counts = view.table("moderators").groupby("term")["subjects"].max()
+    names = rows["mediator"] + (ARROW + rows["outcome"]).fillna("") if view.is_network else rows["mediator"]
+    rows = rows.assign(mediator=names, subjects=rows["term"].map(counts), ab=rows["estimate"], ab_se=rows["se"])
+    # Named hypotheses are corrected among themselves, and the levels of a moderator apart from the pathways.
+    is_pathway = rows["mediator"].isin([*view.mediators["mediator"], *view.mediators.get("source", ())])
+    rows = rows.assign(confirmed=rows["detected"], family=is_pathway.astype(str) + rows["level"].fillna(""))
+    each = []
+    for row in leading_differences(rows).head(_MOST_DIFFERENCES).itertuples():
+        family = rows[(rows["quantity"] == row.quantity) & (rows["family"] == row.family)]
+        table = _for_cohort(view, family.reset_index(drop=True), np.flatnonzero(family.index == row.Index))
+        level = f" ({row.level})" if isinstance(row.level, str) else ""
+        each.append(table.assign(mediator=row.mediator + level, term=row.term, quantity=row.quantity))
+    return each
+
+
+def _for_cohort(view: View, table: pd.DataFrame, leading: Array) -> pd.DataFrame:
+    """For the ``leading`` rows of a table of effects that are corrected together.
+
+    Other confirmed ones stay in the simulated studies, as they ease the false discovery rate.
+    """
     fdr = view.record.fdr
     pilot_runs = view.record.runs_a_subject
     counts = table["subjects"].to_numpy(dtype=float)
@@ -50,7 +81,6 @@ def _for_cohort(view: View) -> pd.DataFrame:
     # A safeguard may leave a pathway less sure than its own error does. No number of subjects would mend that.
     sureness = -special.stdtrit(np.maximum(counts - 1, 1), np.maximum(table["p"].to_numpy(), TINY) / 2)
     scores = np.clip(table["ab"].to_numpy() / errors, -sureness, sureness)
-    leading = view.leading.index.to_numpy()
     picked = np.union1d(leading, np.flatnonzero(table["confirmed"]))
     corrected = np.zeros(len(table))
     corrected[picked] = uncursed(scores[picked], selection_bars(scores, picked, table["q"].to_numpy(), fdr))
@@ -63,7 +93,7 @@ def _for_cohort(view: View) -> pd.DataFrame:
     for runs in sorted(run_counts):
         spread = np.sqrt(np.maximum(counts, 1) * (stable + (1 - stable) * pilot_runs / runs))
         for subjects in _SUBJECTS:
-            block = {"mediator": view.leading["mediator"].to_numpy(), "subjects": subjects, "runs": runs}
+            block = {"mediator": table["mediator"].to_numpy()[leading], "subjects": subjects, "runs": runs}
             for column, shift in _SHIFTS.items():
                 sizes = np.abs(corrected)
                 sizes[leading] = _shifted(corrected[leading], shift)

@@ -8,23 +8,34 @@ import pandas as pd
 from fmri_mediation.analyses.cohort.combine import Combined
 from fmri_mediation.arrays import Array
 from fmri_mediation.errors import percent
+from fmri_mediation.estimate import benjamini_hochberg
 from fmri_mediation.imaging.maps import Image, MemoryImage
 from fmri_mediation.imaging.space import Space, Volume
 from fmri_mediation.imaging.summary import placed
 from fmri_mediation.model.first_level import FirstLevel
 from fmri_mediation.model.options import Options, Purpose
-from fmri_mediation.model.voxelwise.maps import Clusters, ClusterTest, Maps, between_people, within_people
-from fmri_mediation.model.voxelwise.paths import voxel_paths
+from fmri_mediation.model.voxelwise.maps import (
+    Clusters,
+    ClusterTest,
+    Maps,
+    PeoplesVoxels,
+    between_people,
+    within_people,
+)
+from fmri_mediation.model.voxelwise.paths import VoxelPaths, voxel_paths
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.readers.sample import People, Sample
 from fmri_mediation.record.facts import VoxelwiseFacts
+from fmri_mediation.record.findings import COMPARING
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.record import Record
 from fmri_mediation.record.steps import Stage, Step, step
 from fmri_mediation.results.data import ResultData
 from fmri_mediation.settings import Settings
+from fmri_mediation.settings.options import ALPHA
 
 _UNSETTLED = Note("unconverged", "In some voxels the robust fit did not settle, so their values are approximate.")
+_TESTS = "Each voxel's a, b and ab were regressed on the tested columns too, with one correction for each map."
 
 
 def kept_rows(sample: Sample, level: FirstLevel) -> Array:
@@ -58,21 +69,59 @@ def sample_voxels(result: ResultData, sample: Sample, level: FirstLevel, setting
 
 def cohort_voxels(combined: Combined, people: People, levels: dict[str, FirstLevel], settings: Settings) -> ResultData:
     """One person's images are in memory at a time, where the reader can manage that."""
-    space = people.whole.mediators.space
+    space, cohort = people.whole.mediators.space, combined.cohort
+    mean, *others = combined.terms
+    compared = [term for term in others if term.role in COMPARING]
+    has_sessions = any(term.people is not None for term in compared)
+    each, each_session = [], []
     with serial_blas():
-        each = [
-            voxel_paths(
-                level.main,
-                _kept_voxels(people.samples[person], level),
-                settings.jobs,
-                level.whole_brain,
-                with_errors=False,
-            )
-            for person, level in levels.items()
+        for person, level in levels.items():
+            values = _kept_voxels(people.samples[person], level)
+            each.append(_own_paths(level, values, settings))
+            if has_sessions:
+                labels = np.concatenate([np.full(run.keep.sum(), run.session) for run in level.main.runs])
+                parts = (_own_paths(own, values[labels == own.runs[0].session], settings) for own in level.sessions)
+                each_session += list(parts) or each[-1:] * len(level.facts.sessions)
+        voxels = [
+            PeoplesVoxels.of(own, model.scales[[0, -1]], model.spreads.values[-1])
+            for own, model in [(each, cohort), *([(each_session, cohort.sessions)] if has_sessions else [])]
         ]
-        scales = combined.cohort.scales[[0, -1]]
-        maps, clusters = within_people(each, scales, combined.terms[0], _cluster_test(space, settings))
-    return _with_maps(combined.result, maps, clusters, space, all(paths.converged for paths in each), settings)
+        test = _cluster_test(space, settings)
+        maps, clusters = within_people(voxels[0], mean, test)
+        tested = {term.name: within_people(voxels[term.people is not None], term, test) for term in compared}
+    result = _with_maps(combined.result, maps, clusters, space, all(paths.converged for paths in each), settings)
+    return _with_tests(result, tested, space, settings) if tested and space else result
+
+
+def _own_paths(level: FirstLevel, voxels: Array, settings: Settings) -> VoxelPaths:
+    return voxel_paths(level.main, voxels, settings.jobs, level.whole_brain, with_errors=False)
+
+
+def _with_tests(
+    result: ResultData, tested: dict[str, tuple[Maps, Clusters]], space: Space, settings: Settings
+) -> ResultData:
+    """The maps of ``--test`` have one volume a term, and a table counts what passes in each."""
+    rows = []
+    volumes: dict[str, list[Array]] = {}
+    for volume, (term, (maps, clusters)) in enumerate(tested.items(), 1):
+        own = maps.effects | {"cluster_p": np.append(clusters.p, 1)[clusters.labels]}
+        for quantity, p in maps.chances.items():
+            suffix, q = "" if quantity == "ab" else f"_{quantity}", benjamini_hochberg(p)
+            own |= {f"p{suffix}": p, f"q{suffix}": q}
+            passes = q <= settings.fdr
+            counts = {"voxels": passes.sum(), "higher": np.sum(maps.effects[quantity][passes] > 0)}
+            counts["clusters"] = np.sum(clusters.p <= ALPHA) if quantity == "ab" else np.nan
+            rows.append({"term": term, "volume": volume, "quantity": quantity, **counts, "q": np.nanmin(q, initial=1)})
+        for name, values in own.items():
+            volumes.setdefault(name, []).append(values)
+    images = {
+        f"voxelwise_test_{name}": MemoryImage(
+            space, np.array(each, np.float32), list(tested), background=float(name not in ("a", "b", "ab"))
+        )
+        for name, each in volumes.items()
+    }
+    result = result.extended([step(Stage.TESTS, _TESTS)], tables={"voxelwise_tests": pd.DataFrame(rows)})
+    return replace(result, images={**result.images, **images})
 
 
 def _with_maps(

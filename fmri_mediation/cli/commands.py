@@ -112,7 +112,7 @@ def fit(table: Path, /, *, config: Config = None, **options: Any) -> Any:
     Parameters
     ----------
     table
-        A CSV or TSV file with one row an observation.
+        A CSV or TSV file with one row an observation; or a cohort's folder, whose rows are its people.
     """
     return _actions().fit(table, config, options)
 

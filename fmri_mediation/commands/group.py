@@ -6,14 +6,17 @@ from pathlib import Path
 
 from fmri_mediation.analyses.cohort.combine import combine
 from fmri_mediation.analyses.cohort.comparison import with_comparison
-from fmri_mediation.analyses.cohort.members import Members, check_alike
+from fmri_mediation.analyses.cohort.members import Members, check_alike, own_participants
 from fmri_mediation.analyses.freshness import standing
 from fmri_mediation.clock import Clock
+from fmri_mediation.datasets.choosing import wanted_values
+from fmri_mediation.datasets.participants import chosen_subjects, people_in
 from fmri_mediation.datasets.scans import choose_task
-from fmri_mediation.errors import InputError
+from fmri_mediation.errors import InputError, joined
 from fmri_mediation.execution.roster import Roster
 from fmri_mediation.names import subject_label
 from fmri_mediation.record import layout
+from fmri_mediation.record.steps import Stage, Step, step
 from fmri_mediation.report.publishing import link_pages, publish
 from fmri_mediation.results.data import ResultData
 from fmri_mediation.results.destination import Destination
@@ -47,7 +50,7 @@ def group_subjects(
         groups = with_comparison(groups, settings.compare)
     cohorts = {name: replace(groups[name].result, members=each.results) for name, each in members.items()}
     if out is None:
-        return list(cohorts.values())
+        return [replace(each, given=settings.objects) for each in cohorts.values()]
     saved = [publish(cohorts[name], places[name], settings.report, clock) for name in questions]
     # The subjects' pages link to this cohort only if they lie in its folder. Others are not ours to change.
     subjects = [each for _, each in named if each.folder and each.folder.resolve().is_relative_to(out.resolve())]
@@ -56,6 +59,7 @@ def group_subjects(
 
 
 def _members(results: dict[str, ResultData], failures: dict[str, str], settings: Settings) -> Members:
+    results, failures, steps = _chosen(results, failures, settings)
     now = standing(results, failures)
     if len(now.results) < LEAST_SUBJECTS:
         subject, cause = next(iter(now.failed.items()))
@@ -64,7 +68,28 @@ def _members(results: dict[str, ResultData], failures: dict[str, str], settings:
         )
     check_alike(now.results)
     members = Members.of_results(now.results, settings)
-    return replace(members, failed=now.failed, notes=now.notes)
+    return replace(members, failed=now.failed, notes=now.notes, steps=steps)
+
+
+def _chosen(
+    results: dict[str, ResultData], failures: dict[str, str], settings: Settings
+) -> tuple[dict[str, ResultData], dict[str, str], list[Step]]:
+    """The people of ``--only``. One settings file may serve ``run`` too, so what the subjects had is passed over."""
+    theirs = next(iter(results.values())).record.settings
+    for each in settings.reference:
+        if not settings.split_reference(each)[0] and each not in (theirs.get("reference") or ()):
+            raise InputError(f"--reference {each} names no column of --test or --adjust. Write it as COL=LABEL.")
+    only = [each for each in settings.only if each not in (theirs.get("only") or ())]
+    if not only:
+        return results, failures, []
+    source = settings.participants or own_participants(theirs)
+    everyone = list(results | failures)
+    chosen = set(chosen_subjects(people_in(source, everyone, list(wanted_values(only)), settings), only))
+    results = {subject: result for subject, result in results.items() if subject in chosen}
+    if len(results) < LEAST_SUBJECTS:
+        raise InputError(f"{source}: under {LEAST_SUBJECTS} of the subjects have {joined(only)}. Ask for less.")
+    told = step(Stage.DATA, f"Only the subjects with {joined(only)} were combined.")
+    return results, {subject: cause for subject, cause in failures.items() if subject in chosen}, [told]
 
 
 def _stored_under(root: Path) -> list[ResultData]:
@@ -100,7 +125,7 @@ def _named(results: Sequence[ResultData] | Mapping[str, ResultData], settings: S
     ]
     if None not in names and len(set(unsaved_fits)) == len(unsaved_fits):
         return list(zip(map(str, names), results, strict=True))
-    if settings.test or settings.family:
+    if settings.test or settings.family or settings.only:
         raise InputError(
             "These results do not say whose they are, and their order in the list is no name to match with "
             "--participants. Give a dict, such as {'sub-01': first, 'sub-02': second}."

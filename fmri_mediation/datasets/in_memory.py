@@ -24,7 +24,7 @@ NO_FOLDER = Path("<data>")
 
 
 def load_given(settings: Settings) -> Scans[Any]:
-    by_name = {f"run-{run.name}": run for run in settings.given_runs}
+    by_name = {run.name if run.name.startswith("ses-") else f"run-{run.name}": run for run in settings.given_runs}
     kinds = {holds_region_series(run.data) for run in by_name.values()}
     if len(kinds) > 1:
         raise InputError(f"{NO_FOLDER}: some runs are images, and others region series. Give one kind.")

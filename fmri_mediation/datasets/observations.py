@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,9 @@ from fmri_mediation.sources import Source
 
 #: The repetition time of HCP, which ``fit --run`` assumes.
 DEFAULT_TR = 0.72
-MISSING, NOT_CHOSEN = "missing value", "not chosen"
+MISSING, NOT_CHOSEN, RELATIVE = "missing value", "not chosen", "relative"
+#: The columns that name the people and their families, if the table was made from a cohort.
+PERSON, FAMILY = "participant_id", "family of the cohort"
 #: A last row is a total or a mean if it matches within this share of each column's spread.
 _SUMMARY_MATCH = 0.005
 
@@ -115,8 +118,7 @@ def read_observations(path: Source, settings: Settings) -> Observations:
     coded_by = [table if chosen.all() else table.rows(np.flatnonzero(chosen))]
 
     def coding(name: str, role: Role) -> Coding:
-        reference = settings.reference if role == "treatment" else None
-        return Coding.of(coded_by, name, role, notes, settings.categorical, reference)
+        return Coding.of(coded_by, name, role, notes, settings.categorical, settings.reference_of(name))
 
     codings = (coding(settings.treatment, "treatment"), coding(settings.outcome_column, "outcome"))
     treatment, outcome = (each.terms(table) for each in codings)
@@ -127,7 +129,10 @@ def read_observations(path: Source, settings: Settings) -> Observations:
     subjects = _ids(table, settings.subject_column, "subject", notes)
     if subjects is None:
         _refuse_repeated_people(table, taken, runs)
-    mediators = Terms.none(len(table)) if settings.images else _mediators(table, settings, taken, notes)
+    if settings.measure:
+        mediators = _of_cohort(table, settings, taken, notes)
+    else:
+        mediators = Terms.none(len(table)) if settings.images else _mediators(table, settings, taken, notes)
     mediators = _without_uncovered(mediators, runs if subjects is None else None, table, notes)
     used = treatment + mediators + outcome + covariates
     if moderator:
@@ -136,6 +141,8 @@ def read_observations(path: Source, settings: Settings) -> Observations:
         require_finite(np.nan_to_num(used.values), "table")
     _refuse_unlabelled_summary(table, used.values)
     left_out_for = censor(np.where(chosen, "", NOT_CHOSEN).astype(object), _gaps(table, used, chosen, notes), MISSING)
+    if settings.measure and (families := table.find(FAMILY)) is not None:
+        left_out_for = censor(left_out_for, _relatives(table.labels(families), left_out_for == "", notes), RELATIVE)
     return Observations(
         table,
         treatment.values[:, 0],
@@ -192,7 +199,7 @@ def _columns_with_roles(table: Table, settings: Settings) -> set[int]:
     roles = (settings.treatment, settings.outcome_column, settings.run, settings.subject_column, *settings.covariates)
     taken = [table.column(name) for name in roles if name] + _expand(table, settings.ignore, "--ignore")
     if settings.subject_column and not settings.participants:
-        traits = (*settings.test, *settings.adjust, settings.family)
+        traits = (*settings.tested_columns, *settings.adjust, settings.family)
         taken += {table.column(name) for name in traits if name} - set(taken)
     if settings.moderator:  # it may be the treatment or a covariate too
         shared = [table.column(name) for name in (settings.treatment, settings.run, *settings.covariates) if name]
@@ -263,6 +270,32 @@ def _mediators(table: Table, settings: Settings, taken: set[int], notes: list[No
     if repeated:
         raise InputError(f"{table.path}: several columns are called {listed(repeated)}. Rename all but one.")
     return Terms(np.column_stack(list(found.values())), names)
+
+
+def _of_cohort(table: Table, settings: Settings, taken: set[int], notes: list[Note]) -> Terms:
+    """The named regions, and then the others. One that some people lack stays only if it is named."""
+    columns = [place for place, name in enumerate(table.names) if place not in taken and name not in (PERSON, FAMILY)]
+    regions = Terms(table.matrix(columns), tuple(table.names[column] for column in columns))
+    named = choose(settings.mediators, regions.names, "--mediators")
+    gaps = np.isnan(regions.values).sum(axis=0)
+    lacking = [name for name in compress(regions.names, gaps) if name not in named]
+    if lacking:
+        text = f"Some subjects lack these regions, which are left out unless --mediators names them: {listed(lacking)}."
+        notes.append(Note("empty-mediators", text))
+    others = regions.without([*named, *lacking])
+    if named and not settings.holds_others:
+        others = Terms.none(len(table))
+    return regions.without([name for name in regions.names if name not in named]) + others
+
+
+def _relatives(families: list[str], is_used: Array, notes: list[Note]) -> Array:
+    """Rows must be independent, so each family keeps its first."""
+    labels = pd.Series(families).where(is_used & ~np.array(list(map(is_missing, families))))
+    is_later = (labels.duplicated() & labels.notna()).to_numpy()
+    if is_later.any():
+        text = f"Relatives are not independent rows, so each family's first member stands for it; {is_later.sum()} go."
+        notes.append(Note("relatives", text))
+    return is_later
 
 
 def _as_mediator(table: Table, column: int, notes: list[Note]) -> Array:

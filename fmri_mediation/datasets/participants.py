@@ -1,119 +1,149 @@
-"""A table with one row a subject: traits to test, traits to adjust for, and families."""
+"""What is known of a cohort's people: traits to test, traits to adjust for, and families."""
 
-from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import re
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from fmri_mediation.arrays import Array
-from fmri_mediation.datasets.choosing import with_missing
+from fmri_mediation.datasets.choosing import rows_with, wanted_values, with_missing
 from fmri_mediation.datasets.coding import Coding, level_of
-from fmri_mediation.datasets.columns import names_an_id, names_people
+from fmri_mediation.datasets.people_rows import USUAL_IDS, PeopleTable, Sessions
 from fmri_mediation.datasets.text import Table, is_missing, read_table
 from fmri_mediation.errors import InputError, counted, listed
-from fmri_mediation.names import id_key, subject_label
+from fmri_mediation.names import folded, natural_order
 from fmri_mediation.record.notes import Note
-from fmri_mediation.series import Terms
+from fmri_mediation.series import SESSION, Terms
 from fmri_mediation.settings import Settings
-from fmri_mediation.sources import Source
+from fmri_mediation.sources import InMemory, Source
 
 _CAPPED_AGE = "89+"
-_USUAL_IDS = ("participant_id", "subject", "subject_id", "participant", "id")
+#: Sessions with such labels come first, though not by name.
+_FIRST_SESSION = re.compile("pre|before|base", re.IGNORECASE)
+#: Each label of a tested column is a question of its own.
+_MOST_TESTED_LABELS = 40
+
+
+@dataclass(frozen=True)
+class Trait:
+    """One column, with NaN for what is unknown. ``terms`` has one row a subject, or one for each of their sessions.
+
+    ``levels`` is None for a number. Otherwise the terms are indicators of all levels but the first.
+    """
+
+    name: str
+    terms: Terms
+    levels: list[str] | None
+    is_by_session: bool = False
 
 
 @dataclass(frozen=True)
 class Participants:
-    """Everything is in the order of the subjects that were asked for, with NaN for what is unknown.
+    """Everything is in the order of the subjects that were asked for.
 
-    Relatives share a number in ``families``. ``family_count`` is None if no families were named.
+    Each entry of ``tested`` is one trait, or two that interact. Relatives share a number in ``families``.
+    ``family_count`` is None if no families were named.
     """
 
-    tested: list[Terms]
-    adjusted: Terms
     families: Array
-    notes: list[Note]
+    tested: list[list[Trait]] = field(default_factory=list)
+    adjusted: list[Trait] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     family_count: int | None = None
 
     @classmethod
     def unknown(cls, count: int) -> "Participants":
-        return cls([], Terms.none(count), np.arange(count), [])
+        return cls(np.arange(count))
 
 
-def participants_in(path: Source, subjects: list[str], settings: Settings) -> Participants:
-    """From a table with one row a subject. IDs match with or without ``sub-``, and in any order."""
-    if not _compared_columns(settings):
-        return Participants.unknown(len(subjects))
-    table = read_table(path, (*_USUAL_IDS, *settings.test), with_index=True)
-    compared = {table.column(name) for name in _compared_columns(settings)}
-    rows = _rows_of(table, subjects, compared)
-    table = with_missing(table, settings.missing, set(range(len(table.names))) - compared)
-    return _participants(table, rows, subjects, settings, list(table.notes))
-
-
-def traits_of_rows(table: Table, people: dict[str, Array], settings: Settings) -> Participants:
-    """From a table of trials, in which all of a person's rows hold the same traits."""
-    for name in _compared_columns(settings):
-        labels = np.array(table.labels(table.column(name)), dtype=object)
-        if varying := [person for person, rows in people.items() if len(set(labels[rows])) > 1]:
-            raise InputError(
-                f"{table.path}: {name} differs between the rows of {listed(varying, 3)}, so it is no trait of theirs. "
-                "Give it one value in all of a person's rows, or give --participants."
-            )
-    return _participants(table, np.array([rows[0] for rows in people.values()]), list(people), settings, [])
-
-
-def _compared_columns(settings: Settings) -> list[str]:
+def compared_columns(settings: Settings) -> list[str]:
     if settings.adjust and not settings.test:
         raise InputError("--adjust holds columns fixed in the tests of --test. Give that too.")
-    return [name for name in (*settings.test, *settings.adjust, settings.family) if name]
+    if unclear := [each for each in settings.test if each.count("*") > 1 or not all(map(str.strip, each.split("*")))]:
+        raise InputError(f"--test {unclear[0]} is neither one column nor two. Write an interaction as 'A*B'.")
+    if both := set(map(folded, settings.tested_columns)) & set(map(folded, settings.adjust)):
+        raise InputError(f"{both.pop()} is given to both --test and --adjust. Choose one.")
+    return [name for name in (*settings.tested_columns, *settings.adjust, settings.family) if name]
 
 
-def _participants(
-    table: Table, rows: Array, subjects: list[str], settings: Settings, notes: list[Note]
-) -> Participants:
-    """``rows`` holds each subject's row, or -1."""
-    path = table.path
-    test, adjust, family = settings.test, settings.adjust, settings.family
-    listed_here = rows >= 0
-    names = np.array(subjects, dtype=object)
-    if not listed_here.all():
-        fate = "They are left out of its tests" if test else "They count as unrelated"
-        notes.append(
-            Note(
-                "unlisted-subjects",
-                f"These subjects are not in {path.name}: {listed(names[~listed_here], 30)}. {fate}.",
-            )
-        )
-    both = {table.column(name) for name in test} & {table.column(name) for name in adjust}
-    if both:
-        raise InputError(f"{path}: {table.names[both.pop()]} is given to both --test and --adjust. Choose one.")
+def people_in(source: Source | Table, subjects: list[str], columns: list[str], settings: Settings) -> PeopleTable:
+    """Of a table whose ``columns`` will be used."""
+    table = source if isinstance(source, Table) else read_table(source, (*USUAL_IDS, *columns), with_index=True)
+    used = {column for column in map(table.find, columns) if column is not None}
+    people = PeopleTable.by_ids(table, subjects, used)
+    return replace(people, table=with_missing(table, settings.missing, set(range(len(table.names))) - used))
 
-    def terms_of(name: str) -> Terms:
-        theirs = _uncapped(table.rows(rows[listed_here]), name, notes)
-        if name in test:
-            theirs = _without_lone_labels(theirs, name, settings, notes)
-        terms = Coding.of([theirs], name, "covariate", notes, settings.categorical).terms(theirs)
-        values = np.full((len(subjects), len(terms.names)), np.nan)
-        values[listed_here] = terms.values
-        gaps = listed_here & np.isnan(values).any(axis=1)
-        if gaps.any():
-            notes.append(
-                Note(
-                    "missing-trait",
-                    f"These subjects have n/a for {name}, and are left out of tests with it: "
-                    f"{listed(names[gaps], 30)}.",
-                )
-            )
-        return Terms(values, terms.names)
 
-    tested = [terms_of(name) for name in dict.fromkeys(test)]
-    for name, terms in zip(dict.fromkeys(test), tested, strict=True):
-        if len(np.unique(terms.values[~np.isnan(terms.values)])) < 2:
-            raise InputError(f"{path}: {name} is the same for all these subjects, so it cannot be tested. Drop it.")
-    adjusted = sum(map(terms_of, adjust), Terms.none(len(subjects)))
-    families = np.arange(len(subjects)) if family is None else _families(table, family, rows, names, notes)
-    return Participants(tested, adjusted, families, notes, int(families.max()) + 1 if family else None)
+def chosen_subjects(people: PeopleTable, only: list[str]) -> list[str]:
+    """Those who have the values of ``--only``."""
+    is_chosen = np.ones(len(people.rows), dtype=bool)
+    for name, values in wanted_values(only).items():
+        is_chosen &= rows_with([people.table.rows(people.row_of_each(name))], name, values)[0]
+    return [subject for subject, chosen in zip(people.rows, is_chosen, strict=True) if chosen]
+
+
+def participants_of(tables: list[PeopleTable], sessions: Sessions, settings: Settings) -> Participants:
+    """Each column comes from the first of the ``tables`` that has it."""
+    notes: list[Note] = []
+    traits = {
+        name: _trait(name, tables, sessions, settings, notes) for name in (*settings.tested_columns, *settings.adjust)
+    }
+    questions = [tuple(map(str.strip, each.split("*"))) for each in settings.test]
+    tested = [[traits[name] for name in names] for names in dict.fromkeys(questions)]
+    people = Participants(np.arange(len(sessions)), tested, [traits[name] for name in settings.adjust], notes)
+    if settings.family is None:
+        return people
+    source = _source_of(settings.family, tables)
+    rows = source.row_of_each(settings.family)
+    notes += _unlisted_notes(source, rows, "They count as unrelated") if not settings.test else []
+    families = _families(source.table, settings.family, rows, np.array(list(sessions), dtype=object), notes)
+    return replace(people, families=families, family_count=int(families.max()) + 1)
+
+
+def _source_of(name: str, tables: list[PeopleTable]) -> PeopleTable:
+    """If no table has the column, the first will say so."""
+    return next((each for each in tables if each.table.find(name) is not None), tables[0])
+
+
+def _unlisted_notes(source: PeopleTable, rows: Array, fate: str) -> list[Note]:
+    unlisted = listed(np.array(list(source.rows), dtype=object)[rows < 0], 30)
+    text = f"These subjects are not in {source.table.path.name}: {unlisted}. {fate}."
+    return [Note("unlisted-subjects", text)] if unlisted else []
+
+
+def session_trait(sessions: Sessions, reference: str | None, notes: list[Note]) -> Trait:
+    labels = [label for own in sessions.values() for label in own]
+    table = read_table(InMemory(SESSION, pd.DataFrame({SESSION: labels})))
+    first = min(labels, key=lambda label: (not _FIRST_SESSION.match(label), natural_order(label)))
+    coding = Coding.of([table], SESSION, "covariate", notes, [SESSION], reference or first)
+    return Trait(SESSION, coding.terms(table), coding.levels, is_by_session=True)
+
+
+def _trait(name: str, tables: list[PeopleTable], sessions: Sessions, settings: Settings, notes: list[Note]) -> Trait:
+    is_tested = name in settings.tested_columns
+    if folded(name) == SESSION and any(sessions.values()):
+        trait, place = session_trait(sessions, settings.reference_of(name), notes), "The data"
+    else:
+        source = _source_of(name, tables)
+        by_session = source.by_session(sessions) if source.varying(name) else None
+        source = by_session or source
+        rows = source.row_of_each(name)
+        notes += _unlisted_notes(source, rows, "They are left out of its tests")
+        table = _uncapped(source.table.rows(rows), name, notes)
+        table = _without_lone_labels(table, name, settings, notes) if is_tested else table
+        coding = Coding.of([table], name, "covariate", notes, settings.categorical, settings.reference_of(name))
+        trait, place = Trait(coding.name, coding.terms(table), coding.levels, by_session is not None), str(table.path)
+        gaps = (rows >= 0) & np.isnan(trait.terms.values).any(axis=1)
+        if lacking := listed(np.array(list(source.rows), dtype=object)[gaps], 30):
+            text = f"These subjects have n/a for {name}, and are left out of tests with it: {lacking}."
+            notes.append(Note("missing-trait", text))
+    values = trait.terms.values
+    if is_tested and len(np.unique(values[~np.isnan(values)])) < 2:
+        raise InputError(f"{place}: {name} is the same for all these subjects, so it cannot be tested. Drop it.")
+    if is_tested and values.shape[1] >= _MOST_TESTED_LABELS:
+        raise InputError(f"{place}: {name} has over {_MOST_TESTED_LABELS} labels to compare. Give it to --adjust.")
+    return trait
 
 
 def _uncapped(table: Table, name: str, notes: list[Note]) -> Table:
@@ -148,56 +178,6 @@ def _without_lone_labels(table: Table, name: str, settings: Settings, notes: lis
             Note("lone-label", f"Only one subject has {listed(lone)} for {name}, which therefore counts as n/a.")
         )
     return table.rows(np.where(np.isin(labels, lone), -1, np.arange(len(table))))
-
-
-def _rows_of(table: Table, subjects: list[str], compared: set[int]) -> Array:
-    """Each subject's row, or -1. The IDs are in none of the ``compared`` columns."""
-    key = id_key if len(set(map(id_key, subjects))) == len(subjects) else subject_label
-    labels = table.labels(_id_column(table, set(map(key, subjects)), key, compared))
-    counts = Counter(map(key, labels))
-    repeated = [subject for subject in subjects if counts[key(subject)] > 1]
-    if repeated:
-        raise InputError(f"{table.path}: several rows are for {listed(repeated)}. Give each subject one.")
-    row_of = {key(label): row for row, label in enumerate(labels)}
-    rows = np.array([row_of.get(key(subject), -1) for subject in subjects])
-    if (rows < 0).all():
-        raise InputError(
-            f"{table.path}: its IDs ({listed(labels, 3)}) match none of the subjects ({listed(subjects, 3)}). Put them "
-            "in a column called participant_id."
-        )
-    return rows
-
-
-def _id_column(table: Table, wanted: set[str], key: Callable[[str], str], compared: set[int]) -> int:
-    """participant_id; or else the first column, or one that is named like IDs, whichever holds most of the subjects.
-
-    A program's own numbers for the rows would match subjects 1, 2, 3 by their position. They count only under a name
-    for people, and only if no other column holds as many subjects.
-    """
-    if (named := table.find(_USUAL_IDS[0])) is not None:
-        return named
-    ranks = {}
-    for column, name in enumerate(table.names):
-        labels = table.labels(column)
-        is_for_people = names_people(name)
-        is_counter = _numbers_rows(labels, is_named=bool(name))
-        if column not in compared and (is_for_people or ((column == 0 or names_an_id(name)) and not is_counter)):
-            ranks[column] = (len(wanted.intersection(map(key, labels))), not is_counter, is_for_people)
-    if not ranks:
-        raise InputError(
-            f"{table.path}: no column holds the subjects' IDs. Put them in a column called participant_id."
-        )
-    return max(ranks, key=ranks.__getitem__)
-
-
-def _numbers_rows(labels: list[str], is_named: bool) -> bool:
-    """1, 2, 3 and so on. R and pandas keep such numbers, with no name, when rows are dropped or sorted."""
-    if not all(map(str.isdecimal, labels)):
-        return False
-    numbers = np.array(list(map(int, labels)))
-    if is_named:
-        return bool(numbers[0] <= 1 and (np.diff(numbers) == 1).all())
-    return bool(numbers.min() <= len(numbers))
 
 
 def _families(table: Table, column: str, rows: Array, subjects: Array, notes: list[Note]) -> Array:

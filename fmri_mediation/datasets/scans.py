@@ -39,6 +39,10 @@ class Run(Generic[Recording]):
     def frames(self) -> int:
         return self.bold.frames
 
+    @property
+    def session(self) -> str | None:
+        return next((each.removeprefix("ses-") for each in self.name.split("_") if each.startswith("ses-")), None)
+
 
 @dataclass(frozen=True)
 class Scans(Generic[Recording]):

@@ -32,14 +32,12 @@ class Variables:
         if repeated := {name for name in names if names.count(name) > 1}:
             raise InputError(f"{runs[0].events.source}: {listed(repeated)} is given two roles. Give each column one.")
 
-        if settings.reference is not None and not treatment:
+        if not all(settings.split_reference(each)[0] for each in settings.reference):
             raise InputError("--reference is a label of the column that --treatment names. With a contrast, drop it.")
 
         def coding(name: str, role: Role) -> Coding:
             tables = [run.events.columns().rows(np.flatnonzero(run.events.chosen)) for run in runs]
-            found = Coding.of(
-                tables, name, role, notes, settings.categorical, settings.reference if role == "treatment" else None
-            )
+            found = Coding.of(tables, name, role, notes, settings.categorical, settings.reference_of(name))
             if all(np.isnan(found.terms(table).values).all() for table in tables):
                 raise InputError(f"{tables[0].path}: {name} is empty, in this run and in all. Choose another column.")
             return found

@@ -1,6 +1,7 @@
 """A cohort: its people's own paths, side by side and in one unit."""
 
 from collections import Counter
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -19,6 +20,7 @@ from fmri_mediation.model.rows import Rows
 from fmri_mediation.model.second_level import weights_of
 from fmri_mediation.model.shared_signal import Recorded, most_typical, recorded_as, relative_parts
 from fmri_mediation.model.slopes import alone_slopes
+from fmri_mediation.model.spreads import Spreads
 from fmri_mediation.model.units import common_unit
 from fmri_mediation.screening.runs import LEAST_REGIONS, LEAST_SUBJECTS
 from fmri_mediation.series import WHOLE_BRAIN
@@ -110,6 +112,29 @@ class Cohort:
         self._has_halves = np.asarray(np.isfinite(self._gathered("halves")).any(axis=(0, 1)) & with_halves)
         self._solvers: dict[Version, CohortSlopes] = {}
         self._fits: dict[Version, OwnSlopes] = {}
+
+    @cached_property
+    def sessions(self) -> "Cohort":
+        """The same model in the same unit, with each of a person's sessions in the place of that person."""
+        people = np.repeat(np.arange(len(self.members)), [len(member.sessions) for member in self.members])
+        each = copy(self)
+        for name in ("own_a", "weights", "spreads"):
+            vars(each).pop(name, None)
+        each.members = [session for member in self.members for session in member.sessions]
+        each._places, each._lacking = [self._places[person] for person in people], self._lacking[people]
+        each._scales, each.scales = self._scales[:, people], self.scales[:, people]
+        each._has_halves, each._solvers, each._fits = np.zeros(people.size, dtype=bool), {}, {}
+        return each
+
+    @cached_property
+    def spreads(self) -> Spreads:
+        each_rows = filter(None, (self.rows(person, Version(only_named=True)) for person in range(len(self.members))))
+        values = np.transpose([np.linalg.norm(rows.beyond_treatment, axis=0) / np.sqrt(rows.df) for rows in each_rows])
+        return Spreads(
+            values + 0 * self.scales[1:],
+            len(self.mediators),
+            have_one_gain=self.members[0].record.runs[0].tr is not None,
+        )
 
     def _in_order(self, person: int, values: Array) -> Array:
         """One row for each of a person's own signals, as one for each of the cohort's."""

@@ -1,6 +1,7 @@
 """Two questions of the same people, as two levels of one model."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from fmri_mediation.arrays import Array
 from fmri_mediation.model.cohort import Cohort
 from fmri_mediation.model.paths import MAIN, Paths
+from fmri_mediation.model.spreads import Spreads
 
 
 class Comparison:
@@ -21,7 +23,7 @@ class Comparison:
         self, cohorts: list[Cohort], people: list[list[str]], same_treatment: bool, same_outcome: bool
     ) -> None:
         first, second = self.cohorts = cohorts
-        self._same_outcome = same_outcome
+        self._names, self._same_treatment, self._same_outcome = people, same_treatment, same_outcome
         self.mediators = [name for name in first.mediators if name in set(second.mediators)]
         self.levels: dict[str, list[str]] = {"comparison": []}
         count = len(self.mediators)
@@ -36,6 +38,24 @@ class Comparison:
         is_shared = np.array([same_treatment, *[True] * count, same_outcome][: self.unit.size])
         self._scales = np.where(is_shared, units / self.unit, 1.0)
         self.blocks = np.array_split(np.arange(count), len(first.blocks)) if first.is_network else [np.array([count])]
+
+    @property
+    def spreads(self) -> Spreads:
+        first = self.cohorts[0].spreads
+        return replace(first, values=first.values[self._places[0]], mediators=len(self.mediators))
+
+    @cached_property
+    def sessions(self) -> "Comparison":
+        cohorts = self.cohorts
+        names = [
+            [
+                f"{name} {label}"
+                for name, member in zip(own, each.members, strict=True)
+                for label in member.record.sessions
+            ]
+            for own, each in zip(self._names, cohorts, strict=True)
+        ]
+        return Comparison([each.sessions for each in cohorts], names, self._same_treatment, self._same_outcome)
 
     def paths(self, model: str, outcomes: Array) -> Paths:
         each = [cohort.paths(MAIN, own[outcomes]) for cohort, own in zip(self.cohorts, self._places, strict=True)]

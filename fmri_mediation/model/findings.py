@@ -1,7 +1,8 @@
 """Every effect that a model can give, tested and laid out as rows of one table."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from functools import cached_property
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -10,14 +11,16 @@ from fmri_mediation.arrays import Array
 from fmri_mediation.model.detection import false_discovery_q
 from fmri_mediation.model.effects import KINDS, Effect, Hypothesis, Scope, a_b_and_ab
 from fmri_mediation.model.paths import ALONE, Paths
+from fmri_mediation.model.reliability import between_halves, reliability
 from fmri_mediation.model.second_level import Term
+from fmri_mediation.model.spreads import Spreads
 from fmri_mediation.model.testing import fit, own_values, test
-from fmri_mediation.record.findings import MEAN
+from fmri_mediation.record.findings import COMPARING, ICC, MEAN, OWN
 from fmri_mediation.settings.options import ALPHA
 
 Columns = dict[str, Any]
 #: The rows that agree in these columns answer one question, and are corrected together.
-_FAMILY = ["kind", "quantity", "is_overall", "is_slope"]
+_FAMILY = ["kind", "quantity", "is_overall", "role"]
 
 
 class Model(Protocol):
@@ -43,6 +46,41 @@ class Model(Protocol):
 
     def halves(self, model: str, outcomes: Array) -> list[Paths]:
         """The paths in each half of everyone's data, if replication is to be judged from them."""
+
+
+@runtime_checkable
+class OfPeople(Protocol):
+    """A model of several people. ``sessions`` is the same model with one column for each of their sessions."""
+
+    @property
+    def spreads(self) -> Spreads: ...
+
+    @property
+    def sessions(self) -> Any: ...
+
+
+class _PathsByTerm:
+    """The paths that each term is asked of, for some outcomes."""
+
+    def __init__(self, model: Model, name: str, outcomes: Array) -> None:
+        self.model, self.name, self.outcomes = model, name, outcomes
+        self.paths, self.halves = model.paths(name, outcomes), model.halves(name, outcomes)
+
+    @cached_property
+    def _by_session(self) -> Paths:
+        assert isinstance(self.model, OfPeople)
+        return self.model.sessions.paths(self.name, self.outcomes)
+
+    def of(self, term: Term | None) -> tuple[Paths, list[Paths]]:
+        """With those of the two halves, if there are any."""
+        model = self.model
+        if term is None or not isinstance(model, OfPeople):
+            return self.paths, self.halves
+        paths, halves = (self.paths, self.halves) if term.people is None else (self._by_session, [])
+        if term.role in COMPARING:
+            spreads = (model if term.people is None else model.sessions).spreads
+            paths = spreads.guarding(paths, self.outcomes, term)
+        return paths, [] if term.role == OWN else halves
 
 
 def stacked(blocks: list[Columns]) -> pd.DataFrame:
@@ -74,10 +112,16 @@ def tested_rows(
             ]
             if not effects:
                 continue
-            paths, halves = model.paths(name, outcomes), model.halves(name, outcomes)
+            by_term = _PathsByTerm(model, name, outcomes)
             for term_place, term in enumerate(terms):
+                paths, halves = by_term.of(term)
                 for place, (kind, effect) in enumerate(effects):
-                    block = _named(effect, signals, term) | _tested(effect, paths, halves, term)
+                    if term is None or term.role != ICC:
+                        block = _named(effect, signals, term) | _tested(effect, paths, halves, term)
+                    elif kind == "pathways" and (halves or term.people is not None):
+                        block = _named(effect, signals, term) | _agreement(effect, paths, halves, term)
+                    else:
+                        continue
                     block["to_original"] = model.unit[1:][effect.outcomes] / model.unit[0]
                     blocks.append(block | {"kind": kind, "term_place": term_place, "place": first_place + place})
             first_place += len(effects)
@@ -95,7 +139,7 @@ def _named(effect: Effect, signals: Array, term: Term | None) -> Columns:
         "level": effect.level,
         "term": term.name if term else MEAN,
         "is_overall": effect.is_overall,
-        "is_slope": term is not None and not term.is_mean,
+        "role": term.role if term else MEAN,
         "mediator_place": effect.mediators,
         "outcome_place": effect.outcomes,
     }
@@ -113,12 +157,21 @@ def _tested(effect: Effect, paths: Paths, halves: list[Paths], term: Term | None
         columns |= {"unguarded p": fitted.chances.max(axis=0)}
         columns |= {f"{name} estimate": version.value, f"{name} p": version.chances.max(axis=0)}
     if term:
-        columns["subjects"] = term.has_value(own_values(effect, paths)).sum(axis=1)
+        columns["subjects"] = term.count(own_values(effect, paths))
     if term and halves:
-        each = [fit(effect, half, term) for half in halves]
+        each = [fit(effect, half, term, with_interval=False) for half in halves]
         chances = [np.where(half.value * fitted.value < 0, 1.0, half.chances.max(axis=0)) for half in each]
         columns["halves p"] = np.max(chances, axis=0)
     return columns
+
+
+def _agreement(effect: Effect, paths: Paths, halves: list[Paths], term: Term) -> Columns:
+    """It is described, and not tested. The design of a term for sessions holds each one's number."""
+    if term.people is None:
+        found = between_halves(*(own_values(effect, half)[:, 0] for half in halves))
+    else:
+        found = reliability(own_values(effect, paths)[:, 0], term.people, term.design[:, 0])
+    return {"estimate": found.icc, "ci_low": found.low, "ci_high": found.high}
 
 
 def each_alone(model: Model, term: Term | None) -> dict[str, Array]:

@@ -3,6 +3,7 @@
 A subject's own tests, a network, a cohort, voxels and ``check`` all start from this.
 """
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from itertools import compress
@@ -99,10 +100,7 @@ class FirstLevel:
         self.levels: dict[str, list[str]] = {MAIN: []}
         self.moderator_values: list[float] = []
         self.no_levels: str | None = None
-        self.models = self._models(standard)
-        self.main = self.models[MAIN]
-        rivals = [run.with_mediators(run.rival_mediators) for run in standard if run.rival_mediators is not None]
-        self.lasting = self._models(rivals) if rivals else {}
+        self._reduce(Reduction.of("all runs", standard, self.recorded, options.jobs))
         signals = np.arange(shown.size)
         self.outcomes = signals[-1:] if runs[0].has_outcome else signals
         self.blocks = list(self.outcomes[:, None]) if self.has_pathways else [self.outcomes]
@@ -129,9 +127,28 @@ class FirstLevel:
         """Values of the model's mediators, in their places among all."""
         return placed(values, self.active, self.active.size, elsewhere)
 
-    def _models(self, runs: list[Series]) -> dict[str, Reduction]:
-        about = self.about
-        main = Reduction.of("all runs", runs, self.recorded, self.options.jobs)
+    def _reduce(self, main: Reduction) -> None:
+        self.main = main
+        self.models = self._models(main)
+        rivals = [run.with_mediators(run.rival_mediators) for run in main.runs if run.rival_mediators is not None]
+        self.lasting = self._models(Reduction.of(main.name, rivals, self.recorded, self.options.jobs)) if rivals else {}
+
+    @cached_property
+    def sessions(self) -> list["FirstLevel"]:
+        """The same for each session's runs alone, in this sample's unit. It is empty unless there are several."""
+        labels = [run.session for run in self.runs]
+        each = []
+        for label in self.facts.sessions if len(set(labels)) > 1 else ():
+            places = np.flatnonzero(np.array(labels) == label)
+            own = copy(self)
+            own.runs, own.divisors = [self.runs[place] for place in places], self.divisors[places]
+            own.levels = {MAIN: []}
+            own._reduce(self.main.of_runs(label, places))
+            each.append(own)
+        return each
+
+    def _models(self, main: Reduction) -> dict[str, Reduction]:
+        about, runs = self.about, main.runs
         models = {MAIN: main}
         spreads = self.divisors[:, 0]
         try:

@@ -25,8 +25,20 @@ def _in_version(name: str, is_lasting: bool) -> str:
     return f"{name}_{LASTING}" if is_lasting else name
 
 
+def _in_session(name: str, place: int) -> str:
+    return f"{name}_session{place + 1}"
+
+
 def member_arrays(level: FirstLevel, with_halves: bool = True) -> dict[str, Array]:
-    """By their files' names. The array of the treatment's effects has one row a signal, and named fields."""
+    """By their files' names. If there are several sessions, each has all of them again."""
+    arrays = _arrays(level, with_halves)
+    for place, session in enumerate(level.sessions if with_halves else ()):
+        arrays |= {_in_session(name, place): values for name, values in _arrays(session, with_halves=False).items()}
+    return arrays
+
+
+def _arrays(level: FirstLevel, with_halves: bool) -> dict[str, Array]:
+    """The array of the treatment's effects has one row a signal, and named fields."""
     signals = len(level.every_unit) - 1
     halves = [half.every_a.value[:, 0] for half in level.two_halves] if with_halves else []
     fields = {
@@ -62,6 +74,8 @@ class Member:
         Mediators that hold the outcome's own signal. They count for nothing, and are not missed.
     outcome_from : Member or None
         For the control of ``check``: another person, whose outcome takes the place of this one's.
+    session : int or None
+        The place of a session, if this stands for only one of the person's.
     """
 
     arrays: Mapping[str, Array]
@@ -69,10 +83,20 @@ class Member:
     set_aside: list[str]
     record: ModelFacts
     outcome_from: "Member | None" = None
+    session: int | None = None
+
+    def _array(self, name: str) -> Array:
+        return self.arrays[name if self.session is None else _in_session(name, self.session)]
+
+    @property
+    def sessions(self) -> list["Member"]:
+        """One for each label in the record."""
+        count = len(self.record.sessions)
+        return [self] * count if count < 2 else [replace(self, session=place) for place in range(count)]
 
     @cached_property
     def effects(self) -> Array:
-        return self.arrays[layout.TREATMENT_EFFECTS]
+        return self._array(layout.TREATMENT_EFFECTS)
 
     @cached_property
     def levels(self) -> dict[str, list[str]]:
@@ -88,5 +112,5 @@ class Member:
 
     def rows(self, model: str, is_lasting: bool) -> Rows:
         files = (_in_version(name, is_lasting and self.has_lasting) for name in _ROWS[model])
-        rows = Rows.from_arrays(*(self.arrays[name] for name in files))
+        rows = Rows.from_arrays(*map(self._array, files))
         return rows.with_outcome_of(self.outcome_from.rows(model, is_lasting)) if self.outcome_from else rows

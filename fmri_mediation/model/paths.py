@@ -14,6 +14,8 @@ MAIN, LABELS, MODERATION, ALONE = "pathways", "labels", "moderation", "alone"
 #: the shared signal could make themselves; an effect that scanner noise lends, or that a background does; and blur.
 LASTING, UNCORRECTED, MOST_NOISE = "lasting", "uncorrected", "most noise"
 BESIDE_NEIGHBOUR, APART = "beside neighbour", "apart"
+#: A difference between people has two more, in which their spreads differ only by their gain, or only by noise.
+AS_GAIN, AS_NOISE = "as gain", "as noise"
 #: The doubts. What the shared signal has left may lie to either side. Those of scanner noise each lie to one side, and
 #: bear only on an interval, as two of the versions test that range.
 SHARED_LEFT, LESS_NOISE, MORE_NOISE = "shared signal", "less noise", "more noise"

@@ -43,11 +43,13 @@ class Reduction:
         a = over_runs([each.estimate for each in effects])[:, None]
         return cls(name, runs, effects, working_outcomes(runs), a, recorded)
 
-    def of_runs(self, name: str, places: slice) -> "Reduction":
-        effects = self.effects[places]
+    def of_runs(self, name: str, places: slice | Array) -> "Reduction":
+        chosen = np.arange(len(self.runs))[places]
+        runs, effects = [self.runs[place] for place in chosen], [self.effects[place] for place in chosen]
+        each_run = [self.working.each_run[place] for place in chosen]
         a = over_runs([each.estimate for each in effects])[:, None]
-        working = replace(self.working, each_run=self.working.each_run[places])
-        return replace(self, name=name, runs=self.runs[places], effects=effects, working=working, every_a=a)
+        working = replace(self.working, each_run=each_run)
+        return replace(self, name=name, runs=runs, effects=effects, working=working, every_a=a)
 
     def with_products(self, runs: list[Series], a: Estimate | None, to_levels: Array) -> "Reduction":
         """For the same runs with a moderator's products among their signals."""

@@ -110,5 +110,6 @@ def run_facts(run: Series) -> RunFacts:
         nuisance=list(run.nuisance.names),
         shared=list(run.shared.names),
         band=run.band,
+        session=run.session,
         signal_hz=run.signal_hz,
     )

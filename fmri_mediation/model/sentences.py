@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from fmri_mediation.errors import counted, joined, listed, percent
 from fmri_mediation.model.effects import Hypothesis
-from fmri_mediation.model.paths import APART, BESIDE_NEIGHBOUR, LASTING, MOST_NOISE, UNCORRECTED
+from fmri_mediation.model.paths import APART, AS_GAIN, AS_NOISE, BESIDE_NEIGHBOUR, LASTING, MOST_NOISE, UNCORRECTED
 from fmri_mediation.model.shared_signal import UNEQUAL, Recorded
 from fmri_mediation.noise.misfit import LAG_SECONDS
 from fmri_mediation.record.findings import OF_NUMBER
@@ -28,6 +28,8 @@ GUARDS = {
     ),
     UNCORRECTED: "Every effect also had to pass its test with the named mediators alone, and with no adjustment of b.",
     MOST_NOISE: "Every effect also had to pass with a correction for scanner noise that was larger by its own error.",
+    AS_GAIN: "As the signals' size went with what was tested, a difference also had to hold with everyone at one gain.",
+    AS_NOISE: "Where a mediator's variance went with what was tested, a difference also had to hold if that was noise.",
     APART: "No pathway between neighbouring regions was counted, as the blur of the images could have made it.",
     BESIDE_NEIGHBOUR: (
         "Every effect also had to pass a one-sided test with each mediator's most correlated neighbour held fixed."

@@ -5,7 +5,7 @@ independent estimates is then zero if any of them is, so each must pass.
 """
 
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from fmri_mediation.estimate import Estimate, from_independent_errors, product_i
 from fmri_mediation.model.effects import Effect
 from fmri_mediation.model.paths import SHARED_LEFT, Paths
 from fmri_mediation.model.second_level import Term
+from fmri_mediation.record.findings import MEAN, OWN
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class Fitted:
             return below[0], above[1]
         return product_interval(*self._sized)
 
-    @property
+    @cached_property
     def chances(self) -> Array:
         """The p-value of each estimate that is required, shape (required, rows)."""
         return np.array([each.joint_p for each in self.required])
@@ -79,7 +80,7 @@ class Tested:
 def test(effect: Effect, paths: Paths, term: Term | None) -> Tested:
     """``term`` is None for one sample."""
     reported = fit(effect, paths, term)
-    versions = {name: fit(effect, paths.version(name), term) for name in paths.versions}
+    versions = {name: fit(effect, paths.version(name), term, with_interval=False) for name in paths.versions}
     chances = reported.chances
     for name, version in versions.items():
         pairs = zip(reported.required, version.required, strict=True)
@@ -89,7 +90,7 @@ def test(effect: Effect, paths: Paths, term: Term | None) -> Tested:
     return Tested(reported, versions, chances)
 
 
-def fit(effect: Effect, paths: Paths, term: Term | None) -> Fitted:
+def fit(effect: Effect, paths: Paths, term: Term | None, with_interval: bool = True) -> Fitted:
     if term is None:
         links = effect.links(paths)
         common = [link for link in links if link.value.shape[1] == 1]
@@ -97,12 +98,16 @@ def fit(effect: Effect, paths: Paths, term: Term | None) -> Fitted:
         factors = [*common, _weighted_product(varying, effect.weights)]
         return Fitted(factors, factors)
     links = effect.links(paths)
-    doubted = {name: effect.links(paths.doubted(name)) for name in paths.doubts}
+    doubted = {
+        name: effect.links(paths.doubted(name))
+        for name in paths.doubts
+        if with_interval or name.startswith(SHARED_LEFT)
+    }
     products = {name: reduce(np.multiply, each) for name, each in doubted.items()}
     whole, below, above = _in_doubt(term, effect, reduce(np.multiply, links), products)
     required = [whole]
     # The mean of people's products can differ from zero though a link's mean does not. That is no chain.
-    if term.is_mean and effect.hypothesis is not None and effect.hypothesis.is_chain:
+    if term.role in (MEAN, OWN) and effect.hypothesis is not None and effect.hypothesis.is_chain:
         for place, link in enumerate(links):
             required.append(_in_doubt(term, effect, link, {name: doubted[name][place] for name in doubted})[0])
     return Fitted([whole], required, (below, above))
@@ -130,7 +135,7 @@ def _in_doubt(
 
 
 def _weighted(weights: Array, parts: Array) -> Array:
-    return np.einsum("cp,rpi->rci", weights, parts)
+    return parts if weights.tolist() == [[1]] and parts.shape[1] == 1 else np.einsum("cp,rpi->rci", weights, parts)
 
 
 def own_values(effect: Effect, paths: Paths) -> Array:

@@ -12,6 +12,7 @@ from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.copies import COPY
 from fmri_mediation.datasets.observations import Observations, rows_by_label
 from fmri_mediation.datasets.participants import Participants
+from fmri_mediation.datasets.people_rows import Sessions
 from fmri_mediation.errors import InputError, counted, listed, naming
 from fmri_mediation.readers.sample import People, Sample
 from fmri_mediation.readers.within import within_rows
@@ -22,7 +23,7 @@ from fmri_mediation.screening.influence import WILD, without_wild
 from fmri_mediation.screening.runs import LEAST_DF_IN_COHORT, LEAST_SUBJECTS
 from fmri_mediation.series import Series, Terms
 from fmri_mediation.settings import Settings
-from fmri_mediation.settings.combinations import BETWEEN, FEW_ROWS, refuse_combinations
+from fmri_mediation.settings.combinations import BETWEEN, CONTEXT, FEW_ROWS, refuse_combinations
 
 
 def with_rows(sample: Sample, series: list[Series]) -> Sample:
@@ -44,9 +45,10 @@ class RepeatedMeasures:
     whole: Sample
     found: Observations
     people: dict[str, Array]
+    sessions_of: Callable[[Array], dict[str, Array]]
     runs_of: Callable[[Observations, Array], list[Series]]
     voxels: Callable[[Array, str | None], Array]
-    participants: Callable[[list[str]], Participants]
+    participants: Callable[[Sessions], Participants]
 
     @cached_property
     def _usable(self) -> dict[str, Array]:
@@ -71,18 +73,22 @@ class RepeatedMeasures:
                     "within each, so it cannot carry a trial's effect. To ask whether a pathway goes with it, give it "
                     "to --test; or give one row a person, without --subject."
                 )
-            if self.found.moderator and not self._varies_within(self.found.moderator.terms).any():
-                raise InputError(
-                    f"{path}: {self.whole.about.moderator} varies only between people, so it is a trait and no "
-                    "trial's context. Give it to --test, in place of --moderator."
-                )
             within = self._within()
             if len(within.samples) >= max(LEAST_SUBJECTS, len(self.people) / 2) or self.whole.about.unit == "frame":
+                if self.found.moderator and not self._moderator_varies:
+                    raise InputError(
+                        f"{path}: {self.whole.about.moderator} varies only between people, so it is a trait and no "
+                        "trial's context. Give it to --test, in place of --moderator."
+                    )
                 return within
             one_sample, cause = RepeatedMeasures._pooled, FEW_ROWS
         with naming(path):
-            refuse_combinations(settings, [cause])
+            refuse_combinations(settings, [cause, *[CONTEXT] * self._moderator_varies])
         return one_sample(self._without_wild() if settings.screen else self)
+
+    @property
+    def _moderator_varies(self) -> bool:
+        return self.found.moderator is not None and bool(self._varies_within(self.found.moderator.terms).any())
 
     def _varies_within(self, values: Array) -> Array:
         """For each column: does it vary within anyone?"""
@@ -118,13 +124,13 @@ class RepeatedMeasures:
             replace(self.whole.identity, inputs={}), about, self.whole.mediators, [], least_df=LEAST_DF_IN_COHORT
         )
         for person, rows in self.people.items():
-            runs = self._own_series(rows) if person in self._usable else []
+            runs, in_order = self._own_series(rows) if person in self._usable else ([], rows)
             if not runs and COPY in self.found.left_out_for[rows]:
                 failed[person] = "Their rows are copies of someone else's."
             elif cause := _why_unusable(runs):
                 failed[person] = cause
             else:
-                voxels = partial(self.voxels, self._in_order_of(runs, self._usable[person]), person)
+                voxels = partial(self.voxels, in_order, person)
                 samples[person] = replace(with_rows(bare, runs), voxels=voxels)
         sentences = ["Each subject had an intercept of their own, so that all effects are within subject."]
         if self.found.runs is not None and about.unit == "trial":
@@ -133,21 +139,30 @@ class RepeatedMeasures:
         whole = replace(self.whole, about=about, steps=steps, notes=self.whole.notes + self._between_notes())
         return People(whole, samples, failed, self.participants)
 
-    def _own_series(self, rows: Array) -> list[Series]:
+    def _own_series(self, rows: Array) -> tuple[list[Series], Array]:
+        """With the complete rows that they hold, one after another. A session that cannot be fitted is left out."""
+        each = {label: self._one_session(own) for label, own in self.sessions_of(rows).items()}
+        each = {label: (runs, own) for label, (runs, own) in each.items() if not _why_unusable(runs)}
+        if not each:
+            return ([], rows) if self.sessions_of(rows) else self._one_session(rows)
+        series = [
+            replace(run, name=f"ses-{label}" + f"_{run.name}" * (len(runs) > 1), session=label)
+            for label, (runs, _) in each.items()
+            for run in runs
+        ]
+        return series, np.concatenate([own for _, own in each.values()])
+
+    def _one_session(self, rows: Array) -> tuple[list[Series], Array]:
         """Runs of trials are too short to be fitted apart, so each only gets its own intercept."""
         found = self.found
-        runs = self.runs_of(found, rows)
-        if found.runs is None or runs[0].tr:
-            return runs
-        intercepts = _indicators(found.runs[rows[found.complete[rows]]], "run")
-        return [replace(runs[0], nuisance=runs[0].nuisance + intercepts)]
-
-    def _in_order_of(self, runs: list[Series], rows: Array) -> Array:
-        """A person's rows, run after run."""
-        if len(runs) == 1:
-            return rows
-        places = rows_by_label(np.asarray(self.found.runs)[rows])
-        return np.concatenate([rows[places[run.name]] for run in runs])
+        complete = rows[found.complete[rows]]
+        runs = self.runs_of(found, rows) if complete.size else []
+        if found.runs is None or not runs:
+            return runs, complete
+        if runs[0].tr:
+            places = rows_by_label(found.runs[complete])
+            return runs, np.concatenate([complete[places.get(run.name, [])] for run in runs])
+        return [replace(runs[0], nuisance=runs[0].nuisance + _indicators(found.runs[complete], "run"))], complete
 
     def _means(self, values: Array) -> Array:
         return np.array([values[rows].mean(axis=0) for rows in self._usable.values()])
@@ -178,6 +193,8 @@ class RepeatedMeasures:
         series = replace(
             series, nuisance=replace(found.covariates, values=means(found.covariates.values)), row_names=names
         )
+        if found.moderator:
+            series = replace(series, moderator=replace(found.moderator, terms=means(found.moderator.terms)))
         notes = [
             Note("level", "The treatment varies only between subjects, so their means are analysed, one row each.")
         ]
@@ -189,13 +206,28 @@ class RepeatedMeasures:
 
     def _pooled(self) -> Sample:
         found = self.found
-        people = {person: self._usable[person] for person in sorted(self._usable)}
-        in_order = [rows[np.argsort(found.treatment[rows], kind="stable")] for rows in people.values()]
-        within = partial(within_rows, groups=in_order)
+        in_order = {
+            person: rows[np.argsort(found.treatment[rows], kind="stable")]
+            for person, rows in sorted(self._usable.items())
+        }
+        # Each label of a moderator has an intercept of its own, so its people are taken apart.
+        blocks: dict[int, dict[str, Array]] = {}
+        for person, rows in in_order.items():
+            label = found.moderator.terms[rows[0]].argmax() if found.moderator and found.moderator.labels else 0
+            blocks.setdefault(int(label), {})[person] = rows
+
+        def within(values: Array) -> Array:
+            return np.concatenate([within_rows(values, list(people.values())) for people in blocks.values()])
+
         series = Series.plain(
             "all", within(found.treatment), within(found.mediators.values), within(found.outcome), None
         )
-        names = np.array(["all subjects", *(f"subject {person}" for person, rows in people.items() for _ in rows[1:])])
+        owners = [[person for person, rows in people.items() for _ in rows[1:]] for people in blocks.values()]
+        names = np.concatenate([["all subjects", *(f"subject {person}" for person in own)] for own in owners])
+        if found.moderator:
+            each = [found.moderator.terms[[in_order[person][0] for person in own]] for own in owners]
+            terms = np.vstack([row for own in each for row in (own.mean(axis=0), own)])
+            series = replace(series, moderator=replace(found.moderator, terms=terms))
         series = replace(
             series, nuisance=replace(found.covariates, values=within(found.covariates.values)), row_names=names
         )

@@ -1,6 +1,6 @@
 """The waist of the pipeline: what a reader of any kind of input gives to the analyses."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
@@ -8,6 +8,7 @@ import pandas as pd
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.participants import Participants
+from fmri_mediation.datasets.people_rows import Sessions
 from fmri_mediation.imaging.maps import Image
 from fmri_mediation.imaging.space import Space
 from fmri_mediation.readers.questions import Question
@@ -122,13 +123,17 @@ class People:
     failed : dict
         The cause, for each person who has no Sample.
     participants : function
-        Reads what is known of some of the people, by their names.
+        Reads what is known of some of the people, given their sessions by their names.
     """
 
     whole: Sample
     samples: dict[str, Sample]
     failed: dict[str, str]
-    participants: Callable[[list[str]], Participants]
+    participants: Callable[[Sessions], Participants]
+
+    def known(self, people: Iterable[str]) -> Participants:
+        labels = {person: [run.session for run in self.samples[person].series] for person in people}
+        return self.participants({person: list(filter(None, dict.fromkeys(own))) for person, own in labels.items()})
 
 
 def whole_of(data: Sample | People) -> Sample:

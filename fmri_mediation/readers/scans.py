@@ -196,7 +196,7 @@ class ScanReader:
             self.identity(question),
             about,
             replace(signals.mediators, table=table),
-            series,
+            [replace(each, session=run.session) for each, run in zip(series, runs, strict=True)],
             [*self._steps(runs), *design_steps, outcome_step(about), *signals.steps],
             timing_notes + self._notes(question) + signals.notes,
             lag_tables | design.tables(runs),
@@ -304,5 +304,13 @@ def _as_asked(scans: Scans, settings: Settings) -> Scans:
 
 
 def _scan_facts(run: Run) -> ScanFacts:
-    confounds = list(run.confounds.regressors.names)
-    return ScanFacts(name=run.name, frames=run.frames, tr=run.tr, start=run.start, confounds=confounds)
+    moved = run.confounds.displacement
+    return ScanFacts(
+        name=run.name,
+        frames=run.frames,
+        tr=run.tr,
+        start=run.start,
+        confounds=list(run.confounds.regressors.names),
+        session=run.session,
+        displacement=None if moved is None else float(np.nanmean(moved)),
+    )

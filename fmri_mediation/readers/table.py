@@ -11,13 +11,23 @@ from fmri_mediation.arrays import Array, covariate_basis, digest, ratio, remove
 from fmri_mediation.clock import Clock
 from fmri_mediation.datasets.coding import treatment_names
 from fmri_mediation.datasets.copies import COPY, without_copies
-from fmri_mediation.datasets.observations import DEFAULT_TR, MISSING, Observations, read_observations, rows_by_label
-from fmri_mediation.datasets.participants import Participants, participants_in, traits_of_rows
+from fmri_mediation.datasets.observations import (
+    DEFAULT_TR,
+    MISSING,
+    RELATIVE,
+    Observations,
+    read_observations,
+    rows_by_label,
+)
+from fmri_mediation.datasets.participants import Participants, compared_columns, participants_of, people_in
+from fmri_mediation.datasets.people_rows import SESSION_COLUMNS, PeopleTable, Sessions, session_label
 from fmri_mediation.datasets.row_images import blank_volumes, open_row_images
+from fmri_mediation.datasets.text import is_missing
 from fmri_mediation.errors import InputError, joined, listed, naming
 from fmri_mediation.execution.cache import Cache, file_stamp, stage_key
 from fmri_mediation.files import present
 from fmri_mediation.imaging.stacks import Bookmark, Stack
+from fmri_mediation.names import choose
 from fmri_mediation.parallel import thread_map
 from fmri_mediation.readers.images import ImageSignals, MelodicSearch
 from fmri_mediation.readers.questions import Question
@@ -42,6 +52,7 @@ _NEED_IMAGES = ("atlas", "melodic", "maps", "patterns", "components", "mask", "v
 _ABOUT_IMAGES = (*_NEED_IMAGES, "mni", "surfaces", "smoothing", "least_coverage", "radius", "permutations", "cluster_p")
 #: These mean nothing without --subject, and are then not recorded.
 _ABOUT_PEOPLE = ("participants", "test", "adjust", "family")
+_CAUSES = {COPY: " or repeated others", RELATIVE: " or were of a relative"}
 #: Rows are pointed out as a likely time series if neighbouring outcomes correlate this much, and beyond chance.
 _SERIAL_CORRELATION, _SERIAL_Z = 0.2, 3.5
 
@@ -71,7 +82,7 @@ class TableReader:
                 for series in everyone:
                     check_design(series)
         if self.people:
-            self.participants(list(self.people))
+            self.participants({person: list(self._sessions_of(rows)) for person, rows in self.people.items()})
         if self.images:
             self.signals = ImageSignals(self._stacks(), [], MelodicSearch(), None, settings, self.cache, clock)
 
@@ -136,22 +147,50 @@ class TableReader:
             settings["image_order"] = [inputs[str(image.path)][:12] + str(image.picks or "") for image in self.images]
         return Identity("fit", settings, inputs)
 
-    def participants(self, people: list[str]) -> Participants:
+    def participants(self, sessions: Sessions) -> Participants:
         """From --participants, or else from the table's own columns."""
-        if self.settings.participants:
-            return participants_in(self.settings.participants, people, self.settings)
-        return traits_of_rows(self.found.table, {person: self.people[person] for person in people}, self.settings)
+        settings = self.settings
+        if not (columns := compared_columns(settings)):
+            return Participants.unknown(len(sessions))
+        tables = [PeopleTable(self.found.table, {person: self.people[person] for person in sessions})]
+        if not settings.participants:
+            return participants_of(tables, sessions, settings)
+        listed_people = people_in(settings.participants, list(sessions), columns, settings)
+        found = participants_of([listed_people, *tables], sessions, settings)
+        return replace(found, notes=[*listed_people.table.notes, *found.notes])
+
+    @cached_property
+    def _sessions(self) -> Array | None:
+        """Each row's session, if the table has them and something that is compared changes with them."""
+        table, own = self.found.table, PeopleTable(self.found.table, self.people)
+        column = table.find(*SESSION_COLUMNS)
+        compared = [name for name in compared_columns(self.settings) if table.find(name) is not None]
+        if column is None or not any(map(own.varying, compared)):
+            return None
+        return np.array(list(map(session_label, table.labels(column))), dtype=object)
+
+    def _sessions_of(self, rows: Array) -> dict[str, Array]:
+        """The rows of each of a person's sessions."""
+        if self._sessions is None:
+            return {}
+        return {label: rows[own] for label, own in rows_by_label(self._sessions[rows]).items() if not is_missing(label)}
 
     def _signals(self) -> Signals:
         """The mediators, in the rows' order: the table's own columns, or what its images hold."""
         found = self.found
         if self.signals is None:
             names = list(found.mediators.names)
-            mediators = Mediators(names, pd.DataFrame(index=range(len(names))), np.zeros(len(names), dtype=bool))
-            facts = MediatorFacts(mediator_source="table", components_fingerprint=digest(sorted(names)))
+            measure, excluded = self.settings.measure, np.zeros(len(names), dtype=bool)
+            count = len(choose(self.settings.mediators, names, "--mediators") or names) if measure else len(names)
+            mediators = Mediators(names[:count], pd.DataFrame(index=range(count)), excluded, others=names[count:])
+            facts = MediatorFacts(
+                mediator_source="cohort" if measure else "table", components_fingerprint=digest(sorted(names))
+            )
             columns = found.mediators.values
             median = [global_signal(np.nan_to_num(columns), found.complete)] if self.settings.global_signal else []
-            steps = [mediators_step(len(names), "column", " of the table")]
+            steps = [mediators_step(count, "column", " of the table")]
+            if measure:
+                steps = [mediators_step(count, "region", f", each by the subject's own {measure} in the cohort")]
             return Signals(mediators, facts, [columns], None, None, median, steps, [])
         self.cache.keep_recalled()
         signals = self.signals.extract(None)
@@ -214,7 +253,7 @@ class TableReader:
         )
         return Description.of(data, treatment, OutcomeFacts(outcome=str(settings.outcome_column)), facts)
 
-    def _steps(self, about: Description, has_copies: bool) -> list[Step]:
+    def _steps(self, about: Description, causes: Array) -> list[Step]:
         steps = []
         if about.rows_left_out and not self.tr:
             steps.append(
@@ -222,7 +261,9 @@ class TableReader:
                     Stage.CLEANING,
                     "We left out ",
                     Count(noun="row", total=about.rows_left_out),
-                    " that lacked a value" + (" or repeated others." if has_copies else "."),
+                    " that lacked a value"
+                    + "".join(words for cause, words in _CAUSES.items() if cause in causes)
+                    + ".",
                 )
             )
         if self.settings.only:
@@ -244,10 +285,12 @@ class TableReader:
         if self.settings.screen and not self.tr:
             found = without_copies(found)
         about = self._described(found, signals.facts)
-        steps = self._steps(about, COPY in found.left_out_for) + signals.steps
+        steps = self._steps(about, found.left_out_for) + signals.steps
         whole = Sample(self.identity(question), about, signals.mediators, [], steps, found.notes + signals.notes)
         if self.people:
-            measures = RepeatedMeasures(whole, found, self.people, self.runs_of, self.voxels, self.participants)
+            measures = RepeatedMeasures(
+                whole, found, self.people, self._sessions_of, self.runs_of, self.voxels, self.participants
+            )
             return measures.samples(self.settings)
         series = self.runs_of(found, np.arange(len(found.table)))
         return replace(

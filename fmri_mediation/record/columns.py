@@ -61,6 +61,9 @@ _COLUMNS = {
     "p_b": Meaning("The two-sided p-value of b, uncorrected."),
     "q_a": Meaning("The least false discovery rate at which a differs from zero."),
     "q_b": Meaning("The least false discovery rate at which b differs from zero."),
+    "p_sessions": Meaning("The uncorrected p-value of any difference in ab between sessions."),
+    "session": Meaning("The session's label."),
+    "quantity": Meaning("a, b, ab, total, direct or indirect."),
     "p_alone": Meaning("The uncorrected p-value of ab_alone."),
     "p_fixed": Meaning("The uncorrected p-value of ab, with responses of one duration."),
     "p_lasting": Meaning("The uncorrected p-value of ab_lasting."),
@@ -151,7 +154,7 @@ _COLUMNS = {
     "same_sign": Meaning("The share of subjects whose ab has the sign of the mean."),
     "icc": Meaning("ICC(3,1) of ab between the two halves of the data. It is low when subjects differ little."),
     "mean": Meaning("The subject's mean of the mediator.", _AS_INPUT),
-    "term": Meaning("The tested column; for labels, the label that is compared with the alphabetically first."),
+    "term": Meaning("The tested column; for labels, the label that is compared with the reference."),
     "value": Meaning("The subject's value of that term; for a label, 1 or 0."),
     "difference": Meaning("The mean within-subject difference of ab: the first question less the second.", _SD),
     # Checks and power
@@ -239,16 +242,20 @@ def _by_level(level: str) -> dict[str, Meaning]:
     return tests | {"level": Meaning(level), "value": Meaning("The moderator's value at this level.", _AS_INPUT)}
 
 
+_LEVEL = Meaning("A moderator's level or a treatment's label; or difference or overall, which compare them.")
 #: Columns that mean something else in one table.
 _BY_TABLE = {
     "findings": _test_of("the estimate")
     | {
-        "quantity": Meaning("a, b, ab, total, direct or indirect."),
         "mediator": Meaning(
             "The mediator's name, or a hypothesis's label; n/a for a total, direct or indirect effect."
         ),
-        "level": Meaning("A moderator's level or a treatment's label; or difference or overall, which compare them."),
-        "term": Meaning("mean for the sample's or the cohort's value; else the tested column, whose slope this is."),
+        "level": _LEVEL,
+        "term": Meaning(
+            "mean for the sample's or the cohort's value; COL = LABEL for one label's own; COL: LABEL for its "
+            "difference from the reference; COL for a slope, or for any difference between labels; A * B for an "
+            "interaction; icc for the agreement between sessions or halves."
+        ),
         "p": Meaning("The uncorrected p-value, in the least favourable version of the model."),
         "q": Meaning("The least false discovery rate at which it is detected, among the rows of its question."),
         "detected": Meaning(f"q is {_PASSES}."),
@@ -294,7 +301,26 @@ _BY_TABLE = {
     },
     "design": {"treatment": Meaning("The treatment, before the nuisance terms are removed.", _AS_INPUT)},
     "checks": {"detected": Meaning("Whether this variant finds the pathway, at the result's false discovery rate.")},
-    "power": {"subjects": Meaning("The number of subjects.")},
+    "power": {
+        "subjects": Meaning("The number of subjects, over all groups."),
+        "term": Meaning(
+            "mean for the cohort's pathway; else the term of the findings whose difference is planned for."
+        ),
+        "ab_corrected": Meaning("The pilot's effect, corrected for the winner's curse.", _SD),
+    },
+    "people": {
+        "level": _LEVEL,
+        "estimate": Meaning("The subject's own value of the effect, in this session if one is named.", _SD),
+        "label": Meaning("Their label in the tested column."),
+        "group": Meaning("Their label in the column that it interacts with."),
+    },
+    "voxelwise_tests": {
+        "volume": Meaning("The term's volume in the voxelwise_test images, counted from 1."),
+        "voxels": Meaning("How many voxels pass the false discovery rate."),
+        "higher": Meaning("How many of those have a positive difference."),
+        "clusters": Meaning("How many clusters of ab are larger than chance allows."),
+        "q": Meaning("The least false discovery rate at which any voxel passes."),
+    },
     "voxelwise_clusters": {
         "q": Meaning("The least voxelwise false discovery rate in the cluster."),
         "peak_value": Meaning("ab at the cluster's peak, which is where it is largest in size.", _SD),

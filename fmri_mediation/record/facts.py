@@ -14,13 +14,15 @@ SharedSignal = Literal["whole brain", "regions", "removed", "unknown", "not aske
 
 
 class ScanFacts(Frozen):
-    """One run as it was read. ``start`` is the time of its first frame."""
+    """One run as it was read. ``start`` is the time of its first frame, and ``displacement`` the head's mean, in mm."""
 
     name: str
     frames: int
     tr: float
     start: float
     confounds: list[str]
+    session: str | None = None
+    displacement: float | None = None
 
 
 class DataFacts(Frozen):
@@ -90,7 +92,7 @@ class MediatorFacts(Frozen):
     """Subjects whose maps have one fingerprint have the same mediators. Series are matched by their names."""
 
     mediator_source: Literal[
-        "CanICA", "MELODIC", "atlas", "patterns", "learnt pattern", "region series", "table", "stored"
+        "CanICA", "MELODIC", "atlas", "patterns", "learnt pattern", "region series", "table", "stored", "cohort"
     ]
     components_fingerprint: str | None = None
     parcellation: str | None = None
@@ -100,7 +102,7 @@ class MediatorFacts(Frozen):
 
     @property
     def has_maps(self) -> bool:
-        return self.mediator_source not in ("region series", "table")
+        return self.mediator_source not in ("region series", "table", "cohort")
 
     @property
     def location(self) -> str:
@@ -129,6 +131,7 @@ class RunFacts(Frozen):
     shared: list[str] = []
     band: Band | None
     signal_hz: float | None
+    session: str | None = None
 
 
 class ModelFacts(Frozen):
@@ -162,6 +165,33 @@ class ModelFacts(Frozen):
     detectable: dict[str, float] = {}
     least_detected: dict[str, float] = {}
 
+    @property
+    def sessions(self) -> list[str]:
+        """The labels of one sample's sessions."""
+        return list(dict.fromkeys(run.session for run in self.runs if run.session))
+
+
+class TermFacts(Frozen):
+    """One of a cohort's terms beside the mean.
+
+    Attributes
+    ----------
+    role : str
+        One of those in ``record.findings``.
+    columns : list of str
+        The tested column, or the two that interact.
+    label, reference : str or None
+        For a label's own value, or its difference from the reference.
+    step : float or None
+        For a number with over two values: its standard deviation.
+    """
+
+    role: str
+    columns: list[str]
+    label: str | None = None
+    reference: str | None = None
+    step: float | None = None
+
 
 class CohortFacts(Frozen):
     """Who is in a cohort.
@@ -187,6 +217,7 @@ class CohortFacts(Frozen):
     weights: list[float] = []
     nuisance: list[str] = []
     outcome_margins: list[float] = []
+    terms: dict[str, TermFacts] = {}
 
 
 class VoxelwiseFacts(Frozen):

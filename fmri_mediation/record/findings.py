@@ -8,6 +8,10 @@ import pandas as pd
 
 FINDINGS = "findings"
 MEAN, DIFFERENCE, OVERALL = "mean", "difference", "overall"
+#: The roles of a cohort's terms beside the mean: one label's own value; a slope, or a difference from the reference;
+#: the test of any difference between labels; and the agreement between sessions or halves.
+OWN, SLOPE, ANY, ICC = "own", "slope", "any", "icc"
+COMPARING = (SLOPE, ANY)
 #: The levels at which a moderator that is a number is shown.
 OF_NUMBER = ("mean - SD", "mean", "mean + SD")
 
@@ -26,7 +30,7 @@ class TableView:
     kind: str
     keys: tuple[str, ...]
     columns: dict[str, dict[str, str]]
-    is_slope: bool = False
+    role: str = MEAN
 
 
 def _path(name: str) -> dict[str, str]:
@@ -46,6 +50,7 @@ _FURTHER = {
     "original ci_high": "original_ci_high",
     "lasting estimate": "ab_lasting",
     "lasting p": "p_lasting",
+    "sessions p": "p_sessions",
     "uncorrected estimate": "ab_uncorrected",
 }
 _GRADES = {"detected": "detected", "q": "q_pooled", "replicated": "confirmed"}
@@ -61,11 +66,11 @@ VIEWS = {
     "hypotheses": TableView("hypotheses", ("mediator",), {"ab": {"estimate": "estimate", **_INTERVAL, **_TEST}}),
     "labels": TableView("labels", ("mediator", "level"), {"ab": _AB} | _PATHS),
     "moderation": TableView("moderation", ("mediator", "level"), {"ab": _AB} | _PATHS),
-    "moderators": TableView("pathways", ("term", "mediator"), _SLOPES, is_slope=True),
+    "moderators": TableView("pathways", ("term", "mediator"), _SLOPES, role=SLOPE),
     "comparison": TableView(
         "comparison", ("mediator",), {"ab": {"estimate": "difference", **_INTERVAL, **_TEST, "subjects": "subjects"}}
     ),
-    "comparison_moderators": TableView("comparison", ("term", "mediator"), _SLOPES, is_slope=True),
+    "comparison_moderators": TableView("comparison", ("term", "mediator"), _SLOPES, role=SLOPE),
 }
 
 
@@ -77,7 +82,7 @@ def findings_table(rows: pd.DataFrame) -> pd.DataFrame:
 def as_view(name: str, rows: pd.DataFrame, is_network: bool = False) -> pd.DataFrame:
     """One of ``VIEWS``. It lacks the columns that these rows lack. In a network, every row also names its outcome."""
     view = VIEWS[name]
-    is_shown = (rows["kind"].to_numpy() == view.kind) & (rows["is_slope"].to_numpy() == view.is_slope)
+    is_shown = (rows["kind"].to_numpy() == view.kind) & (rows["role"].to_numpy() == view.role)
     places = {each: np.flatnonzero(is_shown & (rows["quantity"].to_numpy() == each)) for each in view.columns}
     leading = next(iter(places.values()))
     keys = list(dict.fromkeys([*view.keys, *(["outcome"] if is_network else [])]))

@@ -61,6 +61,14 @@ REFERENCES = {
         "Varoquaux G, et al. (2010). A group model for stable multi-subject ICA on fMRI datasets. NeuroImage 51, "
         "288–299."
     ),
+    "Pustejovsky & Tipton, 2018": (
+        "Pustejovsky JE, Tipton E (2018). Small-sample methods for cluster-robust variance estimation and hypothesis "
+        "testing in fixed effects models. Journal of Business & Economic Statistics 36, 672–683."
+    ),
+    "Shrout & Fleiss, 1979": (
+        "Shrout PE, Fleiss JL (1979). Intraclass correlations: uses in assessing rater reliability. Psychological "
+        "Bulletin 86, 420–428."
+    ),
     "Wang et al., 2017": (
         "Wang J, Zhao Q, Hastie T, Owen AB (2017). Confounder adjustment in multiple hypothesis testing. Annals of "
         "Statistics 45, 1863–1894."

@@ -8,6 +8,7 @@ import pandas as pd
 
 from fmri_mediation.errors import counted, listed
 from fmri_mediation.names import folded
+from fmri_mediation.report import difference_sentences
 from fmri_mediation.report.sections import checks, hypotheses, levels, network, sections_of, voxelwise
 from fmri_mediation.report.wording import chance, named, names_of, number, sizes_in, verb, with_interval
 from fmri_mediation.results.view import View
@@ -57,10 +58,16 @@ class Answer:
 def answer(view: View) -> Answer:
     of_sections = [remark for section in sections_of(view) for remark in section.remarks(view)]
     if view.is_network:
-        return Answer(verdict(view), network.entries(view), of_sections + _neighbours(view))
+        return Answer(
+            verdict(view), difference_sentences.details(view) + network.entries(view), of_sections + _neighbours(view)
+        )
     if view.leads_with_voxels and view.findings.empty:
-        return Answer(verdict(view), [], [*of_sections, f"As to independent components: {_count_of_pathways(view)}"])
-    pathways = [_pathway(view, row) for row in view.leading.itertuples()]
+        return Answer(
+            verdict(view),
+            difference_sentences.details(view),
+            [*of_sections, f"As to independent components: {_count_of_pathways(view)}"],
+        )
+    pathways = difference_sentences.details(view) + [_pathway(view, row) for row in view.leading.itertuples()]
     remarks = _as_probability(view) + _hidden_cause(view) + _meaning(view)
     if view.findings.empty:
         remarks += _what_was_missed(view)
@@ -76,7 +83,9 @@ def one_line(view: View) -> str:
 
 def verdict(view: View) -> str:
     is_in_doubt = view.record.shared_signal == "unknown" and len(view.findings)
-    return " ".join([_what_was_found(view), *([_SHARED_UNKNOWN] if is_in_doubt else [])])
+    return " ".join(
+        [*difference_sentences.verdict(view), _what_was_found(view), *([_SHARED_UNKNOWN] if is_in_doubt else [])]
+    )
 
 
 def _what_was_found(view: View) -> str:
@@ -256,6 +265,8 @@ def _halves_of_cohort(view: View) -> list[str]:
         return []
     is_clear = (halves["ci_low"] * lead["ab"] > 0) & (halves["ci_high"] * lead["ab"] > 0)
     judged = "replicates" if is_clear.all() else "is not clear in both halves of the data"
+    if lead.get("p_sessions", 1) <= ALPHA:
+        judged = f"differs between sessions ({chance('p', lead['p_sessions'])}), which is no replication"
     return [f"The pathway through {lead['mediator']} {judged}: ab is {sizes_in(view, halves)}."]
 
 

@@ -12,6 +12,7 @@ _MEDIATORS = {
     "patterns": "fixed pattern",
     "learnt pattern": "learnt pattern",
     "region series": "region",
+    "cohort": "region",
 }
 
 

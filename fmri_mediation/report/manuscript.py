@@ -11,6 +11,7 @@ import pandas as pd
 from fmri_mediation.errors import counted
 from fmri_mediation.record import layout
 from fmri_mediation.record.record import NAME
+from fmri_mediation.report import difference_sentences
 from fmri_mediation.report.heading import sample_size
 from fmri_mediation.report.wording import chance, named, number, sizes_in, span, verb, with_interval
 from fmri_mediation.results.ranking import MOST_SHOWN, pathway_p
@@ -67,8 +68,9 @@ def _told(row: Any) -> str:
 
 
 def results_paragraph(view: View) -> str:
-    """What ``check`` and further tests found is in the answer at the top of the page."""
-    sentences = [f"The results rest on {sample_size(view.record)}."]
+    """What ``check`` found is in the answer at the top of the page."""
+    sentences = [f"The results rest on {sample_size(view.record)}.", *difference_sentences.verdict(view)]
+    sentences += difference_sentences.details(view)
     totals = {row.path: _told(row) for row in summary(view).tail(len(TOTALS)).dropna(subset="estimate").itertuples()}
     if {"c", "c′"} <= totals.keys():
         sentences.append(

@@ -1,11 +1,12 @@
 """Numbers and names as a reader wants them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import pandas as pd
 
 from fmri_mediation.errors import joined, listed
+from fmri_mediation.record.findings import DIFFERENCE
 from fmri_mediation.results.view import View
 
 METHOD_NAMES = {
@@ -67,6 +68,22 @@ def named(row: Any) -> str:
     region = getattr(row, "region", None)
     is_numbered = row.mediator.startswith("IC") and row.mediator[2:].isdigit()
     return f"{row.mediator} ({region})" if is_numbered and isinstance(region, str) else str(row.mediator)
+
+
+def effect_name(row: Any, name: Callable[[str, str], str] = lambda text, _: text) -> str:
+    """A row of the findings, as in "b from V1 to V2". ``name`` may give a stand-in for a mediator or a level."""
+    mediator, outcome = (
+        name(each, "mediator") if isinstance(each, str) else None for each in (row.mediator, row.outcome)
+    )
+    if mediator is None:
+        words = f"the {row.quantity} effect on {outcome}"
+    elif outcome and row.is_pair:
+        words = f"{row.quantity} from {mediator} to {outcome}"
+    else:
+        words = f"{row.quantity} {'through' if row.quantity == 'ab' else 'of'} {mediator}"
+    if row.level == DIFFERENCE:
+        return f"the difference in {words}"
+    return f"{words} at {name(row.level, 'level')}" if isinstance(row.level, str) else words
 
 
 def in_words(half: str) -> str:

@@ -22,7 +22,7 @@ from fmri_mediation.record.notes import Note, StoredNote, apart
 from fmri_mediation.record.record import Addition, Record
 from fmri_mediation.record.steps import Stage, Step, step
 from fmri_mediation.results.provenance import damaged
-from fmri_mediation.results.ranking import pathway_p
+from fmri_mediation.results.ranking import MOST_SHOWN, pathway_p
 from fmri_mediation.settings.catalogue import recorded_defaults
 
 #: Format 1 kept no degrees of freedom. These are typical of one run's a and b.
@@ -76,7 +76,17 @@ def present_tables(record: Record, stored: Mapping[str, pd.DataFrame]) -> Mappin
     tables = dict(stored)
     if record.format_version == 1 and not record.is_group:
         tables |= {"estimates": _with_intervals(tables["estimates"]), "mediators": _graded(tables["mediators"])}
+    if "traits" in tables:
+        tables["people"] = _tested_people(record, tables)
     return tables | {FINDINGS: _findings(record, tables)}
+
+
+def _tested_people(record: Record, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    clearest = tables["moderators"].nsmallest(MOST_SHOWN, "p")[["term", "mediator"]]
+    own = tables["subjects"][["subject", "mediator", "ab"]].rename(columns={"ab": "estimate"})
+    blank = dict.fromkeys(["level", "session", "label", "group"])
+    people = clearest.merge(tables["traits"]).merge(own).assign(quantity="ab", outcome=record.outcome, **blank)
+    return people.astype(dict.fromkeys(blank, "str"))
 
 
 def _findings(record: Record, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:

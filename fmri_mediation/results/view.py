@@ -13,9 +13,11 @@ from fmri_mediation.errors import percent
 from fmri_mediation.imaging.maps import Image
 from fmri_mediation.names import choose
 from fmri_mediation.record import layout
-from fmri_mediation.record.findings import VIEWS
+from fmri_mediation.record.facts import TermFacts
+from fmri_mediation.record.findings import COMPARING, FINDINGS, SLOPE, VIEWS
 from fmri_mediation.record.record import Record
 from fmri_mediation.results import ranking
+from fmri_mediation.results.differences import without_repeats
 from fmri_mediation.results.scene import Layer, Scene
 from fmri_mediation.settings.options import HEADLINE
 
@@ -98,6 +100,21 @@ class View:
     @cached_property
     def findings(self) -> pd.DataFrame:
         return ranking.findings(self.mediators)
+
+    @cached_property
+    def all_findings(self) -> pd.DataFrame:
+        """The table of findings, with every effect that was tested."""
+        return self.table(FINDINGS).assign(is_pair=self.is_network)
+
+    @cached_property
+    def differences(self) -> dict[str, tuple[TermFacts, pd.DataFrame]]:
+        """For each term that compares people or sessions: what it is, and its findings."""
+        terms = self.record.terms
+        if not terms and self.has("moderators"):  # earlier records do not describe them
+            terms = {name: TermFacts(role=SLOPE, columns=[name]) for name in self.table("moderators")["term"].unique()}
+        compared = {name: facts for name, facts in terms.items() if facts.role in COMPARING}
+        rows = without_repeats(self.all_findings, self.is_network) if compared else pd.DataFrame()
+        return {name: (facts, rows[rows["term"] == name]) for name, facts in compared.items()}
 
     @cached_property
     def leading(self) -> pd.DataFrame:

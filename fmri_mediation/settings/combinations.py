@@ -11,9 +11,12 @@ NETWORK, PAPER, LEARN, LOGIT = "--outcome all", "--recipe paper", "--patterns le
 #: What only the data can tell.
 FRAMES, LABELS = "frames", "a treatment with three or more labels"
 FEW_ROWS, BETWEEN = "most people have too few rows", "the treatment varies only between people"
+COHORT = "a cohort as the table"
+CONTEXT = "A moderator that varies within people"
 
 _OWN_PATHWAY = (
-    "{other} needs each person's own pathway, but {one}. Drop it, or give one row a person without --subject."
+    "{other} needs each person's own pathway, but {one}. Drop it. To ask whether the pathway differs with a trait of "
+    "people, give that trait to --moderator."
 )
 _SOURCES = ["--atlas", "--maps", "--patterns", "--melodic"]
 
@@ -54,12 +57,18 @@ REFUSED = [
     (LEARN, [FEW_ROWS], "--patterns learn needs one image a person, or many trials of each with --subject."),
     (
         "--voxelwise",
-        ["--moderator", "--test", LOGIT, LABELS],
-        "--voxelwise maps the mean pathway of one comparison by linear regression, so it has no maps for {other}. Ask "
+        ["--moderator", LOGIT, LABELS],
+        "--voxelwise maps the pathway of one comparison by linear regression, so it has no maps for {other}. Ask "
         "for the two in separate calls; --only chooses two labels.",
     ),
-    (FEW_ROWS, ["--test", "--family", "--moderator"], _OWN_PATHWAY),
-    (BETWEEN, ["--test", "--family", "--moderator"], _OWN_PATHWAY),
+    (
+        COHORT,
+        ["--subject", "--run", "--images", "--test", "--adjust"],
+        "{other} has no use with {one}, which has one row a person. Traits go to --treatment, --moderator and "
+        "--covariates.",
+    ),
+    (FEW_ROWS, ["--test", "--family", CONTEXT], _OWN_PATHWAY),
+    (BETWEEN, ["--test", "--family", CONTEXT], _OWN_PATHWAY),
 ]
 
 

@@ -1,5 +1,6 @@
 """The arguments that only Python can give: DataFrames, images, and runs that lie in no folder."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,8 @@ from fmri_mediation.sources import InMemory, Source, is_frame, is_image
 
 #: What runs that lie in no folder are called, unless the caller says.
 _SUBJECT, _TASK = "01", "task"
+#: A run may be named after its session, as in BIDS.
+_IN_SESSION = re.compile("ses-[a-zA-Z0-9]+(_run-[a-zA-Z0-9]+)?")
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ def split_runs(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], tuple[Given
         subject = subject[0]
     rest |= {"subject": str(subject).removeprefix("sub-"), "task": str(rest.get("task") or _TASK)}
     for label in (rest["subject"], rest["task"], *runs):
-        if not label.isalnum():
+        if not label.isalnum() and not (label in runs and _IN_SESSION.fullmatch(label)):
             raise InputError(f"{label!r} cannot name one subject, task or run. Use only letters and digits.")
     given = tuple(
         GivenRun(

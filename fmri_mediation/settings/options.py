@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from fmri_mediation.names import folded
 from fmri_mediation.settings.kinds import (
     ANY_CASE,
     OR_AUTO,
@@ -29,7 +30,7 @@ from fmri_mediation.settings.objects import GivenRun
 from fmri_mediation.sources import InMemory, Source
 
 Recipe = Literal["calibrated", "paper"]
-#: The haemodynamic signal lies under this many Hz, and breathing above. ``pipelines/band_study.py`` tries others.
+#: The haemodynamic signal lies under this many Hz, and breathing above. ``pipelines/calibration`` tries others.
 SIGNAL_HZ = 0.15
 #: The false discovery rate that the field is used to, and that the studies in ``pipelines`` measure.
 FDR = 0.05
@@ -77,9 +78,14 @@ class QuestionOptions(_Group):
     ] = None
     outcome_column: Annotated[Text | None, Option("The column that holds the outcome.", "fit", name="outcome")] = None
     reference: Annotated[
-        Text | None,
-        Option("The treatment's label that the others are compared with. The default is the first by name.", "run fit"),
-    ] = None
+        Texts,
+        Option(
+            "The label that the others are compared with: the treatment's, or any column's as COL=LABEL. The default "
+            "is the first by name.",
+            "run fit group",
+            repeats=True,
+        ),
+    ] = ()
     moderator: Annotated[
         Text | None,
         Option(
@@ -154,6 +160,11 @@ class TableOptions(_Group):
         Text | None,
         Option("The column that names people. Rows are then their repeated measures.", "fit", True, name="subject"),
     ] = None
+    measure: Annotated[
+        Literal["a", "b", "ab"] | None,
+        ANY_CASE,
+        Option("If the table is a cohort: which of each person's effects are the mediators. The default is a.", "fit"),
+    ] = None
     ignore: Annotated[Texts, Option("Columns that are not mediators.", "fit")] = ()
     images: Annotated[
         TextsOrObjects,
@@ -176,7 +187,8 @@ class ValueOptions(_Group):
     """Rows and values"""
 
     only: Annotated[
-        Texts, Option("Analyse only the rows or trials with these values, each as COL=VALUE.", "run fit")
+        Texts,
+        Option("Analyse only the rows, trials or people with these values, each as COL=VALUE.", "run fit group"),
     ] = ()
     missing: Annotated[
         Texts, Option("What else means a missing value: a code such as 999, or COL=CODE.", "run fit group")
@@ -342,7 +354,15 @@ class CohortOptions(_Group):
             True,
         ),
     ] = None
-    test: Annotated[Texts, Option("Columns of that table to test each pathway against.", "fit group", True)] = ()
+    test: Annotated[
+        Texts,
+        Option(
+            "Columns of that table to test each effect against, or session and the columns of sessions.tsv. A*B adds "
+            "their interaction.",
+            "fit group",
+            True,
+        ),
+    ] = ()
     adjust: Annotated[Texts, Option("Columns to hold fixed in those tests.", "fit group", True)] = ()
     family: Annotated[Text | None, Option("The column that names families of relatives.", "fit group", True)] = None
     compare: Annotated[
@@ -455,6 +475,25 @@ class Settings(
     def follows_paper(self) -> bool:
         """The paper's recipe has no signal band, and leaves the outcome's own signal in the mediators."""
         return self.recipe == "paper"
+
+    @property
+    def tested_columns(self) -> list[str]:
+        return list(dict.fromkeys(name.strip() for each in self.test for name in each.split("*")))
+
+    def reference_of(self, column: str) -> str | None:
+        """The label that ``--reference`` gives a column."""
+        for each in self.reference:
+            name, label = self.split_reference(each)
+            if name and folded(name) == folded(column):
+                return label
+        return None
+
+    def split_reference(self, reference: str) -> tuple[str | None, str]:
+        """Its column and its label. One that names no column in use is the treatment's."""
+        name, equals, label = reference.partition("=")
+        in_use = [self.treatment, self.moderator, *self.covariates, *self.tested_columns, *self.adjust]
+        is_named = equals and folded(name) in map(folded, filter(None, in_use))
+        return (name, label.strip()) if is_named else (self.treatment, reference)
 
     def changed(self, **values: object) -> "Settings":
         """A copy with other values, which are taken as they are."""

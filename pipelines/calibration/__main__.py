@@ -6,6 +6,7 @@ import cyclopts
 import pandas as pd
 
 from pipelines.calibration import (
+    designs,
     frames,
     images,
     moderators,
@@ -27,6 +28,7 @@ TABLES = {
     "other_subjects": frames.OTHER_SUBJECTS,
     "many_mediators": frames.MANY_MEDIATORS,
     "people": frames.PEOPLE,
+    "designs": designs.CELLS,
     "network": network.CELLS,
     "moderators": moderators.CELLS,
     "trials": trials.CELLS,
@@ -41,6 +43,8 @@ ON_REAL_DATA = {
     "frame_rate": real.frame_rate,
     "named_alone": real.named_alone,
     "real_networks": real.networks,
+    "weakened": designs.weakened,
+    "twins": designs.twins,
     "planning": planning.table,
 }
 

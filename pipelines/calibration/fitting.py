@@ -56,9 +56,10 @@ def own_findings(
 
 
 def as_cohort(subjects: Sequence[tuple[Sample, FirstLevel]], extent: Extent = Extent.TESTS, **options: Any) -> Result:
+    """The subjects are numbered from zero."""
     results = {}
     for number, (sample, level) in enumerate(subjects):
-        result = estimate_subject(sample, level, with_halves=False)
+        result = estimate_subject(sample, level, with_halves=bool(level.sessions))
         results[str(number)] = replace(result, tables={**result.tables, **sample.tables})
     settings = load_settings("group", options | {"jobs": 1})
     return Result.of(combine(Members.of_results(results, settings), settings, Clock(), extent).result)

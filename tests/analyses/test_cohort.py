@@ -76,6 +76,7 @@ def test_supplied_maps_need_no_ica(data, tmp_path):
     assert load_results(out / "group").group.query("confirmed")["mediator"].tolist() == ["parcel001"]
 
 
+@pytest.mark.as_released
 def test_a_worker_killed_midway_changes_no_result(data, tmp_path):
     out, loopback = tmp_path / "out", {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:

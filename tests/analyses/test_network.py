@@ -100,14 +100,9 @@ def test_what_needs_one_outcome_says_so(subjects):
     assert fm.plot_network(subjects[0]).axes
 
 
-def test_light_enters_at_the_raphe_and_yellow_light_does_not(shared_data):
-    """Yellow light does not drive the raphe. Mice can see it, though, so the visual cortex is no null."""
+def test_yellow_light_enters_nowhere(shared_data):
+    """It does not drive the raphe, as blue light does in the manual's example."""
     mice = [path.name for path in (shared_data / "optogenetics").glob("sub-tph*")]
-    blue, yellow = (
-        fm.group(
-            fm.run(data=shared_data / "optogenetics", subject=mice, task=light, outcome="all", onset_shift=-3)
-        ).regions
-        for light in ("blue", "yellow")
-    )
-    assert blue["region"][blue["direct"].abs().idxmax()] == "DRN" != blue["region"][blue["total"].idxmax()]
+    subjects = fm.run(data=shared_data / "optogenetics", subject=mice, task="yellow", outcome="all", onset_shift=-3)
+    yellow = fm.group(subjects).regions
     assert (yellow["q_direct"] > 0.05).all()

@@ -145,7 +145,9 @@ def test_working_memory_from_region_series_to_the_group(working_memory):
     assert main["share"].item() > 0.85 and len(cohort.moderators) == 34
     assert all(result.frames.query("frame == 1")["censored"].any() for result in working_memory[:5])
     power = (
-        fm.power(cohort).power.query("runs == 2 and mediator == 'SupramarginalGyrus_R'").set_index("subjects")["power"]
+        fm.power(cohort)
+        .power.query("runs == 2 and term == 'mean' and mediator == 'SupramarginalGyrus_R'")
+        .set_index("subjects")["power"]
     )
     assert power[12] == pytest.approx(0.5, abs=0.15) and power[20] > 0.85
 

@@ -118,6 +118,7 @@ def test_a_full_disk_is_one_error_and_loses_nothing(job, out, most_bytes):
     assert contents(earlier.folder) == before and not list(out.glob(".cache/*.partial"))
 
 
+@pytest.mark.as_released
 def test_two_runs_at_once_leave_one_whole_result(job, out):
     processes = [start(*job, "--recipe", recipe, "--out", out) for recipe in ("paper", "calibrated")]
     outputs = [process.communicate()[0] for process in processes]
@@ -133,6 +134,7 @@ from pathlib import Path
 from fmri_mediation.record.identity import Identity
 from fmri_mediation.results.destination import Destination
 
+os.fsync = lambda _: None
 new, old, work = map(Path, sys.argv[1:4])
 for step in range(1000):
     root = work / str(step)

@@ -29,10 +29,10 @@ HYPOTHESES = [
 #: The planted signals end abruptly at a frequency, and yet have passed no filter.
 QUICK = {"band": (0, 0), "resamples": 0, "jobs": 1}
 #: Each cell's rows. Beside the kinds stand the other ways in which users meet them.
-CELLS = {kind: f"kind == '{kind}' and not is_slope and not is_network" for kind in KINDS} | {
-    "sum": "mediator.str.contains('sum') and not is_slope",
-    "chain": "mediator.str.contains('chain') and not is_slope",
-    "trait": "is_slope",
+CELLS = {kind: f"kind == '{kind}' and role == 'mean' and not is_network" for kind in KINDS} | {
+    "sum": "mediator.str.contains('sum') and role == 'mean'",
+    "chain": "mediator.str.contains('chain') and role == 'mean'",
+    "trait": "role == 'slope'",
     "network": "is_network",
 }
 NULL = "quantity == 'direct' or (quantity != 'a' and mediator.str.contains('^decoy|^bystander|^null'))"
@@ -89,6 +89,7 @@ def cohort_rows(data):
                 patch.setattr(f"fmri_mediation.analyses.cohort.{module}.corrected", spy)
             # A cohort takes nothing from its subjects' own tests, which would take most of the time.
             patch.setattr(pipeline, "analyse_subject", lambda sample, level, _: estimate_subject(sample, level))
+            patch.setattr("fmri_mediation.analyses.cohort.combine._fit_lasso", lambda *_: None)
             fm.group(fm.run(**everyone, **question(artefact)), compare=["one", "two"], hypothesis=HYPOTHESES, **people)
             if (artefact.name, "network") not in CANNOT_MEET:
                 fm.group(fm.run(**everyone, contrast="b_high-a_low", outcome="all"), **people)

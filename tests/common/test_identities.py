@@ -15,7 +15,7 @@ NUMBERS = ["estimate", "se", "ci_low", "ci_high", "p"]
 
 
 def numbers(result, condition):
-    rows = result.findings.query(condition).fillna({"mediator": ""})
+    rows = result.findings.query(f"term == 'mean' and ({condition})").fillna({"mediator": ""})
     assert len(rows) and rows["p"].notna().all()
     return rows.set_index(["quantity", "mediator"])[NUMBERS].sort_index()
 

@@ -14,7 +14,7 @@ from fmri_mediation.datasets.bids.removed import read_outliers
 from fmri_mediation.datasets.confounds import MOTION, read_confounds
 from fmri_mediation.datasets.events import read_events
 from fmri_mediation.datasets.observations import read_observations
-from fmri_mediation.datasets.participants import participants_in
+from fmri_mediation.datasets.participants import participants_of, people_in
 from fmri_mediation.datasets.regions import read_region_series
 from fmri_mediation.datasets.text import read_numbers, read_table
 from fmri_mediation.settings import load_settings
@@ -104,8 +104,9 @@ def test_participants(tmp_path_factory, form, words, gaps, order):
     cells, expected = with_gaps(VALUES[:, 0], gaps)
     ids = [f"sub-{row:02d}" for row in range(ROWS)]
     path = written(tmp_path_factory, form, {"participant_id": ids, "remark": words, "age": cells})
-    people = participants_in(path, [f"{row:02d}" for row in order], load_settings("group", {"test": "age"}))
-    np.testing.assert_array_equal(people.tested[0].values[:, 0], expected[order])
+    sessions, settings = {f"{row:02d}": [] for row in order}, load_settings("group", {"test": "age"})
+    people = participants_of([people_in(path, list(sessions), ["age"], settings)], sessions, settings)
+    np.testing.assert_array_equal(people.tested[0][0].terms.values[:, 0], expected[order])
 
 
 @given(FORMS, st.lists(st.integers(0, 1), min_size=ROWS, max_size=ROWS))

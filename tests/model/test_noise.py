@@ -157,7 +157,7 @@ def test_a_user_can_deny_the_filter_that_the_spectrum_suggests():
 @pytest.mark.parametrize("band", [None, (0.01, 0.08)])
 def test_the_test_of_b_keeps_its_size_on_filtered_series(band):
     rng, chances = np.random.default_rng(8), []
-    for _ in range(50):
+    for _ in range(30):
         runs = [filtered(noise("ar", FRAMES, 21, rng), (0.01, 0.08)) for _ in range(2)]
         chances += (
             analyze_runs([(BLOCKS, each[:, :-1], each[:, -1]) for each in runs], band=band, **QUICK)

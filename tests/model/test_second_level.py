@@ -5,7 +5,8 @@ from scipy import stats
 from statsmodels.stats import multivariate
 
 from fmri_mediation.estimate import Estimate
-from fmri_mediation.model.second_level import Term, between_halves, weights_of
+from fmri_mediation.model.reliability import between_halves, reliability
+from fmri_mediation.model.second_level import Term, weights_of
 from fmri_mediation.model.share import shares
 
 
@@ -89,4 +90,19 @@ def test_the_icc_is_that_of_an_analysis_of_variance_of_the_halves():
     halves = np.random.default_rng(0).standard_normal((5, 3)) @ [[1, 1], [1, 0], [0, 1]] + [0, 3]
     between = 2 * halves.mean(axis=1).var(ddof=1)
     error = np.sum((halves - halves.mean(axis=0) - halves.mean(axis=1, keepdims=True) + halves.mean()) ** 2) / 4
-    assert between_halves(halves.T[:, None])[1] == pytest.approx((between - error) / (between + error))
+    assert between_halves(*halves.T[:, None]).icc == pytest.approx((between - error) / (between + error))
+
+
+def test_the_icc_and_its_interval_are_those_of_shrout_and_fleiss():
+    """Their table 2, with the interval that R's psych gives."""
+    ratings = np.array([[9, 2, 5, 8], [6, 1, 3, 2], [8, 4, 6, 8], [7, 1, 2, 6], [10, 5, 6, 9], [6, 2, 4, 7]], float)
+    found = reliability(ratings.reshape(1, -1), *np.divmod(np.arange(24), 4))
+    assert np.ravel([found.icc, found.low, found.high]) == pytest.approx([0.71, 0.34, 0.95], abs=0.005)
+
+
+def test_any_difference_among_groups_of_unequal_size_and_noise_keeps_its_error_rate():
+    group = np.repeat([0, 1, 2], [8, 16, 40])
+    values = np.random.default_rng(6).standard_normal((4000, 1, group.size)) * np.array([2, 1, 0.5])[group]
+    design = np.column_stack([np.ones(group.size), group == 1, group == 2])
+    p = Term("site", design, np.arange(group.size), np.ones(group.size), tested=2).estimate(values).joint_p
+    assert 0.035 < np.mean(p <= 0.05) < 0.065

@@ -49,7 +49,7 @@ def test_scanner_noise_does_not_shrink_b_and_breathing_makes_none():
     assert mean_pathway(long_runs) == pytest.approx(0.4, rel=0.12)
     ours, everywhere = (analyze_runs(long_runs(1), signal_hz=top, **QUICK).mediators for top in (0.15, 0))
     assert everywhere["ab_original"][0] < 0.4 / 2
-    assert ours["detected"].tolist() == [True, False, False, False] and everywhere["detected"][1:].any()
+    assert ours["detected"].tolist() == [True, False, False, False] and everywhere["p_b"][1:].min() < 0.01
 
 
 def test_the_frame_rate_does_not_change_the_pathway():

@@ -8,7 +8,7 @@ from fmri_mediation.datasets.images import ImageFile
 from fmri_mediation.imaging.space import Volume
 from fmri_mediation.model.second_level import Term
 from fmri_mediation.model.voxelwise.clusters import Clustering
-from fmri_mediation.model.voxelwise.maps import ClusterTest, between_people, within_people
+from fmri_mediation.model.voxelwise.maps import ClusterTest, PeoplesVoxels, between_people, within_people
 from fmri_mediation.model.voxelwise.paths import voxel_paths
 from fmri_mediation.series import Series
 from tests.oracle import reduced
@@ -54,7 +54,7 @@ def test_within_people_the_mean_product_is_tested(a, b):
     for _ in range(15):
         people = [sample(rng, 30, a, b)[-1] for _ in range(12)]
         mean = Term.mean(families=np.arange(12), weights=np.ones(12))
-        maps, clusters = within_people(people, np.ones((2, 12)), mean, cluster_test(rng))
+        maps, clusters = within_people(PeoplesVoxels.of(people, np.ones((2, 12)), np.ones(12)), mean, cluster_test(rng))
         found.append((clusters.p <= 0.05).any())
     products = [each.a.value * each.b.value for each in people]
     np.testing.assert_allclose(maps.chances["ab"], stats.ttest_1samp(products, 0).pvalue, atol=1e-9)

@@ -13,6 +13,8 @@ from playwright.sync_api import expect, sync_playwright
 
 import fmri_mediation as fm
 from fmri_mediation.record.columns import UNDESCRIBED
+from fmri_mediation.report import drawing
+from fmri_mediation.report.figures.sheet import WIDTH
 from tests import trees
 from tests.report import pages
 from tests.report.firefox import in_firefox
@@ -51,7 +53,7 @@ def visit(browser):
             > 0
         )
         page.evaluate("document.querySelectorAll('details.section').forEach(section => section.open = true)")
-        assert all(width == 2160 and alt > 20 for width, alt in images)
+        assert all(width == round(WIDTH * drawing._DPI) and alt > 20 for width, alt in images)
         return page
 
     yield go

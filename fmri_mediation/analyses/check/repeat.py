@@ -14,7 +14,7 @@ from fmri_mediation.analyses.freshness import changed_inputs
 from fmri_mediation.analyses.pipeline import analyse, combine_people, read_question
 from fmri_mediation.analyses.subject import estimate_subject, first_level_of
 from fmri_mediation.clock import Clock
-from fmri_mediation.datasets.participants import Participants, participants_in
+from fmri_mediation.datasets.participants import Participants, participants_of, people_in
 from fmri_mediation.datasets.tree import Tree
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.execution.cache import Cache
@@ -251,4 +251,5 @@ class Repeater:
         if not settings.family:
             return Participants.unknown(len(subjects))
         # Formats before 4 do not list the families. Their last input is the table that does.
-        return participants_in(Path(next(reversed(self.record.inputs))), subjects, settings)
+        table = people_in(Path(next(reversed(self.record.inputs))), subjects, [settings.family], settings)
+        return participants_of([table], {subject: [] for subject in subjects}, settings)

@@ -1,6 +1,5 @@
 """A cohort's result: its findings, how its people differ, and its Pathway Lasso."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from itertools import compress
@@ -12,11 +11,13 @@ from fmri_mediation.analyses.cohort.estimates import gather, mean_replicability
 from fmri_mediation.analyses.cohort.members import Members, fullest
 from fmri_mediation.analyses.cohort.people import OwnPathways
 from fmri_mediation.analyses.cohort.recording import cohort_record, shared_images
+from fmri_mediation.analyses.cohort.terms import questions_of, refuse_untested, without_changing
+from fmri_mediation.analyses.cohort.tested_people import tested_people
 from fmri_mediation.analyses.findings import Asked, Output, all_rows, common_tables, network_tables
 from fmri_mediation.analyses.hypotheses import parse_hypotheses
 from fmri_mediation.clock import Clock
 from fmri_mediation.design.lag import cohort_lag_notes
-from fmri_mediation.errors import InputError, joined, listed, percent
+from fmri_mediation.errors import InputError, joined, listed
 from fmri_mediation.model.cohort import Cohort, Version
 from fmri_mediation.model.findings import corrected
 from fmri_mediation.model.lasso import cohort as lasso
@@ -26,7 +27,6 @@ from fmri_mediation.model.sentences import DIRECT_EFFECTS, cohort_sentences
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.record.notes import Note
 from fmri_mediation.results.data import ResultData
-from fmri_mediation.screening.influence import tamed
 from fmri_mediation.screening.runs import LEAST_SUBJECTS
 from fmri_mediation.settings import Settings
 from fmri_mediation.settings.combinations import NETWORK, refuse_combinations
@@ -69,14 +69,16 @@ def combine(members: Members, settings: Settings, clock: Clock, extent: Extent =
         names = described.index.tolist()
         output.notes += _gap_notes(cohort, members, names) + _lag_notes(members)
         with clock.stage("model", "Testing each pathway over subjects"):
-            terms = _terms(cohort, members, settings, output)
+            questions = questions_of(members, cohort.weights, extent == Extent.FULL, settings, output)
+            terms = questions.asked
             hypotheses = parse_hypotheses(settings.hypothesis or first.record.settings.get("hypothesis") or (), names)
-            asked = Asked(about, described, hypotheses, settings.fdr, terms)
-            rows = corrected(all_rows(cohort, asked, output), settings.fdr)
-            _refuse_untested(rows, terms)
+            asked = Asked(about, described, hypotheses, settings.fdr, terms + questions.unasked)
+            rows = corrected(without_changing(all_rows(cohort, asked, output)), settings.fdr)
+            refuse_untested(rows, questions)
+            output.tables |= tested_people(cohort, rows, questions, hypotheses)
             output.tables |= common_tables(rows, asked, _moderator_values(members))
             if about.is_network:
-                _add_network(rows, cohort, described, output)
+                _add_network(rows, cohort, described, list(members.results), output)
             else:
                 own = OwnPathways(cohort, terms[0], list(members.results), names)
                 own.add_tables(rows, _half_names(members), extent >= Extent.SHARES, settings.jobs, output)
@@ -88,6 +90,7 @@ def combine(members: Members, settings: Settings, clock: Clock, extent: Extent =
             with clock.stage("lasso", "Pathway Lasso for the cohort"):
                 _fit_lasso(cohort, members, settings.jobs, output)
     record = cohort_record(members, first.record, cohort, len(names), output.steps, output.notes)
+    record = record.model_copy(update={"terms": questions.facts})
     return Combined(ResultData(record, output.tables, shared_images(members, first)), cohort, terms)
 
 
@@ -131,55 +134,20 @@ def _lag_notes(members: Members) -> list[Note]:
     return cohort_lag_notes(np.array(each), shift) if len(each) >= LEAST_SUBJECTS else []
 
 
-def _terms(cohort: Cohort, members: Members, settings: Settings, output: Output) -> list[Term]:
-    """The mean; and each tested column on its own, given the adjusted ones."""
-    people = members.people
-    mean = Term.mean(people.families, cohort.weights)
-    if not people.tested:
-        return [mean]
-    subjects = [f"subject {subject}" for subject in members.results]
-    columns = (*people.tested, people.adjusted)
-    *tested, adjusted = (tamed(each, subjects, output.notes) if settings.screen else each for each in columns)
-    traits = [
-        pd.DataFrame({"subject": list(members.results), "term": name, "value": values})
-        for each in tested
-        for name, values in zip(each.names, each.values.T, strict=True)
-    ]
-    output.tables["traits"] = pd.concat(traits, ignore_index=True)
-    in_turn = " in turn" if len(settings.test) > 1 else ""
-    given = f", adjusting for {joined(settings.adjust)}" if settings.adjust else ""
-    output.sentences.append(
-        f"Each effect was regressed on {joined(settings.test)}{in_turn}{given}, with the same errors and a false "
-        f"discovery rate of {percent(settings.fdr)} over all those tests of one quantity."
-    )
-    return [mean, *(term for each in tested for term in mean.slopes(each, adjusted))]
-
-
-def _refuse_untested(rows: pd.DataFrame, terms: Sequence[Term]) -> None:
-    tested = rows.query("kind == 'pathways' and quantity == 'ab'").dropna(subset="p")
-    if tested.empty:
-        raise InputError(
-            "No mediator has an estimate in three subjects or more. Check that they share their mediators."
-        )
-    for term in terms[1:]:
-        if term.name not in set(tested.loc[tested["is_slope"], "term"]):
-            count = np.isfinite(term.design).all(axis=1).sum()
-            raise InputError(
-                f"{term.name} cannot be tested: {count} subjects have every value, and among them it is constant, "
-                "differs in only one subject or family, repeats an adjusted column, or leaves too few degrees of "
-                "freedom. Drop it, or adjust for less."
-            )
-
-
 def _moderator_values(members: Members) -> list[float]:
     """A number's mean value at each of its levels."""
     each = [result.record.moderator_values for result in members.results.values() if result.record.moderator_values]
     return np.mean(each, axis=0).tolist() if each else []
 
 
-def _add_network(rows: pd.DataFrame, cohort: Cohort, described: pd.DataFrame, output: Output) -> None:
+def _add_network(
+    rows: pd.DataFrame, cohort: Cohort, described: pd.DataFrame, subjects: list[str], output: Output
+) -> None:
     described = described.assign(unit=pd.Series(cohort.unit[1:], cohort.mediators))
     output.tables |= network_tables(rows, described.reset_index(), cohort.neighbours)
+    index = pd.MultiIndex.from_product([subjects, cohort.mediators], names=["subject", "mediator"])
+    own = {"a": cohort.own_a.value.T.ravel(), "a_se": cohort.own_a.se.T.ravel()}
+    output.tables["subjects"] = pd.DataFrame(own, index).reset_index()
     output.sentences.append(DIRECT_EFFECTS)
 
 

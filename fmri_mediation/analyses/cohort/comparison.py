@@ -62,7 +62,11 @@ def with_comparison(groups: dict[str | None, Combined], names: tuple[str, ...]) 
 def _shared_b_notes(first: Combined, second: Combined) -> list[Note]:
     """Two contrasts in the same frames have nearly one b, as b is fitted to what the task leaves."""
     one, two = first.result.record, second.result.record
-    if one.outcome != two.outcome or one.unit != "frame":
+    if (
+        one.outcome != two.outcome
+        or one.unit != "frame"
+        or one.subject_settings.get("runs") != two.subject_settings.get("runs")
+    ):
         return []
     text = (
         "Both questions take b from the same frames. So the comparison is of little but a. To ask whether b differs "

@@ -1,7 +1,7 @@
 """The subjects of a cohort: who they are, and that they all answer one question."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -9,17 +9,21 @@ from typing import Any
 import numpy as np
 
 from fmri_mediation.arrays import digest
-from fmri_mediation.datasets.participants import Participants, participants_in
+from fmri_mediation.datasets.participants import Participants, compared_columns, participants_of, people_in
+from fmri_mediation.datasets.people_rows import PeopleTable, Sessions, read_sessions, sessions_files
 from fmri_mediation.errors import InputError, joined, listed
 from fmri_mediation.files import checksum
+from fmri_mediation.names import folded
 from fmri_mediation.record.facts import Description
 from fmri_mediation.record.identity import Identity, comparable
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.record import Record
 from fmri_mediation.record.steps import Step
 from fmri_mediation.results.data import ResultData
+from fmri_mediation.series import SESSION
 from fmri_mediation.settings import Settings
 from fmri_mediation.settings.catalogue import recorded, recorded_defaults
+from fmri_mediation.sources import Source
 
 #: Subjects may differ in these settings. Any other recorded setting changes the question, including any new one.
 _MAY_DIFFER = (
@@ -58,10 +62,12 @@ class Members:
             str(each.folder or label): digest(sorted(each.record.inputs.values())) for label, each in results.items()
         }
         people = Participants.unknown(len(results))
-        if settings.test or settings.adjust or settings.family:
-            table = settings.participants or _own_participants(first)
-            people = participants_in(table, list(results), settings)
-            inputs[str(table)] = checksum(table)
+        if columns := compared_columns(settings):
+            sessions = {label: each.record.sessions for label, each in results.items()}
+            tables, sources = _tables_of(first, sessions, columns, settings)
+            people = participants_of(tables, sessions, settings)
+            people = replace(people, notes=[*(note for each in tables for note in each.table.notes), *people.notes])
+            inputs |= {str(source): checksum(source) for source in sources}
         question = {name: first.settings.get(name) for name in _QUESTION}
         own = {
             "title": f"{len(results)} subjects, task {first.task}" if first.task else f"{len(results)} subjects",
@@ -77,15 +83,40 @@ def fullest(results: Mapping[str, ResultData]) -> ResultData:
     return max(results.values(), key=lambda result: result.record.mediators)
 
 
-def _own_participants(record: Record) -> Path:
-    """The data set's participants.tsv."""
-    folders = [Path(record.settings[name]) for name in ("data", "raw") if record.settings.get(name)]
-    folders += [parent.parent for folder in folders for parent in folder.parents if parent.name == "derivatives"]
+def _data_folders(settings: dict[str, Any]) -> list[Path]:
+    folders = [Path(settings[name]) for name in ("data", "raw") if settings.get(name)]
+    return folders + [parent.parent for folder in folders for parent in folder.parents if parent.name == "derivatives"]
+
+
+def own_participants(settings: dict[str, Any]) -> Path:
+    """The participants.tsv of the data set that a subject's recorded settings name."""
+    folders = _data_folders(settings)
     for folder in folders:
         if (folder / "participants.tsv").is_file():
             return folder / "participants.tsv"
     sought = f"There is no participants.tsv in {listed(folders)}." if folders else "These results name no data set."
-    raise InputError(f"--test and --family need a table of subjects. {sought} Give --participants.")
+    raise InputError(f"The subjects' traits must come from a table of them. {sought} Give --participants.")
+
+
+def _tables_of(
+    first: Record, sessions: Sessions, columns: list[str], settings: Settings
+) -> tuple[list[PeopleTable], list[Source]]:
+    """Those that are needed for these columns, and their files. The participants come before the sessions."""
+    tables: list[PeopleTable] = []
+    sources: list[Source] = []
+    if any(sessions.values()):
+        columns = [name for name in columns if folded(name) != SESSION]
+        paths = sessions_files(_data_folders(first.settings), list(sessions)) if columns else []
+        table = read_sessions(paths) if paths else None
+        if table and any(table.find(name) is not None for name in columns):
+            tables, sources = [people_in(table, list(sessions), columns, settings)], list(paths)
+            columns = [name for name in columns if settings.participants or table.find(name) is None]
+    elif SESSION in map(folded, columns) and not settings.participants:
+        raise InputError("These results have no sessions. Name the runs' folders and files ses-1, ses-2, as BIDS does.")
+    if not columns:
+        return tables, sources
+    source = settings.participants or own_participants(first.settings)
+    return [people_in(source, list(sessions), columns, settings), *tables], [*sources, source]
 
 
 def _question(record: Record) -> dict[str, Any]:

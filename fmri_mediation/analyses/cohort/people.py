@@ -14,7 +14,8 @@ from fmri_mediation.model.detection import confounding_strength
 from fmri_mediation.model.effects import Effect, Scope, a_b_and_ab, totals
 from fmri_mediation.model.findings import each_alone, stacked
 from fmri_mediation.model.paths import MAIN
-from fmri_mediation.model.second_level import Term, between_halves
+from fmri_mediation.model.reliability import between_halves
+from fmri_mediation.model.second_level import Term
 from fmri_mediation.model.sentences import HIDDEN_CAUSE
 from fmri_mediation.model.share import SMALLEST_PATH, Shares, shares
 from fmri_mediation.model.testing import fit, own_values
@@ -64,7 +65,7 @@ class OwnPathways:
             table = table.assign(**self._descriptions(table), **each_alone(self.cohort, self.mean))
             output.tables["totals"]["sd"] = [self._between_halves(effect)[0][0] for effect in totals(self.scope)]
         if "ab_lasting" in table:
-            table["p_fixed"] = rows.query("kind == 'pathways' and quantity == 'ab' and not is_slope")[
+            table["p_fixed"] = rows.query("kind == 'pathways' and quantity == 'ab' and role == 'mean'")[
                 "unguarded p"
             ].to_numpy()
         if table["confounding_r2"].notna().any():
@@ -92,7 +93,8 @@ class OwnPathways:
     def _between_halves(self, effect: Effect) -> tuple[Array, Array]:
         if not self.halves:
             return np.full(effect.mediators.size, np.nan), np.full(effect.mediators.size, np.nan)
-        return between_halves(np.array([own_values(effect, half)[:, 0] for half in self.halves]))
+        found = between_halves(*(own_values(effect, half)[:, 0] for half in self.halves))
+        return found.spread, found.icc
 
     def _subjects(self, probability: Array) -> pd.DataFrame:
         each = self.values | {"a_se": self.a.se, "b_se": self.b.se, "probability": probability}

@@ -13,11 +13,13 @@ from fmri_mediation.model.huber import huber
 from fmri_mediation.model.paths import UNCORRECTED, Paths, Values
 from fmri_mediation.model.second_level import Term
 from fmri_mediation.model.slopes import simple_slopes
+from fmri_mediation.model.spreads import Spreads
 from fmri_mediation.model.testing import test as test_effect
 from fmri_mediation.model.units import common_unit
 from fmri_mediation.model.voxelwise.clusters import Clustering
 from fmri_mediation.model.voxelwise.paths import Regressors, VoxelPaths
 from fmri_mediation.parallel import chunks, thread_map
+from fmri_mediation.record.findings import COMPARING
 from fmri_mediation.series import Series
 
 _PERMUTATIONS_AT_ONCE = 50
@@ -137,34 +139,54 @@ def between_people(
     return maps, test.clusters((maps.chances["ab"] < test.threshold) * maps.effects["ab"], largest)
 
 
-def within_people(each_person: list[VoxelPaths], scales: Array, term: Term, test: ClusterTest) -> tuple[Maps, Clusters]:
-    """Trials within people, tested as any cohort is. A voxel needs half of them.
+@dataclass(frozen=True)
+class PeoplesVoxels:
+    """Each person's paths through each voxel, in one unit. A voxel needs half of the people."""
 
-    ``scales`` holds each person's unit of the treatment and of the outcome in the cohort's, shape (2, people).
+    paths: Paths
+    spreads: Spreads
+    unit: Array
+
+    @classmethod
+    def of(cls, each_person: list[VoxelPaths], scales: Array, outcome_spreads: Array) -> "PeoplesVoxels":
+        """``scales`` has two rows: each person's unit of the treatment, and of the outcome, in the cohort's."""
+        spreads = np.array([paths.unit for paths in each_person])
+        unit, divisors = common_unit(spreads)
+        of_voxels = np.where(np.isfinite(spreads).mean(axis=0) >= 0.5, spreads / divisors, np.nan).T
+        a = np.transpose([paths.a.value for paths in each_person]) * of_voxels / scales[0]
+        b = np.transpose([paths.b.value for paths in each_person]) * scales[1] / of_voxels
+        plain_b = np.transpose([paths.plain_b.value for paths in each_person]) * scales[1] / of_voxels
+        left = np.transpose([paths.left for paths in each_person]) * of_voxels
+        # The outcome is a signal too, though its own a is not needed.
+        paths = _guarded(np.vstack([a, 0 * scales[1]]), b, plain_b)
+        return cls(paths, Spreads(np.vstack([left, outcome_spreads]), unit.size, have_one_gain=False), unit)
+
+
+def within_people(voxels: PeoplesVoxels, term: Term, test: ClusterTest) -> tuple[Maps, Clusters]:
+    """Trials within people, tested as any cohort is.
 
     If either path is missing, a family's estimate of ab is as likely to be negative as positive. So permutations flip
-    the sign of each family's sum, and clusters are formed from the t test of those sums.
+    the sign of each family's sum, and clusters are formed from the t test of those sums. For a slope, those are the
+    sums of its scores (Hemerik, Goeman & Finos, 2020). Several contrasts at once get no clusters.
     """
-    spreads = np.array([paths.unit for paths in each_person])
-    unit, divisors = common_unit(spreads)
-    of_voxels = np.where(np.isfinite(spreads).mean(axis=0) >= 0.5, spreads / divisors, np.nan).T
-    a = np.transpose([paths.a.value for paths in each_person]) * of_voxels / scales[0]
-    b = np.transpose([paths.b.value for paths in each_person]) * scales[1] / of_voxels
-    plain_b = np.transpose([paths.plain_b.value for paths in each_person]) * scales[1] / of_voxels
-    maps = Maps.of(_guarded(a, b, plain_b), unit, term)
-
-    in_family = term.families[:, None] == np.unique(term.families)
+    paths = voxels.paths
+    if term.role in COMPARING:
+        paths = voxels.spreads.guarding(paths, np.array([voxels.unit.size]), term)
+    maps = Maps.of(paths, voxels.unit, term)
+    regression = term.regression(term.is_in)
+    if term.tested > 1 or regression is None:
+        return maps, Clusters(np.full(voxels.unit.size, -1), np.empty(0))
     # The t statistic rises with the cosine between the sums and a vector of ones, which flipping keeps simple.
-    bars = test.least_correlation(np.maximum(np.arange(in_family.shape[1] + 1) - 1, 1))
+    bars = test.least_correlation(np.maximum(np.arange(regression.in_family.shape[0] + 1) - 1, 1))
 
-    def over_the_bar(ab: Array) -> Array:
+    def over_the_bar(version: Paths) -> Array:
         """Each family's part of a score that passes at one, shape (families, V)."""
-        sums = np.nan_to_num(ab) @ (in_family * term.weights[:, None])
+        sums = term.scores(version.a[:-1, 0] * version.b[:, 0, 0])
         counts = np.count_nonzero(sums, axis=1)
         cosines = unit_length(sums.T) * np.isfinite(maps.chances["ab"]) / np.sqrt(np.maximum(counts, 1))
         return np.nan_to_num(cosines / bars[counts]).astype(np.float32)
 
-    scaled = over_the_bar(a * b)
+    scaled = over_the_bar(paths)
     signs = test.rng.choice(np.array([-1, 1], np.float32), (test.permutations, len(scaled)))
 
     def largest(part: slice, clustering: Clustering) -> list[int]:
@@ -175,5 +197,7 @@ def within_people(each_person: list[VoxelPaths], scales: Array, term: Term, test
         return sizes
 
     observed = scaled.sum(axis=0)
-    passes = (np.abs(observed) > 1) & (np.sign(observed) * over_the_bar(a * plain_b).sum(axis=0) > 1)
+    passes = np.abs(observed) > 1
+    for version in paths.versions.values():
+        passes &= np.sign(observed) * over_the_bar(version).sum(axis=0) > 1
     return maps, test.clusters(passes * observed, largest)

@@ -53,4 +53,6 @@ def sections_of(view: View) -> list[Section]:
     sections = _FOR_NETWORK if view.is_network else _IN_ORDER
     if view.leads_with_voxels:
         sections = list(dict.fromkeys([voxelwise.SECTION, *sections]))
+    if view.differences:
+        sections = list(dict.fromkeys([differences.SECTION, *sections]))
     return [section for section in sections if section.applies(view)]

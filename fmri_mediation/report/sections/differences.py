@@ -1,46 +1,40 @@
-"""How pathways differ between people, and between two questions."""
+"""How effects differ between people, between sessions, and between two questions."""
 
 import numpy as np
 import pandas as pd
 
-from fmri_mediation.errors import joined, listed
+from fmri_mediation.errors import counted, joined
+from fmri_mediation.record.findings import ICC, NAMES
 from fmri_mediation.report.blocks import Block, Section
-from fmri_mediation.report.figures.lettering import wrapped
-from fmri_mediation.report.figures.sheet import (
-    Chart,
-    Drawn,
-    Look,
-    key,
-)
+from fmri_mediation.report.difference_sentences import own_rows
+from fmri_mediation.report.figures.people import PEOPLE
+from fmri_mediation.report.figures.sheet import Chart, Drawn, Look
+from fmri_mediation.report.figures.slices import Row, draw_maps
 from fmri_mediation.report.page_tables import in_ranked_order, shown
-from fmri_mediation.report.wording import names_of, number, with_interval
-from fmri_mediation.results.view import View
+from fmri_mediation.report.wording import names_of, number, span
+from fmri_mediation.results.differences import clearest_first, leading_differences
+from fmri_mediation.results.view import ARROW, View
 
-_MOST_PANELS, _MOST_COLUMNS = 6, 3
+_NUMBERS = ["estimate", "ci_low", "ci_high", "p", "q", "detected"]
 
 
-def _moderators(view: View) -> list[str]:
-    if not view.has("moderators"):
+def _reliability_rows(view: View) -> pd.DataFrame:
+    """Of the leading pathways."""
+    rows = view.all_findings[view.all_findings["term"] == ICC].dropna(subset="estimate")
+    names = rows["mediator"] + ARROW + rows["outcome"] if view.is_network else rows["mediator"]
+    return rows[names.isin(view.leading["mediator"])]
+
+
+def _reliability(view: View) -> list[str]:
+    if not view.is_group or len(view.record.sessions) < 2:
         return []
-    lead = view.leading["mediator"].iloc[0]
-    sentences = []
-    for term, table in view.table("moderators").groupby("term", sort=False):
-        values = view.table("traits").query("term == @term")["value"].dropna() if view.has("traits") else pd.Series()
-        if values.nunique() > 2:
-            scale, step = values.std(), f"for one standard deviation of it, which is {number(values.std())}"
-        else:
-            scale, step = 1.0, "for each unit of it" if set(values) != {0, 1} else "between the two groups"
-        found = table[table["confirmed"]]
-        if len(found):
-            slopes = listed((f"{row.mediator} ({number(scale * row.slope)})" for row in found.itertuples()), 4)
-            sentences.append(
-                f"These pathways go with {term}, at {view.rate}: {slopes}. That is the change in ab {step}."
-            )
-        else:
-            row = table[table["mediator"] == lead].iloc[0]
-            change = with_interval(*scale * row[["slope", "ci_low", "ci_high"]].to_numpy(dtype=float))
-            sentences.append(f"No pathway goes with {term} at {view.rate}. For {lead}, ab changes by {change} {step}.")
-    return sentences
+    rows = _reliability_rows(view)
+    lead = view.leading.iloc[0]
+    rows = rows[rows["mediator"] == lead.get("source", lead["mediator"])].drop_duplicates("quantity")
+    sizes = joined(
+        f"{number(row.estimate)} ({span(row.ci_low, row.ci_high)}) for {row.quantity}" for row in rows.itertuples()
+    )
+    return [f"Between sessions, the pathway through {lead['mediator']} has an ICC of {sizes}."] if sizes else []
 
 
 def _comparison(view: View) -> list[str]:
@@ -58,35 +52,19 @@ def _comparison(view: View) -> list[str]:
     return sentences
 
 
-def _slopes(view: View, look: Look) -> Drawn:
-    """The confirmed slopes, and then those of the leading pathways."""
-    table = view.table("moderators").dropna(subset="slope")
-    rank = table["mediator"].map({name: place for place, name in enumerate(view.leading["mediator"])})
-    leading = table.assign(rank=rank)[rank.notna() & ~table["confirmed"]].sort_values("rank", kind="stable")
-    drawn = pd.concat([table[table["confirmed"]].sort_values("p"), leading]).head(_MOST_PANELS)
-    columns = min(max(len(drawn), 2), 2 if look.is_narrow else _MOST_COLUMNS)
-    axes = look.panels(2.6 * max(-(-len(drawn) // columns), 1), max(len(drawn), 1), columns)
-    for ax, row in zip(axes, drawn.itertuples(), strict=False):
-        trait = view.table("traits").query("term == @row.term").set_index("subject")["value"]
-        effect = view.table("subjects").query("mediator == @row.mediator").set_index("subject")["ab"]
-        points = pd.DataFrame({"trait": trait, "ab": effect}).dropna()
-        ax.plot(points["trait"], points["ab"], "o", color=look.colour(0), alpha=0.6, markersize=3.5, markeredgewidth=0)
-        ends = np.array([points["trait"].min(), points["trait"].max()])
-        line = points["ab"].mean() + row.slope * (ends - points["trait"].mean())
-        ax.plot(ends, line, "-" if row.confirmed else "--", color=look.colour(1))
-        name = wrapped(look.name(row.mediator, "mediator"), 20, 2)
-        ax.set(
-            title=f"{name}\nq = {number(row.q)}",
-            ylabel="ab",
-            xlabel=wrapped(look.name(row.term, "term"), 20, 2),
-        )
-    caption = key(
-        "Each subject's ab against the tested column, with the fitted slope.",
-        (bool(view.record.settings.get("adjust")), "The slope allows for the adjusted columns."),
-        (drawn["confirmed"], f"A solid line passes {view.rate}."),
-        (~drawn["confirmed"], "A dashed line is not confirmed."),
-    )
-    return look.drawn(axes[0], caption, f"Scatter plots of ab against {listed(drawn['term'].unique())}.")
+def _voxel_maps(view: View, look: Look) -> Drawn:
+    """Of a, b and ab, for the term that passes in most voxels."""
+    table = view.table("voxelwise_tests")
+    term = table.groupby("term", sort=False)["voxels"].sum().idxmax()
+    rows = []
+    for row in table[table["term"] == term].itertuples():
+        names = (row.quantity, "q" if row.quantity == "ab" else f"q_{row.quantity}")
+        size, q = (view.images[f"voxelwise_test_{name}"].maps([row.volume - 1])[0] for name in names)
+        layer = view.scene.layer(np.where(q <= view.record.fdr, np.nan_to_num(size, nan=1), 0))
+        peak = layer.grid.origin + layer.grid.steps * np.unravel_index(np.abs(layer.values).argmax(), layer.grid.shape)
+        rows.append(Row(f"{row.quantity}: {counted(row.voxels, 'voxel')}", layer, peak))
+    caption = f"The voxels whose a, b or ab differs with {term}, at {view.rate}. Each row is cut through its peak."
+    return look.drawn(draw_maps(look, view.scene.ground, rows, "Difference"), caption, "Brain slices with differences.")
 
 
 def _blocks(view: View) -> list[Block]:
@@ -106,18 +84,25 @@ def _blocks(view: View) -> list[Block]:
     ]
     names = ("moderators", "comparison", "comparison_moderators")
     slopes, differences, slopes_of_differences = (in_ranked_order(view.table(name), view) for name in names)
+    each = []
+    for _, rows in view.differences.values():
+        leading = leading_differences(rows)
+        for place, row in enumerate(leading.itertuples()):
+            each += [leading.iloc[[place]], own_rows(view, row)]
+        each.append(clearest_first(rows[rows["detected"]].drop(leading.index, errors="ignore")))
+    if view.is_group:
+        each.append(_reliability_rows(view))
+    caption = "The differences that are detected, or else the best candidates; and the leading pathways' reliability."
     return [
-        SLOPES,
+        PEOPLE,
+        VOXELS,
+        shown("findings", pd.concat([view.all_findings[:0], *each]), caption, [*NAMES, *_NUMBERS]),
+        shown("voxelwise_tests", view.table("voxelwise_tests"), "What passes in each map of differences."),
         shown("moderators", slopes, "How each pathway changes with the tested columns.", columns),
         shown("comparison", differences, "The difference between the two questions, within subjects."),
         shown("comparison_moderators", slopes_of_differences, "How that difference changes with the columns.", columns),
     ]
 
 
-SLOPES = Chart(
-    "moderators",
-    _slopes,
-    lambda view: view.has("moderators") and view.has("subjects"),
-    "no column was tested; give `group` a test",
-)
-SECTION = Section("Differences", _blocks, remarks=lambda view: _moderators(view) + _comparison(view))
+VOXELS = Chart("voxelwise_test", _voxel_maps, lambda view: view.has("voxelwise_tests") and view.scene.has_maps)
+SECTION = Section("Differences", _blocks, remarks=lambda view: _reliability(view) + _comparison(view))

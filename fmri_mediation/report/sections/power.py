@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fmri_mediation.errors import counted
+from fmri_mediation.record.findings import MEAN
 from fmri_mediation.report.blocks import Section
 from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.sheet import (
@@ -28,9 +29,19 @@ def _axis(table: pd.DataFrame) -> str:
     return next(column for column in ("subjects", "runs", "rows") if column in table)
 
 
+def _named(view: View) -> pd.DataFrame:
+    """The table of power. A difference between people is named after its quantity and its term too."""
+    table = view.table("power")
+    if "term" not in table:
+        return table.assign(is_difference=False)
+    is_difference = table["term"] != MEAN
+    names = table["quantity"] + " of " + table["mediator"] + " with " + table["term"]
+    return table.assign(mediator=names.where(is_difference, table["mediator"]), is_difference=is_difference)
+
+
 def _at_pilot_runs(view: View) -> pd.DataFrame:
     """For a cohort, the part of the table of power in which subjects have as many runs as the pilot's."""
-    table = view.table("power")
+    table = _named(view)
     return table[table["runs"] == view.record.runs_a_subject] if "subjects" in table else table
 
 
@@ -42,9 +53,13 @@ def study_sizes(view: View) -> list[str]:
         at_worst = _enough(table, "power_low", axis)
         each = _each_subject(view) if axis == "subjects" else ""
         caution = f", or {at_worst} if the effect is at the low end of its range" if at_worst != needed else ""
+        size = number(table["ab_corrected"].iloc[0])
+        effect = f"the pathway through {mediator} (ab = {size}"
+        if table["is_difference"].all():
+            effect, each = f"the difference in {mediator} ({size}", f"{each} in the pilot's design"
         sentences.append(
-            f"For 80% power to find the pathway through {mediator} (ab = {number(table['ab_corrected'].iloc[0])}, "
-            f"allowing for the winner's curse), a new study needs {needed}{each}{caution}."
+            f"For 80% power to find {effect}, allowing for the winner's curse), a new study needs "
+            f"{needed}{each}{caution}."
         )
     return sentences
 
@@ -68,9 +83,9 @@ def _enough(table: pd.DataFrame, column: str, axis: str) -> str:
 
 
 def _curves(view: View, look: Look) -> Drawn:
-    table = view.table("power")
+    table = _named(view)
     axis = _axis(table)
-    lead = table["mediator"].iloc[0]
+    lead = table.loc[~table["is_difference"], "mediator"].iloc[0]
     unsure = table.loc[table["power_low"] < _NEARLY_SURE, axis]
     largest = min(2 * (unsure.max() if len(unsure) else 2 * table[axis].min()), table[axis].max())
     pathways = _at_pilot_runs(view).groupby("mediator", sort=False)
