@@ -1,7 +1,7 @@
 """Every block of code in the README and the manual, in one folder and in a reader's order.
 
 The first example and the main job run from a wheel that is installed outside the checkout. The other commands run in
-this process, mostly without their reports and without the own tests of a cohort's subjects, which other tests cover.
+this process, mostly without their reports, which other tests cover.
 """
 
 import os
@@ -15,8 +15,6 @@ from pathlib import Path
 import pytest
 
 import fmri_mediation as fm
-from fmri_mediation.analyses import pipeline
-from fmri_mediation.analyses.subject import estimate_subject
 from tests import trees
 from tests.compiling import compile_solver
 from tests.mirror import serving
@@ -68,10 +66,7 @@ def reader(installed, shared_data, tmp_path_factory):
             return
         is_drawn = arguments[0] in ("run", "fit", "group", "check", "power") and "--no-report" not in arguments
         quicker = ["--no-report"] if is_drawn else []
-        with pytest.MonkeyPatch.context() as patch:
-            if arguments[0] == "run" and "all" in arguments:
-                patch.setattr(pipeline, "analyse_subject", lambda sample, level, _: estimate_subject(sample, level))
-            assert trees.status(*arguments, *quicker) == 0, arguments
+        assert trees.status(*arguments, *quicker) == 0, arguments
 
     with serving(shared_data / "originals") as server, pytest.MonkeyPatch.context() as patch:
         patch.chdir(tmp_path_factory.mktemp("reader"))

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 
@@ -46,10 +47,13 @@ def series_of(frames=316, count=4, seed=0):
 
 
 def test_scanner_noise_does_not_shrink_b_and_breathing_makes_none():
-    assert mean_pathway(long_runs) == pytest.approx(0.4, rel=0.12)
-    ours, everywhere = (analyze_runs(long_runs(1), signal_hz=top, **QUICK).mediators for top in (0.15, 0))
-    assert everywhere["ab_original"][0] < 0.4 / 2
-    assert ours["detected"].tolist() == [True, False, False, False] and everywhere["p_b"][1:].min() < 0.01
+    draws = [long_runs(seed) for seed in range(4)]
+    ours, everywhere = (
+        pd.concat([analyze_runs(runs, signal_hz=top, **QUICK).mediators for runs in draws]) for top in (0.15, 0)
+    )
+    assert ours.loc[0, "detected"].all() and ours.loc[0, "ab_original"].mean() == pytest.approx(0.4, rel=0.12)
+    assert everywhere.loc[0, "ab_original"].max() < 0.4 / 2
+    assert everywhere["p_b"].drop(0).min() < 0.001 < 0.01 < ours["p_b"].drop(0).min()
 
 
 def test_the_frame_rate_does_not_change_the_pathway():

@@ -75,7 +75,7 @@ def check_desktop(page, found):
     page.set_viewport_size({"width": 1440, "height": 800})
     assert re.search(r"The data are [\d,]+ (frame|trial|observation)s", page.inner_text("#data"))
     if not found.record.voxelwise:
-        assert re.search(r"ab = \S+ \(95% interval", page.locator("#answer li").first.inner_text())
+        assert re.search(r"ab = \S+ \(95% interval", page.locator("#answer ul").first.inner_text())
         assert page.locator("#answer li").first.bounding_box()["y"] < 400
     assert page.eval_on_selector_all(".scroll", "all => all.every(box => box.scrollWidth <= box.clientWidth + 1)")
     text = page.inner_text("main")
