@@ -16,6 +16,9 @@ NORMAL_MAD = 0.6744897501960817
 TINY = 1e-300
 #: A direction whose singular value is under this share of the largest only repeats the others.
 _REDUNDANT = 1e-9
+#: If every direction has this share of the largest one's sum of squares, the columns' products are exact enough to give
+#: their basis, which takes a fifth of the time.
+_WELL_APART = 1e-3
 #: What a regression leaves of a column is mere rounding if it is under this share of the column's spread.
 _ROUNDING = 1e-11
 #: A column is constant if its spread is under this share of its size: a few steps of a 64-bit float.
@@ -49,6 +52,10 @@ def orthonormal(columns: Array) -> Array:
     columns = columns[:, norms > 0] / norms[norms > 0]
     if columns.shape[1] == 0:
         return columns
+    if columns.shape[1] < len(columns):
+        squares, axes = np.linalg.eigh(columns.T @ columns)
+        if squares[0] > _WELL_APART * squares[-1]:
+            return columns @ (axes / np.sqrt(squares))
     basis, values, _ = np.linalg.svd(columns, full_matrices=False)
     return basis[:, values > _REDUNDANT * values[0]]
 

@@ -10,7 +10,6 @@ from fmri_mediation import cli
 from fmri_mediation.model.lasso import selection
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.report import drawing
-from fmri_mediation.report.figures import sheet
 from fmri_mediation.simulate.scenario import Scenario
 from fmri_mediation.simulate.study import write_study
 from tests import trees
@@ -27,7 +26,7 @@ def pytest_collection_modifyitems(items):
 
 
 #: For each of some values that cost much time: its place, its name, and the cheaper one that most tests use.
-CHEAPER = [(vars(selection), "FOLDS", 3), (vars(drawing), "_DPI", 100), (sheet._RC, "pdf.fonttype", 3)]
+CHEAPER = [(vars(selection), "FOLDS", 3), (vars(drawing), "_DPI", 100), (vars(drawing), "as_pdf", lambda *_: b"%PDF")]
 AS_RELEASED = [(place, name, place[name]) for place, name, _ in CHEAPER]
 
 

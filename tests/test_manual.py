@@ -1,7 +1,7 @@
 """Every block of code in the README and the manual, in one folder and in a reader's order.
 
 The first example and the main job run from a wheel that is installed outside the checkout. The other commands run in
-this process, mostly without their reports, which other tests cover.
+this process, mostly without their reports and without the resamples of a cohort's subjects, which other tests cover.
 """
 
 import os
@@ -66,6 +66,7 @@ def reader(installed, shared_data, tmp_path_factory):
             return
         is_drawn = arguments[0] in ("run", "fit", "group", "check", "power") and "--no-report" not in arguments
         quicker = ["--no-report"] if is_drawn else []
+        quicker += ["--resamples", "0"] if arguments[0] == "run" and "all" in arguments else []
         assert trees.status(*arguments, *quicker) == 0, arguments
 
     with serving(shared_data / "originals") as server, pytest.MonkeyPatch.context() as patch:

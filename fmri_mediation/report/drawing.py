@@ -1,6 +1,5 @@
 """Drawing a chart: into files for the page, or as a figure for the user."""
 
-import io
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -11,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fmri_mediation.errors import InputError, listed
-from fmri_mediation.record.record import NAME
-from fmri_mediation.report.figures.sheet import Chart, Drawn, Look, as_png, styled
+from fmri_mediation.report.figures.sheet import Chart, Drawn, Look, as_pdf, as_png, styled
 from fmri_mediation.results.view import View
 
 if TYPE_CHECKING:
@@ -70,13 +68,12 @@ def draw_charts(view: View, charts: Iterable[Chart], folder: Path, width: float 
 
 def for_page(draw: Callable[[Look], Drawn], width: float | None = None) -> Shown:
     look = Look(width=width)
-    pdf = io.BytesIO()
     with styled(look):
         drawn = draw(look)
         _settle(drawn.figure)
         png = as_png(drawn.figure, _DPI)
-        drawn.figure.savefig(pdf, format="pdf", dpi=_DPI, metadata={"CreationDate": None, "Creator": NAME})
-    return Shown(png, drawn.caption, drawn.alt, tuple(look.lettering.stand_ins), pdf.getvalue())
+        pdf = as_pdf(drawn.figure, _DPI)
+    return Shown(png, drawn.caption, drawn.alt, tuple(look.lettering.stand_ins), pdf)
 
 
 def _settle(figure: "Figure") -> None:

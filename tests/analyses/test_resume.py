@@ -11,6 +11,7 @@ import pytest
 
 from fmri_mediation import load_results
 from fmri_mediation.execution.cache import Cache, source_digest
+from fmri_mediation.results.loading import open_result
 from tests import trees
 from tests.trees import STUDY, assert_same, contents, refusal, results, start
 
@@ -171,7 +172,7 @@ def test_a_kill_at_each_step_of_publishing_leaves_the_old_result_or_the_new(tmp_
     )
     seeds = []
     for root in sorted((tmp_path / "work").iterdir(), key=lambda root: int(root.name)):
-        found = load_results(root / place)
+        found = open_result(root / place)
         seeds.append(found.provenance["settings"]["seed"])
         for name in found.provenance["files"]:
             assert (found.folder / name).read_bytes() == (versions[seeds[-1]].folder / name).read_bytes()

@@ -180,6 +180,12 @@ def as_png(figure: "Figure", dpi: int) -> bytes:
     return file.getvalue()
 
 
+def as_pdf(figure: "Figure", dpi: int) -> bytes:
+    file = io.BytesIO()
+    figure.savefig(file, format="pdf", dpi=dpi, metadata={"CreationDate": None, "Creator": NAME})
+    return file.getvalue()
+
+
 def legend_beside(
     ax: Any, entries: Sequence[tuple[Any, str]], columns: int, below: bool = False, is_inside: bool = False
 ) -> None:
