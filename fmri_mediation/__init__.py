@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from fmri_mediation.model.coupling import coupling
     from fmri_mediation.model.marginal import baron_kenny
     from fmri_mediation.plots import (
+        plot_changes,
         plot_checks,
+        plot_cortex,
         plot_design,
         plot_forest,
         plot_hypotheses,
@@ -79,7 +81,9 @@ _HOMES = {
     "plot_regions": "plots",
     "plot_slopes": "plots",
     "plot_surface": "plots",
+    "plot_changes": "plots",
     "plot_checks": "plots",
+    "plot_cortex": "plots",
     "plot_power": "plots",
     "plot_questions": "plots",
 }

@@ -144,6 +144,11 @@ def mean_and_error(values: Array) -> tuple[Array, Array]:
     return mean, ratio(np.sqrt(np.nansum((values - mean[..., None]) ** 2, axis=-1)), count)
 
 
+def t_over_people(values: Array) -> Array:
+    """The mean along the last axis, in units of its error; zero where that is unknown."""
+    return np.nan_to_num(ratio(*mean_and_error(values)))
+
+
 def robust_spread(values: Array) -> Array:
     """The standard deviation along the first axis, from the median absolute deviation, which outliers hardly move."""
     return median(np.abs(values - median(values))) / NORMAL_MAD

@@ -14,8 +14,9 @@ from fmri_mediation.report.figures.pathways import BRAIN_PATHWAYS
 from fmri_mediation.report.figures.people import PEOPLE
 from fmri_mediation.report.figures.questions import draw_questions
 from fmri_mediation.report.figures.sheet import Chart, Look
-from fmri_mediation.report.figures.surface import SURFACE
+from fmri_mediation.report.figures.surface import CORTEX, SURFACE
 from fmri_mediation.report.sections import (
+    changes,
     checks,
     evidence,
     hypotheses,
@@ -108,6 +109,8 @@ plot_forest = _plot(
 )
 plot_maps = _plot("plot_maps", "The leading mediators' maps, cut through their peaks.", maps.COMPONENTS)
 plot_surface = _plot("plot_surface", "The leading mediators' maps on the cortical surface.", SURFACE)
+plot_cortex = _plot("plot_cortex", "A cohort's effects, painted on the cortical surface.", CORTEX)
+plot_changes = _plot("plot_changes", "A network's changes in b with the moderator, as a matrix.", changes.MATRIX)
 plot_slopes = _plot("plot_slopes", "Each subject's a and b, for the first pathway.", subjects.SLOPES)
 plot_voxelwise = _plot("plot_voxelwise", "The voxelwise map of ab, uncorrected and corrected.", voxelwise.MAPS)
 plot_mask = _plot("plot_mask", "The brain mask, the outcome region and its margin.", inputs.MASK)

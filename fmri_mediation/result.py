@@ -6,6 +6,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fmri_mediation.errors import InputError, listed
@@ -111,4 +112,5 @@ def load_results(folder: str | os.PathLike[str]) -> Result:
     for image in result.images.values():
         if isinstance(image, DiskImage):
             require(image.path)
-    return Result.of(replace(result, tables=dict(result.tables), arrays=dict(result.arrays)))
+    arrays = {name: np.array(values) for name, values in result.arrays.items()}
+    return Result.of(replace(result, tables=dict(result.tables), arrays=arrays))

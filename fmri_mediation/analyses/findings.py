@@ -11,9 +11,15 @@ from fmri_mediation.arrays import TINY
 from fmri_mediation.errors import listed
 from fmri_mediation.model.effects import KINDS, Hypothesis
 from fmri_mediation.model.findings import Model, tested_rows
-from fmri_mediation.model.paths import LABELS, MODERATION
+from fmri_mediation.model.paths import LABELS, MODERATION, PAIRS
 from fmri_mediation.model.second_level import Term
-from fmri_mediation.model.sentences import GUARDS, hypothesis_sentences, label_sentence, moderation_sentences
+from fmri_mediation.model.sentences import (
+    GUARDS,
+    hypothesis_sentences,
+    label_sentence,
+    moderation_sentences,
+    pairs_sentence,
+)
 from fmri_mediation.record.facts import Description
 from fmri_mediation.record.findings import FINDINGS, VIEWS, as_view, findings_table
 from fmri_mediation.record.notes import Note
@@ -69,9 +75,10 @@ def all_rows(model: Model, asked: Asked, output: Output) -> pd.DataFrame:
         output.sentences += hypothesis_sentences(asked.hypotheses, asked.fdr)
     if LABELS in model.levels:
         output.sentences.append(label_sentence(str(about.treatment_column), about.treatment_labels, asked.fdr))
-    if MODERATION in model.levels:
-        levels = model.levels[MODERATION]
+    if levels := model.levels.get(MODERATION) or model.levels.get(PAIRS):
         output.sentences += moderation_sentences(str(about.moderator), levels, about.unit == "frame", asked.fdr)
+    if PAIRS in model.levels:
+        output.sentences.append(pairs_sentence(about.is_network))
     output.sentences += [sentence for version, sentence in GUARDS.items() if f"{version} p" in rows]
     return _with_second_test(_with_learning(rows), asked, output) if "p_overlap" in asked.described else rows
 
@@ -116,7 +123,7 @@ def common_tables(rows: pd.DataFrame, asked: Asked, moderator_values: Sequence[f
     """The findings, and the views of them that are the same for every analysis."""
     is_network = asked.about.is_network
     tables = {FINDINGS: findings_table(rows)} | further_views(rows, is_network)
-    if moderator_values:
+    if moderator_values and "moderation" in tables:
         levels = tables["moderation"]["level"]
         tables["moderation"]["value"] = levels.map(dict(zip(levels.unique(), moderator_values, strict=False)))
     if asked.hypotheses:
@@ -138,7 +145,11 @@ def common_tables(rows: pd.DataFrame, asked: Asked, moderator_values: Sequence[f
 def further_views(rows: pd.DataFrame, is_network: bool) -> dict[str, pd.DataFrame]:
     """Those of levels, traits and comparisons that these rows have."""
     present = set(rows[["kind", "role"]].drop_duplicates().itertuples(index=False))
-    names = [name for name, view in VIEWS.items() if name not in _MAIN_VIEWS and (view.kind, view.role) in present]
+    names = [
+        name
+        for name, view in VIEWS.items()
+        if name not in _MAIN_VIEWS and any((kind, view.role) in present for kind in view.kinds)
+    ]
     return {name: as_view(name, rows, is_network) for name in names}
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fmri_mediation.analyses.subject import first_level_of
-from fmri_mediation.analyses.voxelwise import kept_rows
+from fmri_mediation.analyses.voxelwise.subject import kept_rows
 from fmri_mediation.arrays import Array, digest
 from fmri_mediation.errors import InputError, naming, percent
 from fmri_mediation.estimate import Estimate
@@ -14,7 +14,7 @@ from fmri_mediation.imaging.maps import MemoryImage
 from fmri_mediation.imaging.summary import MapSummary
 from fmri_mediation.model.options import Options, Purpose
 from fmri_mediation.model.voxelwise.overlap import overlap_p
-from fmri_mediation.model.voxelwise.paths import Regressors, voxel_paths
+from fmri_mediation.model.voxelwise.paths import Regressors, VoxelModel
 from fmri_mediation.model.voxelwise.pattern import DRAWS, STABLE, PatternModel
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.readers.sample import People, Sample
@@ -41,8 +41,8 @@ def with_learnt_pattern(data: Sample | People, settings: Settings) -> Sample | P
         level = first_level_of(data, settings)
         everyone, is_used = _voxels(data), kept_rows(data, level)
         voxels = everyone[is_used]
-        paths = voxel_paths(level.main, voxels, settings.jobs)
-        run, shared = level.main.runs[0], level.whole_brain
+        paths = VoxelModel(level.main, jobs=settings.jobs).of_rows(voxels)
+        run, shared = level.main.runs[0], level.whole_brain()
         model = _checked(PatternModel.between_people(voxels, Regressors.of(run, shared[0] if shared else None), paths))
         # A row that is left out as wild has had no part in any weights.
         left_out = np.where(is_used, np.cumsum(is_used) - 1, -1)
@@ -57,7 +57,8 @@ def _within_people(people: People, settings: Settings) -> People:
         with naming(f"Subject {person}"):
             level = first_level_of(sample, settings)
         voxels = _voxels(sample)[kept_rows(sample, level)]
-        each_person.append(voxel_paths(level.main, voxels, settings.jobs, level.whole_brain, with_errors=False))
+        model_of_voxels = VoxelModel(level.main, level.whole_brain(), jobs=settings.jobs)
+        each_person.append(model_of_voxels.of_rows(voxels, with_errors=False))
     families = people.known(people.samples).families
     model = _checked(PatternModel.within_people(each_person, families))
     plain = PatternModel.within_people([paths.plain for paths in each_person], families).overlap

@@ -7,10 +7,10 @@ from fmri_mediation.analyses.cohort.combine import Combined, Extent, combine
 from fmri_mediation.analyses.cohort.members import Members
 from fmri_mediation.analyses.patterns import with_learnt_pattern
 from fmri_mediation.analyses.subject import analyse_subject, estimate_subject, first_level_of
-from fmri_mediation.analyses.voxelwise import cohort_voxels, sample_voxels
+from fmri_mediation.analyses.voxelwise.cohort import with_cohort_maps
+from fmri_mediation.analyses.voxelwise.subject import with_trial_voxels, with_voxels
 from fmri_mediation.clock import Clock
 from fmri_mediation.errors import InputError, listed, naming
-from fmri_mediation.model.first_level import FirstLevel
 from fmri_mediation.readers.questions import Question
 from fmri_mediation.readers.sample import People, Reader, Sample, whole_of
 from fmri_mediation.record.notes import Note
@@ -19,16 +19,15 @@ from fmri_mediation.results.ranking import leading
 from fmri_mediation.screening.influence import WILD_NOTE
 from fmri_mediation.screening.runs import LEAST_SUBJECTS
 from fmri_mediation.settings import Settings
-from fmri_mediation.settings.combinations import refuse_combinations
-
-_MAPS = "Voxelwise maps and permutations"
+from fmri_mediation.settings.combinations import ONE_TABLE, refuse_combinations
 
 
 def read_question(reader: Reader, question: Question, settings: Settings, clock: Clock) -> Sample | People:
     data = reader.read(question)
     about = whole_of(data).about
     with naming(about.title):
-        refuse_combinations(settings, about.for_combinations)
+        is_one_table = isinstance(data, Sample) and data.voxels is not None
+        refuse_combinations(settings, [*about.for_combinations, *([ONE_TABLE] if is_one_table else [])])
         if not settings.learns_pattern:
             return data
         with clock.stage("pattern", "Learning the pattern"):
@@ -37,7 +36,9 @@ def read_question(reader: Reader, question: Question, settings: Settings, clock:
 
 def analyse(data: Sample | People, settings: Settings, clock: Clock) -> ResultData:
     with naming(whole_of(data).about.title):
-        return _people(data, settings, clock) if isinstance(data, People) else _sample(data, settings, clock)
+        if isinstance(data, People):
+            return with_cohort_maps(combine_people(data, settings, clock), settings, clock)
+        return _sample(data, settings, clock)
 
 
 def _sample(sample: Sample, settings: Settings, clock: Clock) -> ResultData:
@@ -47,22 +48,21 @@ def _sample(sample: Sample, settings: Settings, clock: Clock) -> ResultData:
         result = analyse_subject(sample, level, settings)
     if not settings.voxelwise:
         return result
-    with clock.stage("voxelwise", _MAPS):
-        return sample_voxels(result, sample, level, settings)
+    with clock.stage("voxelwise", "Voxelwise maps"):
+        return with_voxels(result, sample, level, settings)
 
 
-def combine_people(people: People, settings: Settings, clock: Clock) -> tuple[Combined, dict[str, FirstLevel]]:
-    """The cohort; and each person's first level, if voxels will need it."""
+def combine_people(people: People, settings: Settings, clock: Clock) -> Combined:
     failed = dict(people.failed)
-    levels: dict[str, FirstLevel] = {}
+    space = people.whole.mediators.space
     results = {}
     with clock.stage("model"):
         for done, (person, sample) in enumerate(people.samples.items(), 1):
             try:
                 level = first_level_of(sample, settings)
                 results[person] = estimate_subject(sample, level)
-                if settings.voxelwise:
-                    levels[person] = level
+                if settings.voxelwise and space:
+                    results[person] = with_trial_voxels(results[person], sample, level, space, settings)
             except InputError as error:
                 failed[person] = str(error).removeprefix("Run all: ")
             clock.tell("Fitting each subject", done, len(people.samples))
@@ -74,15 +74,7 @@ def combine_people(people: People, settings: Settings, clock: Clock) -> tuple[Co
     participants = people.known(results)
     members = Members(whole.identity, whole.about, results, participants, failed, whole.steps, whole.notes)
     combined = combine(members, settings, clock)
-    return replace(combined, result=_with_wild_change(combined.result, members, people, settings)), levels
-
-
-def _people(people: People, settings: Settings, clock: Clock) -> ResultData:
-    combined, levels = combine_people(people, settings, clock)
-    if not settings.voxelwise:
-        return combined.result
-    with clock.stage("voxelwise", _MAPS):
-        return cohort_voxels(combined, people, levels, settings)
+    return replace(combined, result=_with_wild_change(combined.result, members, people, settings))
 
 
 def _with_wild_change(result: ResultData, members: Members, people: People, settings: Settings) -> ResultData:

@@ -8,6 +8,7 @@ from fmri_mediation.analyses.cohort.combine import combine
 from fmri_mediation.analyses.cohort.comparison import with_comparison
 from fmri_mediation.analyses.cohort.members import Members, check_alike, own_participants
 from fmri_mediation.analyses.freshness import standing
+from fmri_mediation.analyses.voxelwise.cohort import refuse_other_grids, with_cohort_maps
 from fmri_mediation.clock import Clock
 from fmri_mediation.datasets.choosing import wanted_values
 from fmri_mediation.datasets.participants import chosen_subjects, people_in
@@ -48,7 +49,10 @@ def group_subjects(
     groups = {name: combine(each, settings, clock) for name, each in members.items()}
     if settings.compare:
         groups = with_comparison(groups, settings.compare)
-    cohorts = {name: replace(groups[name].result, members=each.results) for name, each in members.items()}
+    cohorts = {
+        name: replace(with_cohort_maps(groups[name], settings, clock), members=each.results)
+        for name, each in members.items()
+    }
     if out is None:
         return [replace(each, given=settings.objects) for each in cohorts.values()]
     saved = [publish(cohorts[name], places[name], settings.report, clock) for name in questions]
@@ -67,6 +71,7 @@ def _members(results: dict[str, ResultData], failures: dict[str, str], settings:
             f"Only {len(now.results)} subjects' results still stand. Run the others again. For {subject}: {cause}"
         )
     check_alike(now.results)
+    refuse_other_grids(now.results)
     members = Members.of_results(now.results, settings)
     return replace(members, failed=now.failed, notes=now.notes, steps=steps)
 

@@ -61,6 +61,10 @@ class FrameDesign:
     def conditions(self) -> list[Array]:
         return [series.conditions for series in self.series]
 
+    def to_rows(self, runs: list[Run], mediators: list[Array], global_signals: list[Array] | None) -> list[list[Array]]:
+        """The frames are the rows."""
+        return [[np.eye(run.frames) for run in runs]]
+
     def filled(
         self, runs: list[Run], mediators: list[Array], outcomes: list[Array] | None, global_signals: list[Array] | None
     ) -> tuple[list[Series], list[Step]]:

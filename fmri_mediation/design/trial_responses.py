@@ -72,15 +72,19 @@ def shared_weights(signals: Array, design: Array) -> Array:
     return fit_noise(regression, spline_basis(len(design)), 1).weights[0]
 
 
-def trial_responses(signals: Array, model: TrialModel, whiten: bool = True) -> Array:
-    """Shape (trials, signals), from signals of shape (frames, signals). Without ``whiten``, noise is taken as white."""
+def trial_responses(signals: Array, model: TrialModel, whiten: bool = True, noise_of: Array | None = None) -> Array:
+    """Shape (trials, signals), from signals of shape (frames, signals).
+
+    Without ``whiten``, noise is taken as white. Otherwise it is that of these signals, or of those in ``noise_of``.
+    """
     with serial_blas():
         values, trials, held = model.by_frequency(signals - signals[model.keep].mean(axis=0))
         everything = trials.sum(axis=1, keepdims=True)
         weights = np.ones(len(values))
         if whiten:
             has_room = len(values) - held.shape[1] - trials.shape[1] >= _LEAST_NOISE_DF
-            weights = shared_weights(values, np.column_stack([held, trials if has_room else everything]))
+            judged = values if noise_of is None else model.by_frequency(noise_of - noise_of[model.keep].mean(axis=0))[0]
+            weights = shared_weights(judged, np.column_stack([held, trials if has_room else everything]))
         held = orthonormal(weights[:, None] * held)
         values, trials, everything = (remove(held, weights[:, None] * each) for each in (values, trials, everything))
         if model.method == "all":

@@ -107,23 +107,36 @@ class TrialDesign:
     def series(self) -> list[Series]:
         return [each.rows for each in self.trials]
 
+    def _fixed(self, runs: list[Run], global_signals: list[Array] | None) -> list[Terms]:
+        held = [own.other_events + confound_terms(run, self.timing) for run, own in zip(runs, self.trials, strict=True)]
+        return [own + global_term(global_signals[index]) for index, own in enumerate(held)] if global_signals else held
+
+    def _models(self, run: Run, trials: _Trials, fixed: Terms) -> list[TrialModel]:
+        """The run's own, and then any rival."""
+        model = TrialModel(trials.regressors, fixed.values, run.confounds.keep, run.tr, run.band, self.method)
+        return [model] if trials.rival is None else [model, replace(model, trials=trials.rival)]
+
+    def to_rows(self, runs: list[Run], mediators: list[Array], global_signals: list[Array] | None) -> list[list[Array]]:
+        """For each model and run: the matrix that gives any signal's responses as the mediators' were made."""
+        each = zip(runs, self.trials, self._fixed(runs, global_signals), mediators, strict=True)
+        by_run = [
+            [
+                trial_responses(np.eye(run.frames), model, noise_of=signals)[trials.usable]
+                for model in self._models(run, trials, fixed)
+            ]
+            for run, trials, fixed, signals in each
+        ]
+        return list(map(list, zip(*by_run, strict=True)))
+
     def filled(
         self, runs: list[Run], mediators: list[Array], outcomes: list[Array] | None, global_signals: list[Array] | None
     ) -> tuple[list[Series], list[Step]]:
         """The series with their signals, and the steps that made them."""
         filled = []
-        held = []
-        for index, (run, trials) in enumerate(zip(runs, self.trials, strict=True)):
-            fixed = trials.other_events + confound_terms(run, self.timing)
-            if global_signals:
-                fixed += global_term(global_signals[index])
-            held.append(fixed)
-            model = TrialModel(trials.regressors, fixed.values, run.confounds.keep, run.tr, run.band, self.method)
-            rows = trials.rows.with_mediators(trial_responses(mediators[index], model)[trials.usable])
-            if trials.rival is not None:
-                rival = trial_responses(mediators[index], replace(model, trials=trials.rival))
-                rows = replace(rows, rival_mediators=rival[trials.usable])
-            filled.append(rows)
+        held = self._fixed(runs, global_signals)
+        for run, trials, fixed, signals in zip(runs, self.trials, held, mediators, strict=True):
+            own, *rival = (trial_responses(signals, model)[trials.usable] for model in self._models(run, trials, fixed))
+            filled.append(replace(trials.rows.with_mediators(own), rival_mediators=rival[0] if rival else None))
         censored = Counter(reason for run in runs for reason in run.confounds.censored_for if reason)
         cleaning = nuisance_steps(held, "held fixed in the model of the trials") + censoring_steps("frame", censored)
         return filled, self.steps + cleaning

@@ -3,8 +3,8 @@
 import gzip
 import io
 import shutil
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,9 @@ import numpy as np
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.images import ImageFile, open_image
-from fmri_mediation.imaging.space import Space, whole_space
+from fmri_mediation.imaging.space import Space, Surface, whole_space
+from fmri_mediation.names import numbered
+from fmri_mediation.record import layout
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,9 @@ class MemoryImage:
             row[self.space.chosen] = values
         return whole
 
+    def each_map(self) -> Iterator[Array]:
+        return (self.maps([index])[0] for index in range(len(self.values)))
+
     @cached_property
     def encoded(self) -> bytes:
         """The file's content. It is kept, as every question of a subject writes the same maps."""
@@ -99,6 +104,10 @@ class DiskImage:
             whole[indices.index(index)] = volume[places]
         return whole
 
+    def each_map(self) -> Iterator[Array]:
+        places = whole_space(self.header).index(self.header)
+        return (volume[places] for volume in self.header.volumes())
+
     def write(self, path: Path) -> None:
         shutil.copyfile(self.path, path)
 
@@ -107,6 +116,26 @@ class DiskImage:
 
 
 Image = MemoryImage | DiskImage
+
+
+def geometry_of(whole: Space) -> dict[str, Image]:
+    """The images that say where a CIFTI file's grayordinates are, and which lie next to which."""
+    if not isinstance(whole, Surface):
+        return {}
+    images: dict[str, Image] = {layout.COORDINATES: MemoryImage(whole, whole.places.T, ["x", "y", "z"])}
+    if whole.mesh is not None:
+        images[layout.MESH] = MemoryImage(whole, whole.mesh.T, numbered(whole.mesh.shape[1], "neighbour"))
+    return images
+
+
+def space_of(images: Mapping[str, Image]) -> Space:
+    """The whole grid of a result's images, with whatever geometry they hold."""
+    whole = whole_space(next(iter(images.values())).header)
+    if isinstance(whole, Surface) and layout.COORDINATES in images:
+        whole = replace(whole, places=np.transpose(list(images[layout.COORDINATES].each_map())).astype(float))
+    if isinstance(whole, Surface) and layout.MESH in images:
+        whole = replace(whole, mesh=np.transpose(list(images[layout.MESH].each_map())).astype(int))
+    return whole
 
 
 def encode_all(images: Iterable[Image]) -> list[bytes]:

@@ -8,18 +8,19 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from fmri_mediation.arrays import Array, placed
+from fmri_mediation.arrays import Array, placed, t_over_people
 from fmri_mediation.errors import InputError
 from fmri_mediation.estimate import Estimate
+from fmri_mediation.model.cohort_pairs import alone_in_people, pairs_in_people
 from fmri_mediation.model.cohort_slopes import CohortSlopes, OwnSlopes
 from fmri_mediation.model.levels import slopes_at_levels
-from fmri_mediation.model.member import Member
-from fmri_mediation.model.paths import ALONE, LASTING, MAIN, MODERATION, UNCORRECTED, Paths
+from fmri_mediation.model.member import VARIANCE_CHANGES, Member
+from fmri_mediation.model.pairs import guarded_by_pairs
+from fmri_mediation.model.paths import ALONE, LASTING, MAIN, MODERATION, PAIRS, UNCORRECTED, Paths
 from fmri_mediation.model.people_paths import PathsOfPeople
 from fmri_mediation.model.rows import Rows
 from fmri_mediation.model.second_level import weights_of
 from fmri_mediation.model.shared_signal import Recorded, most_typical, recorded_as, relative_parts
-from fmri_mediation.model.slopes import alone_slopes
 from fmri_mediation.model.spreads import Spreads
 from fmri_mediation.model.units import common_unit
 from fmri_mediation.screening.runs import LEAST_REGIONS, LEAST_SUBJECTS
@@ -189,7 +190,10 @@ class Cohort:
         if version.only_named:
             places, scales = places[self._shown], scales[self._shown]
         signals = rows.signals
-        if not self.is_network:
+        if model == PAIRS:
+            starts = np.arange(0, signals.shape[1], member.effects.size)
+            places, scales = (starts[:, None] + places).ravel(), np.tile(scales, starts.size)
+        elif not self.is_network:
             own_count, last = member.effects.size - 1, signals.shape[1] - 1
             outcome = last if onto is None else places[onto]
             signals = np.where(np.arange(last + 1) == outcome, rows.as_outcome(outcome)[:, None], signals)
@@ -270,8 +274,14 @@ class Cohort:
         return PathsOfPeople(self._a(version), outcomes, self.recorded, most, parts, to_levels)
 
     def _paths(self, model: str, outcomes: Array, is_lasting: bool) -> Paths:
-        if model == ALONE:
-            return self._paths_alone(Version(MAIN, is_lasting))
+        if model in (ALONE, PAIRS):
+            return self._each_alone(model, outcomes, is_lasting)
+        paths = self._among_others(model, outcomes, is_lasting)
+        if model == MODERATION and PAIRS in self.levels:
+            return guarded_by_pairs(paths, self._each_alone(PAIRS, outcomes, is_lasting), self._variance_changes())
+        return paths
+
+    def _among_others(self, model: str, outcomes: Array, is_lasting: bool) -> Paths:
         if self.is_network and not self.solver(Version(only_named=bool(self.recorded.others))).lends:
             raise InputError(
                 f"These subjects have too few frames to tell {len(self.mediators)} regions apart. Add subjects, or "
@@ -287,17 +297,18 @@ class Cohort:
             return paths.with_version(UNCORRECTED, named.with_b(own.b.value, own))
         return paths.with_version(UNCORRECTED, people.with_b(own.b.value, own)) if paths.doubts else paths
 
-    def _paths_alone(self, version: Version) -> Paths:
-        named = np.arange(len(self.mediators))
-        plain, beyond = [], []
-        for person in range(len(self.members)):
-            rows = self.rows(person, version)
-            assert rows is not None
-            plain.append(alone_slopes(rows, named, rows.signals[:, -1:], with_errors=False).value)
-            if (shared := self.recorded.shared_by(rows.beyond_treatment)) is not None:
-                beyond.append(alone_slopes(rows, named, rows.signals[:, -1:], shared, with_errors=False).value)
-        paths = Paths(self._a(version), np.transpose(plain)[:, None, None])
-        return Paths(paths.a, np.transpose(beyond)[:, None, None]).with_version(UNCORRECTED, paths) if beyond else paths
+    def _each_alone(self, model: str, outcomes: Array, is_lasting: bool) -> Paths:
+        version = Version(MAIN if model == ALONE else model, is_lasting)
+        a, each_rows = self._a(version), (self.rows(person, version) for person in range(len(self.members)))
+        if model == ALONE:
+            return alone_in_people(a, each_rows, self.recorded)
+        return pairs_in_people(a, each_rows, self.recorded, outcomes, slopes_at_levels(self.levels[PAIRS]))
+
+    def _variance_changes(self) -> Array:
+        """How far each mediator's variance differs between a moderator's levels, as t over people."""
+        people = np.flatnonzero(self.has_levels(PAIRS)).tolist()
+        each = [self._in_order(person, self.members[person].effects[VARIANCE_CHANGES]) for person in people]
+        return t_over_people(np.stack(each, axis=-1)[: len(self.mediators)])
 
 
 def _own_mediators(member: Member, is_network: bool) -> dict[str, int]:

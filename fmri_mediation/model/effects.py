@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from fmri_mediation.arrays import Array
-from fmri_mediation.model.paths import LABELS, MAIN, MODERATION, Paths, Values
+from fmri_mediation.model.paths import LABELS, MAIN, MODERATION, PAIRS, Paths, Values
 from fmri_mediation.record.findings import DIFFERENCE, OF_NUMBER, OVERALL
 
 #: The place of the mediator in an effect that has none, and likewise of the outcome.
@@ -47,6 +47,8 @@ class Effect:
         With several contrasts there is one test of them all, and no one size.
     is_overall : bool
         Whether it compares the levels. Those rows are corrected apart from the levels' own.
+    is_tested : bool
+        False for rows that only describe.
     hypothesis : Hypothesis or None
         What the row states, if the user has named it.
     """
@@ -58,6 +60,7 @@ class Effect:
     weights: Array = field(default_factory=lambda: np.ones((1, 1)))
     level: str | None = None
     is_overall: bool = False
+    is_tested: bool = True
     hypothesis: Hypothesis | None = None
 
 
@@ -70,6 +73,10 @@ class Scope:
     levels: Sequence[str] = ()
     hypotheses: Sequence[Hypothesis] = ()
 
+    @property
+    def is_network(self) -> bool:
+        return bool(self.outcomes[0] < len(self.mediators))
+
 
 def a_b_and_ab(scope: Scope, levels: Sequence[int] = (0,)) -> list[Effect]:
     """For every mediator and outcome, with these levels as the parts."""
@@ -77,7 +84,7 @@ def a_b_and_ab(scope: Scope, levels: Sequence[int] = (0,)) -> list[Effect]:
     mediators, places = np.nonzero(each[:, None] != scope.outcomes)
     outcomes = scope.outcomes[places]
     # In a network, a region's a is given along with that region as an outcome, and so once.
-    with_a = scope.outcomes if scope.outcomes[0] < each.size else each
+    with_a = scope.outcomes if scope.is_network else each
 
     def at_levels(values: Values) -> Values:
         return values if _shape(values)[1] == 1 else values[:, list(levels)]
@@ -123,6 +130,19 @@ def moderation(scope: Scope) -> list[Effect]:
     each = np.eye(len(scope.levels))
     contrasts = (each[-1:] if tuple(scope.levels) == OF_NUMBER else each[1:]) - each[0]
     return _each_level(scope) + _over_levels(scope, contrasts, DIFFERENCE)
+
+
+def change_in_pairs(scope: Scope) -> list[Effect]:
+    """With no other region held fixed, most pairs have a b at every level. So only its change is tested."""
+    return [replace(each, is_tested=each.is_overall or each.quantity == "a") for each in moderation(scope)]
+
+
+def pairs(scope: Scope) -> list[Effect]:
+    """One outcome has these beside the rows of its joint model, and so under other names."""
+    effects = change_in_pairs(scope)
+    if scope.is_network:
+        return effects
+    return [replace(each, quantity=f"{each.quantity}_alone") for each in effects if each.quantity != "a"]
 
 
 def labels(scope: Scope) -> list[Effect]:
@@ -171,5 +191,6 @@ KINDS = {
     "hypotheses": Kind(hypotheses, MAIN),
     "labels": Kind(labels, LABELS),
     "moderation": Kind(moderation, MODERATION),
+    "pairs": Kind(pairs, PAIRS),
     "comparison": Kind(comparison, "comparison"),
 }

@@ -13,9 +13,10 @@ import numpy as np
 from fmri_mediation.arrays import Array, placed
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.estimate import Estimate
-from fmri_mediation.model.levels import Moderated, label_effects, slopes_at_levels
+from fmri_mediation.model.levels import Moderated, label_effects
 from fmri_mediation.model.options import Options, Purpose
-from fmri_mediation.model.paths import ALONE, LABELS, LASTING, MAIN, MODERATION, Paths
+from fmri_mediation.model.pairs import guarded_by_pairs
+from fmri_mediation.model.paths import ALONE, LABELS, LASTING, MAIN, MODERATION, PAIRS, Paths
 from fmri_mediation.model.reduction import Reduction
 from fmri_mediation.model.regressions import is_binary, regression_notes, regression_sentences, with_regression
 from fmri_mediation.model.screening import censoring_notes, run_facts, screened, screening_steps, without_spikes
@@ -98,7 +99,6 @@ class FirstLevel:
         standard = list(map(divided, calm, self.divisors))
 
         self.levels: dict[str, list[str]] = {MAIN: []}
-        self.moderator_values: list[float] = []
         self.no_levels: str | None = None
         self._reduce(Reduction.of("all runs", standard, self.recorded, options.jobs))
         signals = np.arange(shown.size)
@@ -106,22 +106,39 @@ class FirstLevel:
         self.blocks = list(self.outcomes[:, None]) if self.has_pathways else [self.outcomes]
 
     @property
+    def _is_known_brain(self) -> bool:
+        """Of a table's columns, only frames are known to be the brain's."""
+        return self.about.mediator_source != "table" or self.runs[0].signal_hz is not None
+
+    @property
     def is_brain(self) -> bool:
-        """Whether b allows for the shared signal. Of a table's columns, only frames are known to be the brain's."""
-        is_known = self.about.mediator_source != "table" or self.runs[0].signal_hz is not None
-        return is_known and self.options.shared_signal and self.options.recipe != "paper"
+        """Whether b allows for the shared signal."""
+        return self._is_known_brain and self.options.shared_signal and self.options.recipe != "paper"
+
+    @property
+    def _has_pairs(self) -> bool:
+        """Whether a moderator is also asked pair by pair."""
+        return (self._is_known_brain or not self.runs[0].has_outcome) and self.options.regression == "least squares"
+
+    @property
+    def moderated(self) -> Moderated | None:
+        return next((model.moderated for model in self.models.values() if model.moderated), None)
+
+    @property
+    def moderator_values(self) -> list[float]:
+        return self.moderated.values if self.moderated else []
 
     @property
     def has_pathways(self) -> bool:
         """Whether the sample's own b are fitted."""
         return self.runs[0].has_outcome or len(self.mediators) <= _MOST_REGIONS * self.main.rows.df
 
-    @property
-    def whole_brain(self) -> list[Array] | None:
+    def whole_brain(self, is_lasting: bool = False) -> list[Array] | None:
         """Each run's signal of that name, also if the mediators fill the brain and so leave it out of their model."""
         if WHOLE_BRAIN not in self.every_name[len(self.names) :]:
             return None
-        return [run.mediators[:, -1] - run.mediators[run.keep, -1].mean() for run in self.runs]
+        each = [np.asarray(run.rival_mediators if is_lasting else run.mediators)[:, -1] for run in self.runs]
+        return [values - values[run.keep].mean() for values, run in zip(each, self.runs, strict=True)]
 
     def among_all(self, values: Array, elsewhere: float | bool = np.nan) -> Array:
         """Values of the model's mediators, in their places among all."""
@@ -158,8 +175,14 @@ class FirstLevel:
                 self.levels[LABELS] = about.treatment_labels[1:]
             if about.moderator:
                 found = Moderated.of(runs, spreads, about.moderator, about.treatment_column, about.treatment_labels)
-                models[MODERATION] = main.with_products(found.runs, found.a, slopes_at_levels(found.levels))
-                self.levels[MODERATION], self.moderator_values = found.levels, found.values
+                with_products = {}
+                if runs[0].has_outcome:
+                    with_products[MODERATION] = [each.joint() for each in found.products]
+                if self._has_pairs:
+                    with_products[PAIRS] = [each.of_pairs(each.run.signals) for each in found.products]
+                for name, own in with_products.items():
+                    models[name] = main.with_products(own, found)
+                    self.levels[name] = found.levels
         except InputError as error:
             self.no_levels = str(error)
         return models
@@ -171,7 +194,15 @@ class FirstLevel:
             return Paths(self.main.a, None, unknown, unknown)
 
         def under(models: dict[str, Reduction]) -> Paths:
-            return models[MAIN].paths_alone() if model == ALONE else models[model].paths(int(outcomes[0]))
+            if model == ALONE:
+                return models[MAIN].paths_alone()
+            if model == PAIRS:
+                return models[PAIRS].paths_of_pairs(outcomes)
+            paths, moderated = models[model].paths(int(outcomes[0])), models[model].moderated
+            if moderated is None or PAIRS not in models:
+                return paths
+            changes = moderated.variance_changes()[: len(self.mediators)]
+            return guarded_by_pairs(paths, models[PAIRS].paths_of_pairs(outcomes), changes)
 
         paths = under(self.models)
         if self._neighbours is not None and self._neighbours.any():
@@ -239,7 +270,7 @@ class FirstLevel:
             binary_outcome=is_binary(self.runs),
             treatment_unit=self.unit[0],
             outcome_unit=self.unit[-1] if self.runs[0].has_outcome else None,
-            moderator_levels=self.levels.get(MODERATION, []),
+            moderator_levels=self.moderated.levels if self.moderated else [],
             moderator_values=self.moderator_values,
             shared_signal=self._shared_signal,
         )

@@ -9,14 +9,16 @@ For frames they are psychophysiological interactions, made from what the task le
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
 
-from fmri_mediation.arrays import Array, is_flat, orthonormal, remove
+from fmri_mediation.arrays import Array, centred, is_flat, orthonormal, ratio, remove, unit_length
 from fmri_mediation.errors import InputError, joined, listed
 from fmri_mediation.estimate import Estimate, side_by_side
-from fmri_mediation.model.treatment_effects import over_runs, treatment_effects
+from fmri_mediation.model.treatment_effects import over_runs, shares_of_runs, treatment_effects
+from fmri_mediation.noise.domain import task_basis
 from fmri_mediation.record.findings import OF_NUMBER
 from fmri_mediation.series import Moderator, Series, Terms, label_term
 
@@ -26,6 +28,9 @@ _LEAST_OWN = 1e-4
 _BETWEEN_ENDS = np.array([[1, 0], [0.5, 0.5], [0, 1]])
 #: Each label must be the context of this many rows.
 _LEAST_ROWS = 4
+
+#: The runs that give one level's a: the place of each, the run as that level sees it, and its weight.
+RunsOfLevel = list[tuple[int, Series, float]]
 
 
 @dataclass(frozen=True)
@@ -53,19 +58,22 @@ def _beyond(run: Series, held: Array, columns: Array) -> Array:
     return columns[:, np.linalg.norm(left, axis=0) > _LEAST_OWN * np.linalg.norm(columns[run.keep], axis=0)]
 
 
-def _effect_at(each_run: list[_Treatments], level: int) -> Estimate | None:
-    """The mean over the runs that show this level; None if none does. Its errors are split over all runs' rows."""
-    shown = {place: run for place, each in enumerate(each_run) if (run := each.alone(level))}
-    if not shown:
-        return None
+def _showing(each_run: list[_Treatments], level: int) -> dict[int, Series]:
+    """The runs that show this level, by their places."""
+    return {place: run for place, each in enumerate(each_run) if (run := each.alone(level))}
+
+
+def _effect_in(shown: dict[int, Series], runs: list[Series]) -> tuple[Estimate, RunsOfLevel]:
+    """The mean over the runs that show a level. Its errors are split over the rows of all ``runs``."""
     fits = [treatment_effects(run) for run in shown.values()]
     mean = over_runs([fit.estimate for fit in fits])
     assert mean.errors is not None
-    starts = np.cumsum([0, *(len(each.run) for each in each_run)])
+    starts = np.cumsum([0, *map(len, runs)])
     rows = np.concatenate([starts[place] + np.arange(fit.weights.size) for place, fit in zip(shown, fits, strict=True)])
     errors = np.zeros((mean.value.size, starts[-1]))
     errors[:, rows] = mean.errors
-    return replace(mean, errors=errors)
+    shares = shares_of_runs([fit.estimate for fit in fits])
+    return replace(mean, errors=errors), list(zip(shown, shown.values(), shares, strict=True))
 
 
 def _other_labels(run: Series, column: str | None, labels: list[str]) -> Terms:
@@ -84,10 +92,45 @@ def label_effects(runs: list[Series], spreads: Array, column: str, labels: list[
         others = _other_labels(run, column, labels)
         bare = replace(run, nuisance=run.nuisance.without(others.names))
         each_run.append(_Treatments(bare, np.column_stack([run.treatment, others.values / spread])))
-    effects = [_effect_at(each_run, level) for level in range(len(labels) - 1)]
-    if lacking := [label for label, effect in zip(labels[1:], effects, strict=True) if effect is None]:
+    shown = [_showing(each_run, level) for level in range(len(labels) - 1)]
+    if lacking := [label for label, own in zip(labels[1:], shown, strict=True) if not own]:
         raise InputError(f"{column} holds {listed(labels)}, but no run has both {joined(lacking)} and {labels[0]}.")
-    return side_by_side(list(filter(None, effects)))
+    return side_by_side([_effect_in(own, runs)[0] for own in shown])
+
+
+@dataclass(frozen=True)
+class Products:
+    """One run with its levels' own terms held fixed, and the ``factors`` that its signals are multiplied by."""
+
+    run: Series
+    factors: Array
+
+    @cached_property
+    def _task(self) -> Array:
+        return task_basis(self.run)
+
+    def _moving(self, signals: Array) -> Array:
+        """Frames lose the task's response, in whatever shape. Its product with a level would seem to be coupling."""
+        return remove(self._task, self.run.clean(signals)) if self.run.tr else signals
+
+    def _with_products(self, signals: Array) -> Array:
+        moving = self._moving(signals)
+        return np.hstack([signals, *(moving * factor[:, None] for factor in self.factors.T[1:])])
+
+    def joint(self) -> Series:
+        """With all products after the mediators, one term after another."""
+        return self.run.with_mediators(self._with_products(self.run.mediators))
+
+    def of_pairs(self, signals: Array) -> Series:
+        """With these signals in place of the run's own, and then their products. Any of them may be an outcome."""
+        return replace(self.run, signals=self._with_products(signals), has_outcome=False)
+
+    def variance_changes(self) -> Array:
+        """The covariance of each signal's square with each factor, in units of its error under white noise."""
+        run = self.run
+        squares = self._moving(run.signals)[run.keep] ** 2
+        factors = unit_length(centred(self.factors[run.keep, 1:]))
+        return ratio(squares.T @ factors, np.sqrt(2) * squares.mean(axis=0)[:, None], otherwise=0)
 
 
 @dataclass(frozen=True)
@@ -100,14 +143,15 @@ class Moderated:
         A number's value at each level; empty for labels.
     a : Estimate of shape (signals, levels), or None
         None if the treatment varies at no level, as when it is the moderator itself. The levels then share one a.
-    runs : list of Series
-        With all products after the mediators, one term after another.
+    runs_of_a : list
+        For each level at which a is fitted, the runs that give it.
     """
 
     levels: list[str]
     values: list[float]
     a: Estimate | None
-    runs: list[Series]
+    runs_of_a: list[RunsOfLevel]
+    products: list[Products]
 
     @classmethod
     def of(cls, runs: list[Series], spreads: Array, name: str, column: str | None, labels: list[str]) -> "Moderated":
@@ -120,7 +164,7 @@ class Moderated:
         if not values and (rare := list(compress(levels, rows < _LEAST_ROWS))):
             raise InputError(f"{name} is {joined(rare)} in under {_LEAST_ROWS} rows.")
         has_gaps = not all(np.allclose(each[run.keep].sum(axis=1), 1) for each, run in zip(shares, runs, strict=True))
-        each_run, with_products = [], []
+        each_run, products = [], []
         for run, moderator, own, spread in zip(runs, moderators, shares, spreads, strict=True):
             if moderator.treatments is None or moderator.held is None:
                 treatments = run.treatment[:, None] * own
@@ -130,22 +174,29 @@ class Moderated:
                 treatments, held = moderator.treatments @ to_shares / spread, moderator.held
             nuisance = run.nuisance.without(moderator.replaces) + _unnamed(held)
             each_run.append(_Treatments(replace(run, nuisance=nuisance, shared=Terms.none(len(run))), treatments))
-            with_products.append(_with_products(run, np.hstack([treatments, own, held]), _factors(own, has_gaps)))
-        effects = list(filter(None, (_effect_at(each_run, level) for level in range(to_shares.shape[1]))))
+            products.append(Products(_holding_levels(run, np.hstack([treatments, own, held])), _factors(own, has_gaps)))
+        showing = (_showing(each_run, level) for level in range(to_shares.shape[1]))
+        effects = [_effect_in(shown, runs) for shown in showing if shown]
         if 0 < len(effects) < to_shares.shape[1]:
             raise InputError(f"The treatment does not vary at every level of {name}.")
-        a = side_by_side(effects).mixed(_points(levels)) if effects else None
-        return cls(levels, values, a, with_products)
+        a = side_by_side([effect for effect, _ in effects]).mixed(points_of(levels)) if effects else None
+        return cls(levels, values, a, [own for _, own in effects], products)
+
+    def variance_changes(self) -> Array:
+        """How far each signal's variance differs between the levels, as z scores of shape (signals, terms)."""
+        terms = slopes_at_levels(self.levels).shape[1] - 1
+        summed = np.sum([each.variance_changes()[:, :terms] for each in self.products], axis=0)
+        return summed / np.sqrt(len(self.products))
 
 
-def _points(levels: list[str]) -> Array:
+def points_of(levels: list[str]) -> Array:
     """Each level as a mixture of those that are fitted."""
     return _BETWEEN_ENDS if tuple(levels) == OF_NUMBER else np.eye(len(levels))
 
 
 def slopes_at_levels(levels: list[str]) -> Array:
     """What turns a mediator's coefficient and those of its products into its b at each level."""
-    return _factors(_points(levels), has_gaps=False)
+    return _factors(points_of(levels), has_gaps=False)
 
 
 def _factors(shares: Array, has_gaps: bool) -> Array:
@@ -172,14 +223,9 @@ def _to_shares(runs: list[Series], moderators: list[Moderator], name: str) -> tu
     return np.array([[ends[1], -ends[0]], [-1, 1]]) / (ends[1] - ends[0]), (_BETWEEN_ENDS @ ends).tolist()
 
 
-def _with_products(run: Series, own_terms: Array, factors: Array) -> Series:
+def _holding_levels(run: Series, own_terms: Array) -> Series:
     """The levels' own terms are held fixed, apart from what they share with the treatment, which has to stay."""
     own = _beyond(run, np.column_stack([run.treatment, run.shared.values]), own_terms)
     treatment = remove(orthonormal(run.clean(run.shared.values)), run.clean(run.treatment[:, None]))
     own = own - run.treatment[:, None] * (treatment.T @ own) / (treatment.T @ treatment)
-    run = replace(run, nuisance=run.nuisance + _unnamed(own))
-    moving = run.mediators
-    if run.tr:
-        task = run.clean(np.column_stack([run.treatment, run.shared.values]))
-        moving = remove(orthonormal(task), run.clean(moving))
-    return run.with_mediators(np.hstack([run.mediators, *(moving * factor[:, None] for factor in factors.T[1:])]))
+    return replace(run, nuisance=run.nuisance + _unnamed(own))

@@ -8,8 +8,8 @@ import numpy as np
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.model.first_level import FirstLevel
-from fmri_mediation.model.paths import LABELS, LASTING, MAIN, MODERATION
-from fmri_mediation.model.rows import FOR_COHORT, Rows
+from fmri_mediation.model.paths import LABELS, LASTING, MAIN, MODERATION, PAIRS
+from fmri_mediation.model.rows import FOR_COHORT, FOR_PAIRS, Rows
 from fmri_mediation.record import layout
 from fmri_mediation.record.facts import ModelFacts
 
@@ -18,7 +18,9 @@ _ROWS = {
     MAIN: (layout.MODEL_ROWS, layout.NOISE_ROWS),
     LABELS: (layout.MODEL_ROWS, layout.NOISE_ROWS),
     MODERATION: (layout.MODERATED_ROWS, layout.MODERATED_NOISE),
+    PAIRS: (layout.PAIR_ROWS, layout.PAIR_NOISE),
 }
+VARIANCE_CHANGES = "variance_changes"
 
 
 def _in_version(name: str, is_lasting: bool) -> str:
@@ -27,6 +29,11 @@ def _in_version(name: str, is_lasting: bool) -> str:
 
 def _in_session(name: str, place: int) -> str:
     return f"{name}_session{place + 1}"
+
+
+def voxels_name(is_lasting: bool, session: int | None) -> str:
+    name = _in_version(layout.VOXEL_PATHS, is_lasting)
+    return name if session is None else _in_session(name, session)
 
 
 def member_arrays(level: FirstLevel, with_halves: bool = True) -> dict[str, Array]:
@@ -48,11 +55,13 @@ def _arrays(level: FirstLevel, with_halves: bool) -> dict[str, Array]:
         "df": level.main.every_a.df[:, 0],
         "halves": np.transpose(halves) if halves else np.full((signals, 2), np.nan),
     }
+    if level.moderated:
+        fields[VARIANCE_CHANGES] = level.moderated.variance_changes()
     arrays: dict[str, Array] = {}
     for is_lasting, models in enumerate((level.models, level.lasting)):
         for name, model in models.items():
             fields[_in_version(name, bool(is_lasting))] = model.every_a.value
-            each_rows = model.each_rows(FOR_COHORT)
+            each_rows = model.each_rows(FOR_PAIRS if name == PAIRS else FOR_COHORT)
             rows = replace(Rows.joined(each_rows), half=level.half_of_rows([each.free.size for each in each_rows]))
             files = [_in_version(file, bool(is_lasting)) for file in _ROWS[name]]
             arrays |= dict(zip(files, rows.as_arrays(), strict=True))
@@ -109,6 +118,9 @@ class Member:
 
     def a(self, model: str, is_lasting: bool) -> Array:
         return self.effects[_in_version(model, is_lasting and self.has_lasting)]
+
+    def voxels(self, is_lasting: bool) -> Array:
+        return self._array(_in_version(layout.VOXEL_PATHS, is_lasting and self.has_lasting))
 
     def rows(self, model: str, is_lasting: bool) -> Rows:
         files = (_in_version(name, is_lasting and self.has_lasting) for name in _ROWS[model])

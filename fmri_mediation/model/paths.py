@@ -8,12 +8,15 @@ import numpy as np
 
 from fmri_mediation.arrays import Array
 
-#: The models that a sample may have. The first is the usual one; the others give a or b by level, or each b alone.
-MAIN, LABELS, MODERATION, ALONE = "pathways", "labels", "moderation", "alone"
+#: The models that a sample may have. The first is the usual one. The next two give a or b by level. The last two have
+#: each mediator alone, with a moderator and without.
+MAIN, LABELS, MODERATION, PAIRS, ALONE = "pathways", "labels", "moderation", "pairs", "alone"
 #: The versions, each of which guards against one artefact: time on task; what the adjustments for scanner noise and for
 #: the shared signal could make themselves; an effect that scanner noise lends, or that a background does; and blur.
 LASTING, UNCORRECTED, MOST_NOISE = "lasting", "uncorrected", "most noise"
 BESIDE_NEIGHBOUR, APART = "beside neighbour", "apart"
+#: A pair's change in b has more, which guard against a region that only grows more variable.
+EACH_WAY, REVERSED, WITHOUT_NOISE = "each way", "reversed", "without noise"
 #: A difference between people has two more, in which their spreads differ only by their gain, or only by noise.
 AS_GAIN, AS_NOISE = "as gain", "as noise"
 #: The doubts. What the shared signal has left may lie to either side. Those of scanner noise each lie to one side, and
@@ -38,8 +41,12 @@ class Paths:
         Gives the paths with one mediator as the outcome. The real outcome stays out, as its causes would seem linked.
     versions : dict of Paths
         The same paths under other assumptions. Every effect must pass its test in each of them too, with one sign.
+    shown : Paths or None
+        Those that give the estimates and their intervals, if others than these are to.
     only_sign : bool
         For a version: its test is one-sided, as it asks only that an effect keeps its sign.
+    only_for : bool array of shape (mediators,), or None
+        For a version: the mediators that must pass in it, if not all must.
     doubts : dict of Paths
         A cohort's paths, each moved by one standard deviation of a bias that could not be estimated. How far an effect
         moves with them is added to its error. One sample's errors hold these already.
@@ -51,7 +58,9 @@ class Paths:
     indirect: Values = None
     onto: Callable[[int], "Paths"] | None = None
     versions: dict[str, "Paths"] = field(default_factory=dict)
+    shown: "Paths | None" = None
     only_sign: bool = False
+    only_for: Array | None = None
     doubts: dict[str, "Paths"] = field(default_factory=dict)
 
     def with_version(self, name: str, other: "Paths") -> "Paths":

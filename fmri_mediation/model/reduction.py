@@ -1,6 +1,6 @@
 """One sample under one model: its a and its rows, and the paths that its own data give."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,8 @@ import numpy as np
 from fmri_mediation.arrays import Array, placed
 from fmri_mediation.estimate import Estimate
 from fmri_mediation.model.adjusted_slopes import adjusted_slopes
+from fmri_mediation.model.levels import Moderated, slopes_at_levels
+from fmri_mediation.model.pairs import Pairs
 from fmri_mediation.model.paths import BESIDE_NEIGHBOUR, UNCORRECTED, Paths
 from fmri_mediation.model.rows import FOR_OWN_TESTS, Rows
 from fmri_mediation.model.shared_signal import Recorded
@@ -25,8 +27,8 @@ class Reduction:
     Attributes
     ----------
     every_a : Estimate of shape (signals, levels)
-    to_levels : array of shape (levels, terms)
-        What turns the coefficients of a mediator and of its products with a moderator into its b at each level.
+    moderated : Moderated or None
+        If the runs have a moderator's products among their signals.
     """
 
     name: str
@@ -35,7 +37,7 @@ class Reduction:
     working: Working
     every_a: Estimate
     recorded: Recorded
-    to_levels: Array = field(default_factory=lambda: np.ones((1, 1)))
+    moderated: Moderated | None = None
 
     @classmethod
     def of(cls, name: str, runs: list[Series], recorded: Recorded, jobs: int | None = 1) -> "Reduction":
@@ -51,9 +53,15 @@ class Reduction:
         working = replace(self.working, each_run=each_run)
         return replace(self, name=name, runs=runs, effects=effects, working=working, every_a=a)
 
-    def with_products(self, runs: list[Series], a: Estimate | None, to_levels: Array) -> "Reduction":
+    def with_products(self, runs: list[Series], moderated: Moderated) -> "Reduction":
         """For the same runs with a moderator's products among their signals."""
-        return replace(self, runs=runs, working=working_outcomes(runs), every_a=a or self.every_a, to_levels=to_levels)
+        a = moderated.a or self.every_a
+        return replace(self, runs=runs, working=working_outcomes(runs), every_a=a, moderated=moderated)
+
+    @property
+    def to_levels(self) -> Array:
+        """What turns the coefficients of a mediator and of its products into its b at each level."""
+        return slopes_at_levels(self.moderated.levels) if self.moderated else np.ones((1, 1))
 
     def each_rows(self, whitening: float) -> list[Rows]:
         each = zip(self.runs, self.working.each_run, self.effects, strict=True)
@@ -128,6 +136,13 @@ class Reduction:
             beside = replace(paths, b=at_levels(slopes.beside_neighbour), only_sign=True)
             paths = paths.with_version(BESIDE_NEIGHBOUR, beside)
         return paths if plain is None else paths.with_version(UNCORRECTED, with_b(plain))
+
+    def paths_of_pairs(self, outcomes: Array) -> Paths:
+        count = len(self.every_a.value)
+        shared = self.recorded.shared_weights(self.rows.beyond_treatment[:, :count])
+        places = self.recorded.with_outcome(count)
+        pairs = Pairs(self.rows, count, shared, self.to_levels)
+        return pairs.own_paths(self.a, places[: self.mediators], places[outcomes])
 
     def paths_alone(self) -> Paths:
         rows = self.rows

@@ -16,8 +16,8 @@ from fmri_mediation.series import Series
 
 #: How far rows are whitened. One sample's own tests need it, but to go all the way would favour the frequencies with
 #: most scanner noise, which lends b to a mediator's neighbours. A cohort is tested by how its people scatter, and finds
-#: more with none. ``pipelines/calibration`` tries other values.
-FOR_OWN_TESTS, FOR_COHORT = 0.8, 0.0
+#: more with none, except pair by pair, where no neighbour can take a b. ``pipelines/calibration`` tries other values.
+FOR_OWN_TESTS, FOR_COHORT, FOR_PAIRS = 0.8, 0.0, 0.8
 #: Regressors that are not listed are taken to lie in the signal band, but to leave this share of it.
 _LEAST_LEFT = 1 / 3
 

@@ -4,7 +4,17 @@ from collections.abc import Sequence
 
 from fmri_mediation.errors import counted, joined, listed, percent
 from fmri_mediation.model.effects import Hypothesis
-from fmri_mediation.model.paths import APART, AS_GAIN, AS_NOISE, BESIDE_NEIGHBOUR, LASTING, MOST_NOISE, UNCORRECTED
+from fmri_mediation.model.paths import (
+    APART,
+    AS_GAIN,
+    AS_NOISE,
+    BESIDE_NEIGHBOUR,
+    LASTING,
+    MOST_NOISE,
+    REVERSED,
+    UNCORRECTED,
+    WITHOUT_NOISE,
+)
 from fmri_mediation.model.shared_signal import UNEQUAL, Recorded
 from fmri_mediation.noise.misfit import LAG_SECONDS
 from fmri_mediation.record.findings import OF_NUMBER
@@ -30,6 +40,11 @@ GUARDS = {
     MOST_NOISE: "Every effect also had to pass with a correction for scanner noise that was larger by its own error.",
     AS_GAIN: "As the signals' size went with what was tested, a difference also had to hold with everyone at one gain.",
     AS_NOISE: "Where a mediator's variance went with what was tested, a difference also had to hold if that was noise.",
+    REVERSED: (
+        "To rule out a region that only grew more variable, a change had to hold with either region of the pair as the "
+        "outcome wherever their variances changed unequally (Duff et al., 2018)."
+    ),
+    WITHOUT_NOISE: "Such a change also had to hold with a correction for scanner noise.",
     APART: "No pathway between neighbouring regions was counted, as the blur of the images could have made it.",
     BESIDE_NEIGHBOUR: (
         "Every effect also had to pass a one-sided test with each mediator's most correlated neighbour held fixed."
@@ -145,6 +160,14 @@ def label_sentence(column: str, labels: list[str], fdr: float) -> str:
     return (
         f"Each of {joined(labels[1:])} in {column} was compared with {labels[0]}, with one b for all. Each mediator "
         f"had one overall test of these pathways (Hotelling's), at a false discovery rate of {percent(fdr)}."
+    )
+
+
+def pairs_sentence(is_network: bool) -> str:
+    return (
+        f"The change in b was {'' if is_network else 'also '}fitted pair by pair (McLaren et al., 2012), with no other "
+        "region held fixed, but with any shared signal and its products with the moderator. A pair's test was of "
+        "the mean of its two slopes."
     )
 
 

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fmri_mediation.arrays import Array, mean_and_error, ratio, unit_length
+from fmri_mediation.arrays import Array, mean_and_error, ratio
 from fmri_mediation.model.rows import Rows
 from fmri_mediation.noise.signal_band import breathing_folds_in
 from fmri_mediation.record.facts import RunFacts
@@ -88,14 +88,19 @@ class Recorded:
             rows = rows.holding((self.named <= signals) & (signals < self.regions))
         return rows.of_signals(self.with_outcome(signals.size))
 
+    def shared_weights(self, signals: Array) -> Array | None:
+        """The sum of these signals that stands for what they share."""
+        places = np.arange(signals.shape[1])
+        if self.has_whole_brain:
+            return 1.0 * (places == self.regions)
+        return ratio(places < self.regions, np.linalg.norm(signals, axis=0), otherwise=0) if self.has_typical else None
+
     def shared_by(self, signals: Array) -> Array | None:
         """What to hold fixed when each named mediator is fitted alone: one column for all, or one for each."""
-        if self.has_whole_brain:
-            return signals[:, [self.regions]]
-        if not self.has_typical:
+        if (weights := self.shared_weights(signals)) is None:
             return None
-        standard = unit_length(signals[:, : self.regions])
-        return standard.sum(axis=1, keepdims=True) - standard[:, : self.named]
+        total = signals @ weights[:, None]
+        return total if self.has_whole_brain else total - (signals * weights)[:, : self.named]
 
 
 def recorded_as(named: list[str], held: list[str], is_brain: bool, runs: Sequence[RunFacts]) -> Recorded:

@@ -7,6 +7,7 @@ goes with what is tested, the difference must also hold if that is all gain, and
 
 import warnings
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,19 +21,30 @@ from fmri_mediation.settings.options import ALPHA
 class Spreads:
     """``values`` are each person's standard deviations beyond the treatment's effect, shape (signals, people).
 
-    The first signals are the ``mediators``. Frames are all of one recording, and so ``have_one_gain``.
+    The first signals are the ``mediators``. Frames are all of one recording, and so ``have_one_gain``. If the
+    mediators are only some of a brain's, the ``known_gain`` is that of all.
     """
 
     values: Array
     mediators: int
     have_one_gain: bool
+    known_gain: Array | None = None
+
+    @cached_property
+    def _logs(self) -> Array:
+        with warnings.catch_warnings(action="ignore"):  # nobody may have a signal
+            logs = np.log(self.values)
+            return logs - np.nanmean(logs, axis=1, keepdims=True)
+
+    @property
+    def gain(self) -> Array:
+        """The logarithm of each person's."""
+        with warnings.catch_warnings(action="ignore"):
+            return np.nanmedian(self._logs[: self.mediators], axis=0) if self.known_gain is None else self.known_gain
 
     def guarding(self, paths: Paths, outcomes: Array, term: Term) -> Paths:
         """With the further versions that this term needs."""
-        with warnings.catch_warnings(action="ignore"):  # nobody may have a signal
-            logs = np.log(self.values)
-            logs -= np.nanmean(logs, axis=1, keepdims=True)
-            gain = np.nanmedian(logs[: self.mediators], axis=0)
+        logs, gain = self._logs, self.gain
         *differs, has_other_gain = term.estimate(np.vstack([logs, gain])[:, None]).joint_p <= ALPHA
         is_mediator = np.arange(len(logs)) < self.mediators
         guarded = paths

@@ -66,7 +66,7 @@ class Fitted:
 
 @dataclass(frozen=True)
 class Tested:
-    """``chances`` are those of ``fitted``, raised to what its least favourable version gives."""
+    """``chances`` are raised to what the least favourable version gives."""
 
     fitted: Fitted
     versions: dict[str, Fitted]
@@ -79,14 +79,19 @@ class Tested:
 
 def test(effect: Effect, paths: Paths, term: Term | None) -> Tested:
     """``term`` is None for one sample."""
-    reported = fit(effect, paths, term)
+    reported = fit(effect, paths.shown or paths, term)
+    if not effect.is_tested:
+        return Tested(reported, {}, np.full((1, effect.mediators.size), np.nan))
+    own = fit(effect, paths, term, with_interval=False) if paths.shown else reported
     versions = {name: fit(effect, paths.version(name), term, with_interval=False) for name in paths.versions}
-    chances = reported.chances
+    chances = own.chances
     for name, version in versions.items():
-        pairs = zip(reported.required, version.required, strict=True)
+        pairs = zip(own.required, version.required, strict=True)
         agrees = np.array([np.sum(ours.value * theirs.value, axis=1) > 0 for ours, theirs in pairs])
         theirs = version.chances / (2 if paths.versions[name].only_sign else 1)
-        chances = np.maximum(chances, np.where(agrees, np.nan_to_num(theirs, nan=1.0), 1.0))
+        only_for = paths.versions[name].only_for
+        applies = True if only_for is None else only_for[effect.mediators]
+        chances = np.maximum(chances, applies * np.where(agrees, np.nan_to_num(theirs, nan=1.0), 1.0))
     return Tested(reported, versions, chances)
 
 
@@ -140,7 +145,7 @@ def _weighted(weights: Array, parts: Array) -> Array:
 
 def own_values(effect: Effect, paths: Paths) -> Array:
     """Each person's value in a cohort, shape (rows, contrasts, people)."""
-    return _weighted(effect.weights, reduce(np.multiply, effect.links(paths)))
+    return _weighted(effect.weights, reduce(np.multiply, effect.links(paths.shown or paths)))
 
 
 def _weighted_product(links: list[Estimate], weights: Array) -> Estimate:

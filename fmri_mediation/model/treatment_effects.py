@@ -139,12 +139,14 @@ def _in_time(run: Spectra, in_band: Array) -> tuple[Estimate, Array, bool]:
     return Estimate(value, np.sqrt(variance), df).with_errors(errors), typical, noise.converged
 
 
-def over_runs(each_run: list[Estimate], judged_by: list[Estimate] | None = None) -> Estimate:
-    """Runs count by how well they measure a typical signal's effect, which no one effect can sway.
+def shares_of_runs(each_run: list[Estimate]) -> Array:
+    """Runs count by how well they measure a typical signal's effect, which no one effect can sway."""
+    precisions = np.array([1 / np.median(each.se**2) for each in each_run])
+    return precisions / precisions.sum()
 
-    Further signals of the same runs are ``judged_by`` the first ones.
-    """
-    precisions = np.array([1 / np.median(each.se**2) for each in judged_by or each_run])
-    shares = precisions / precisions.sum()
-    parts = [each[:, None].mixed(np.array([[share]]))[:, 0] for each, share in zip(each_run, shares, strict=True)]
+
+def over_runs(each_run: list[Estimate], shares: Array | None = None) -> Estimate:
+    """Further signals of the same runs are given the ``shares`` that the first ones had."""
+    pairs = zip(each_run, shares_of_runs(each_run) if shares is None else shares, strict=True)
+    parts = [each[:, None].mixed(np.array([[share]]))[:, 0] for each, share in pairs]
     return from_independent_errors(np.sum([part.value for part in parts], axis=0), parts)

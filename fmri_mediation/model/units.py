@@ -19,12 +19,17 @@ from fmri_mediation.series import Series
 _OTHER_UNITS = 10.0
 
 
-def spreads_of(run: Series) -> Array:
-    """Of the treatment and each signal, beyond the nuisance terms. Rows that have no signal band count whole."""
-    cleaned = run.clean(run.columns)
+def in_band(run: Series, columns: Array) -> Array:
+    """Rows whose norm is each column's spread beyond the nuisance terms. Rows with no signal band count whole."""
+    cleaned = run.clean(columns)
     if run.tr and run.signal_hz:
         cleaned = to_frequency(cleaned, serial=True)[frequencies(len(run), run.tr) <= run.signal_hz]
-    return np.linalg.norm(cleaned, axis=0) / np.sqrt(run.keep.sum() - 1)
+    return cleaned / np.sqrt(run.keep.sum() - 1)
+
+
+def spreads_of(run: Series) -> Array:
+    """Of the treatment and each signal."""
+    return np.linalg.norm(in_band(run, run.columns), axis=0)
 
 
 def common_unit(spreads: Array) -> tuple[Array, Array]:

@@ -160,6 +160,16 @@ def spectra_for_b(series: Series) -> Spectra:
     return Spectra.holding(held, plain.treatment, plain.signals, plain.serial)
 
 
+def task_basis(series: Series) -> Array:
+    """In time: an orthonormal basis of the responses that the model of b holds, beyond the nuisance terms."""
+    assert series.tr
+    plain, observed = _plain_spectra(series, series.signal_hz)
+    misfit = _Misfit(series, series.tr, observed, plain, _MISFIT_SHARE_IN_BAND if series.signal_hz else _MISFIT_SHARE)
+    modelled = orthonormal(series.clean(np.column_stack([series.treatment, series.shared.values])))
+    departures = remove(modelled, series.clean(shifted(misfit.task, series.tr)))
+    return np.column_stack([modelled, main_directions(departures, FINE * len(series), misfit.most)])
+
+
 def _with_spike_terms_censored(series: Series) -> Series:
     """A confound that marks one frame censors it. As a regressor, it would cost one of the band's few rows."""
     is_marked = series.nuisance.values != 0

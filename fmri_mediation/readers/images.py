@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import compress
 from pathlib import Path
 from typing import Any
@@ -17,10 +17,10 @@ from fmri_mediation.errors import InputError, counted, listed
 from fmri_mediation.execution.cache import Cache, Entry, file_stamp, stage_key
 from fmri_mediation.imaging.components import Components
 from fmri_mediation.imaging.extraction import region_mean, regression_sums, responses
-from fmri_mediation.imaging.maps import Image, MemoryImage
+from fmri_mediation.imaging.maps import Image, MemoryImage, geometry_of
 from fmri_mediation.imaging.reduction import MOST_COMPONENTS
 from fmri_mediation.imaging.region import Region, Zone, find_region, margin_for
-from fmri_mediation.imaging.space import Space, Surface, whole_space
+from fmri_mediation.imaging.space import Space, whole_space
 from fmri_mediation.imaging.stacks import Matrix, Stack
 from fmri_mediation.imaging.summary import EDGE_REACH, MapSummary, cutoffs_of
 from fmri_mediation.imaging.survey import Survey, survey
@@ -28,7 +28,7 @@ from fmri_mediation.names import choose
 from fmri_mediation.readers.earlier_maps import EarlierMaps
 from fmri_mediation.readers.patterns import Patterns
 from fmri_mediation.readers.questions import Place
-from fmri_mediation.readers.sample import Mediators, Signals
+from fmri_mediation.readers.sample import Frames, Mediators, Signals
 from fmri_mediation.readers.spheres import Spheres
 from fmri_mediation.readers.stages import Stages, ica_components
 from fmri_mediation.readers.supplied_maps import SuppliedMaps
@@ -140,6 +140,11 @@ class ImageSignals:
     def _check_options(self, alone: bool) -> None:
         settings = self.settings
         first = self.space.reference
+        if settings.voxelwise and self.regions and settings.margin != 0 and np.isnan(self.space.coordinates).any():
+            raise InputError(
+                f"{first.path}: --voxelwise must keep a margin around the outcome, whose own signal would otherwise "
+                "seem to mediate. Give --surfaces for both sides."
+            )
         if self.supplied:
             choose(settings.mediators, self.supplied.names, "--mediators")
             return
@@ -261,9 +266,7 @@ class ImageSignals:
             layout.THRESHOLDED: MemoryImage(self.space, components.maps, components.names, self._summary.cutoffs),
             layout.MEAN: MemoryImage(whole, mean[None], []),
         }
-        if isinstance(whole, Surface):
-            images[layout.COORDINATES] = MemoryImage(whole, whole.places.T, ["x", "y", "z"])
-        return images
+        return images | geometry_of(whole)
 
     def extract(self, outcome: Place | None, is_network: bool = False) -> Signals:
         region = self.regions[outcome] if outcome else None
@@ -292,6 +295,11 @@ class ImageSignals:
             self._steps(mediators, region, has_zone and is_network),
             notes + self._lost_notes(wholes),
         )
+
+    def frames(self, outcome: Place | None, places: list[int], to_rows: list[list[Array]]) -> Frames:
+        """Of the stacks at these places."""
+        is_tested = ~self.regions[outcome].zone if outcome else np.ones(self.space.size, dtype=bool)
+        return Frames(self.space, is_tested, partial(self.stages.slabs, places), to_rows)
 
     def _values(self, whole: Entry, zone: Entry) -> Array:
         """One stack's mediators and what else is held, without the zone if there is one."""

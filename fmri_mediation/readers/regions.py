@@ -11,21 +11,18 @@ from fmri_mediation.datasets.atlases import (
     atlas_path,
     is_table,
     label_table,
-    name_parcels,
     read_places,
-    whole_labels,
     with_networks,
 )
-from fmri_mediation.datasets.images import open_image
 from fmri_mediation.datasets.regions import RegionSeries
 from fmri_mediation.datasets.scans import Run, Scans
 from fmri_mediation.datasets.text.timeline import filled
 from fmri_mediation.errors import InputError, listed, naming
 from fmri_mediation.imaging.neighbours import near_centres
-from fmri_mediation.imaging.space import whole_space
 from fmri_mediation.imaging.space.volume import names_mni
-from fmri_mediation.imaging.summary import peak_among, placed
-from fmri_mediation.names import choose, folded, matching, numbered, suggestion
+from fmri_mediation.imaging.summary import placed
+from fmri_mediation.names import choose, folded, matching, suggestion
+from fmri_mediation.readers.parcels import Parcels
 from fmri_mediation.readers.questions import Place
 from fmri_mediation.readers.sample import Mediators, Signals
 from fmri_mediation.record.facts import MediatorFacts, OutcomeFacts
@@ -56,8 +53,8 @@ class RegionSignals:
         self.scans = scans
         self.settings = settings
         first = scans.runs[0].bold
-        for option in ("melodic", "maps", "patterns", "components", "mask"):
-            if getattr(settings, option) not in (None, "none", ()):
+        for option in ("melodic", "maps", "patterns", "components", "mask", "voxelwise"):
+            if getattr(settings, option) not in (None, "none", (), False):
                 raise InputError(f"{first.path}: --{option} applies to images, and these are region series. Drop it.")
         self.names = list(dict.fromkeys(name for run in scans.runs for name in run.bold.names))
         self.values = [self._in_our_order(run.bold) for run in scans.runs]
@@ -122,9 +119,9 @@ class RegionSignals:
         """Each region's millimetres, with NaN where they are unknown; and whether they are in MNI space."""
         is_mni = self.settings.mni
         atlas = atlas_path(self.settings.atlas) if self.settings.atlas else None
-        if atlas and not is_table(atlas):
-            known, atlas_is_mni = self._atlas_places(atlas)
-            is_mni = atlas_is_mni if is_mni is None else is_mni
+        if self._parcels:
+            known = self._parcels.middles
+            is_mni = self._parcels.space.is_mni if is_mni is None else is_mni
         else:
             table = atlas or self.scans.label_table
             known = read_places(table) if table else {}
@@ -139,22 +136,11 @@ class RegionSignals:
             )
         return places, bool(is_mni) and bool(np.isfinite(places).any())
 
-    def _atlas_places(self, path: Source) -> tuple[dict[str, Array], bool]:
-        """The middle of each parcel, under its name, its number, and the name that an array's column gets."""
-        atlas = open_image(path)
-        space = whole_space(atlas, "fsLR" if atlas.is_cifti else None, None, self.settings.surfaces)
-        parcels = name_parcels(atlas)
-        maps = space.sample(atlas, "nearest")
-        if atlas.frames > 1:
-            members = [np.flatnonzero(row == row.max()) for row in maps]
-        else:
-            labels = whole_labels(maps[0], atlas)
-            inside = np.flatnonzero(labels)
-            members = [inside[labels[inside] == key] for key in parcels.keys]
-        flat = np.zeros(space.size)
-        middles = [space.coordinates[peak_among(flat, among, space.coordinates)] for among in members]
-        namings = (list(map(str, parcels.keys)), numbered(len(middles), "region"), parcels.names)
-        return {name: middle for names in namings for name, middle in zip(names, middles, strict=True)}, space.is_mni
+    @cached_property
+    def _parcels(self) -> Parcels | None:
+        """If ``--atlas`` is an image."""
+        path = atlas_path(self.settings.atlas) if self.settings.atlas else None
+        return Parcels.of(path, self.settings.surfaces) if path and not is_table(path) else None
 
     def notes(self, outcome: Place | None) -> list[Note]:
         names = np.array(self.names, dtype=object)
@@ -224,6 +210,7 @@ class RegionSignals:
             names,
             table,
             np.zeros(columns.size, dtype=bool),
+            self._parcels.images(names) if self._parcels else {},
             absent=list(compress(self.names, ~self.covered)),
             neighbours=neighbours,
             others=list(compress(self.names, held)),

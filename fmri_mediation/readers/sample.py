@@ -1,6 +1,6 @@
 """The waist of the pipeline: what a reader of any kind of input gives to the analyses."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
@@ -85,6 +85,27 @@ class Signals:
 
 
 @dataclass(frozen=True)
+class Frames:
+    """The images of a subject's runs, for voxelwise maps.
+
+    Attributes
+    ----------
+    is_tested : bool array of shape (V,)
+        False in the outcome region and its margin.
+    slabs : function
+        Reads as many of the voxels at a time as fit in memory: for each run, an array of shape (frames, voxels).
+    to_rows : list
+        For each run, the matrix that turns its frames into the rows of its series. A second such list is for the rival
+        model of time on task.
+    """
+
+    space: Space
+    is_tested: Array
+    slabs: Callable[[], Iterator[list[Array]]]
+    to_rows: list[list[Array]]
+
+
+@dataclass(frozen=True)
 class Sample:
     """One subject's or one table's series: what they are, whom they are from, and the steps that made them.
 
@@ -110,6 +131,7 @@ class Sample:
     frame_columns: list[dict[str, Array]] = field(default_factory=list)
     least_df: int = LEAST_DF
     voxels: Callable[[], Array] | None = None
+    frames: Frames | None = None
 
 
 @dataclass(frozen=True)

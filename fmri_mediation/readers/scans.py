@@ -181,9 +181,12 @@ class ScanReader:
         signals = self.signals.extract(outcome, question.is_network).of_runs(self._places(design))
         runs = self._runs(signals, question, design)
         with self.clock.stage("design"):
-            series, design_steps = design.filled(
-                runs, signals.values, signals.outcomes, self._global_signals(signals, runs)
-            )
+            global_signals = self._global_signals(signals, runs)
+            series, design_steps = design.filled(runs, signals.values, signals.outcomes, global_signals)
+            frames = None
+            if self.settings.voxelwise and isinstance(self.signals, ImageSignals):
+                to_rows = design.to_rows(runs, signals.values, global_signals)
+                frames = self.signals.frames(outcome, self._places(design), to_rows)
             lag_tables, timing_notes = self._lags(signals, design) if self.tries_lags else ({}, [])
             moved = self._motion_share(signals, design)
         moved = moved[: len(signals.mediators.names)]
@@ -201,6 +204,7 @@ class ScanReader:
             timing_notes + self._notes(question) + signals.notes,
             lag_tables | design.tables(runs),
             [] if question.behaviour else [frame_columns(run) for run in runs],
+            frames=frames,
         )
 
     def _places(self, design: TaskDesign) -> list[int]:

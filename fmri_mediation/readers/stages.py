@@ -25,7 +25,7 @@ from fmri_mediation.imaging.region import Zone
 from fmri_mediation.imaging.space import Space, Volume
 from fmri_mediation.imaging.stacks import Matrix, Stack
 from fmri_mediation.names import numbered
-from fmri_mediation.parallel import serial_blas, thread_map
+from fmri_mediation.parallel import chunks, serial_blas, thread_map
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.sentences import mediators_step
 from fmri_mediation.record.steps import Stage, Step, step
@@ -216,8 +216,22 @@ class Stages:
                 each = thread_map(lambda i: self._stack_sums(i, components, regions), indices, self.settings.jobs)
             else:
                 each = [self._stack_sums(index, components, regions) for index in indices]
-        self._held.clear()
+        if not self.settings.voxelwise:
+            self._held.clear()
         return [whole for whole, _ in each], [zones for _, zones in each]
+
+    def slabs(self, indices: list[int]) -> Iterator[list[Array]]:
+        """These stacks' values, for as many locations at a time as fit in memory."""
+        at_once = _HELD_BYTES // (4 * sum(stack.keep.size for stack in self.stacks))
+        if at_once >= self.space.size:
+            yield [self._matrix(index).data for index in indices]
+            return
+        self._held.clear()
+        for part in chunks(self.space.size, at_once // 2):  # the next is read while the last is still in use
+            is_inside = np.zeros(self.space.size, dtype=bool)
+            is_inside[part] = True
+            slab = self.space.within(is_inside)
+            yield [self.stacks[index].read(slab).data for index in indices]
 
     def _sums_key(self, index: int, components: Components) -> str:
         return stage_key("series", self._keys[index], components.fingerprint, components.source, self.brain.chosen)

@@ -63,7 +63,7 @@ _COLUMNS = {
     "q_b": Meaning("The least false discovery rate at which b differs from zero."),
     "p_sessions": Meaning("The uncorrected p-value of any difference in ab between sessions."),
     "session": Meaning("The session's label."),
-    "quantity": Meaning("a, b, ab, total, direct or indirect."),
+    "quantity": Meaning("a, b, ab, total, direct or indirect; b_alone and ab_alone hold no other mediator fixed."),
     "p_alone": Meaning("The uncorrected p-value of ab_alone."),
     "p_fixed": Meaning("The uncorrected p-value of ab, with responses of one duration."),
     "p_lasting": Meaning("The uncorrected p-value of ab_lasting."),
@@ -242,6 +242,17 @@ def _by_level(level: str) -> dict[str, Meaning]:
     return tests | {"level": Meaning(level), "value": Meaning("The moderator's value at this level.", _AS_INPUT)}
 
 
+def _pair_by_pair() -> dict[str, Meaning]:
+    meanings: dict[str, Meaning] = {}
+    for path in ("b", "ab"):
+        name, what = f"{path}_alone", f"{path} with no other mediator held fixed"
+        test = _test_of(f"the change in {what}")
+        meanings |= {name: Meaning(f"{what}.", _SD), f"p_{name}": test["p"], f"q_{name}": test["q"]}
+        meanings[f"{name}_se"] = Meaning(f"The standard error of {what}.", _SD)
+        meanings |= {f"{name}_{end}": _test_of(what)[end] for end in ("ci_low", "ci_high")}
+    return meanings
+
+
 _LEVEL = Meaning("A moderator's level or a treatment's label; or difference or overall, which compare them.")
 #: Columns that mean something else in one table.
 _BY_TABLE = {
@@ -273,7 +284,8 @@ _BY_TABLE = {
     "moderation": _by_level(
         "The moderator's level. In the row difference, a, b and ab are each the last level's less the first's; with "
         "three labels or more it holds only the tests of any difference."
-    ),
+    )
+    | _pair_by_pair(),
     "labels": _by_level("The label that is compared with the reference. The row overall tests all labels at once."),
     "level_checks": _by_level("The row of moderation.tsv or labels.tsv: difference or overall."),
     "regions": _region_effects(),
@@ -282,6 +294,8 @@ _BY_TABLE = {
         "mediator": Meaning("The region that the pathway passes through."),
         "outcome": Meaning("The region that it leads to."),
         "p": Meaning("The pathway's uncorrected p-value; for one subject, the larger of those of a and b."),
+        "ab_back": Meaning("ab with the two regions exchanged.", _SD),
+        "q_back": Meaning("q with the two regions exchanged."),
         "both_ways": Meaning("Whether the reverse pathway is confirmed too. The two are then one coupled pair."),
         "neighbours": Meaning(
             "Whether the two regions lie so close that blur could join them. Such a pair is never confirmed."
@@ -315,10 +329,11 @@ _BY_TABLE = {
         "group": Meaning("Their label in the column that it interacts with."),
     },
     "voxelwise_tests": {
-        "volume": Meaning("The term's volume in the voxelwise_test images, counted from 1."),
+        "level": _LEVEL,
+        "volume": Meaning("The question's volume in the voxelwise_test images, counted from 1."),
         "voxels": Meaning("How many voxels pass the false discovery rate."),
         "higher": Meaning("How many of those have a positive difference."),
-        "clusters": Meaning("How many clusters of ab are larger than chance allows."),
+        "clusters": Meaning("How many clusters are larger than chance allows."),
         "q": Meaning("The least false discovery rate at which any voxel passes."),
     },
     "voxelwise_clusters": {

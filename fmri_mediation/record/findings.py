@@ -32,6 +32,11 @@ class TableView:
     columns: dict[str, dict[str, str]]
     role: str = MEAN
 
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """A moderator's table also holds what was asked pair by pair."""
+        return (self.kind, "pairs") if self.kind == "moderation" else (self.kind,)
+
 
 def _path(name: str) -> dict[str, str]:
     ends = {end: f"{name}_{end}" for end in ("se", "ci_low", "ci_high")}
@@ -55,6 +60,7 @@ _FURTHER = {
 }
 _GRADES = {"detected": "detected", "q": "q_pooled", "replicated": "confirmed"}
 _PATHS = {"a": _path("a"), "b": _path("b")}
+_ALONE = {name: _path(name) for name in ("b_alone", "ab_alone")}
 _SLOPES = {"ab": _slope("") | _TEST | {"subjects": "subjects"}, "a": _slope("_a"), "b": _slope("_b")}
 _BRIEFLY = {path: {"estimate": path, "p": f"p_{path}"} for path in "ab"}
 
@@ -65,7 +71,7 @@ VIEWS = {
     "regions": TableView("totals", ("outcome",), {name: _path(name) for name in ("total", "direct", "indirect")}),
     "hypotheses": TableView("hypotheses", ("mediator",), {"ab": {"estimate": "estimate", **_INTERVAL, **_TEST}}),
     "labels": TableView("labels", ("mediator", "level"), {"ab": _AB} | _PATHS),
-    "moderation": TableView("moderation", ("mediator", "level"), {"ab": _AB} | _PATHS),
+    "moderation": TableView("moderation", ("mediator", "level"), {"ab": _AB} | _PATHS | _ALONE),
     "moderators": TableView("pathways", ("term", "mediator"), _SLOPES, role=SLOPE),
     "comparison": TableView(
         "comparison", ("mediator",), {"ab": {"estimate": "difference", **_INTERVAL, **_TEST, "subjects": "subjects"}}
@@ -82,12 +88,14 @@ def findings_table(rows: pd.DataFrame) -> pd.DataFrame:
 def as_view(name: str, rows: pd.DataFrame, is_network: bool = False) -> pd.DataFrame:
     """One of ``VIEWS``. It lacks the columns that these rows lack. In a network, every row also names its outcome."""
     view = VIEWS[name]
-    is_shown = (rows["kind"].to_numpy() == view.kind) & (rows["role"].to_numpy() == view.role)
+    is_shown = rows["kind"].isin(view.kinds).to_numpy() & (rows["role"].to_numpy() == view.role)
     places = {each: np.flatnonzero(is_shown & (rows["quantity"].to_numpy() == each)) for each in view.columns}
     leading = next(iter(places.values()))
     keys = list(dict.fromkeys([*view.keys, *(["outcome"] if is_network else [])]))
     table = {key: rows[key].array.take(leading) for key in keys}
     for quantity, columns in view.columns.items():
+        if not places[quantity].size and quantity in _ALONE:
+            continue
         # An a has no outcome. A user's label may have the name of the overall row.
         names = [rows[key].to_numpy() for key in [*keys, "is_overall"] if (quantity, key) != ("a", "outcome")]
         place_of = dict(
@@ -108,6 +116,8 @@ def from_views(tables: Mapping[str, pd.DataFrame], outcome: str, fdr: float) -> 
         )
         for quantity, columns in view.columns.items():
             own = {ours: table[theirs] for ours, theirs in columns.items() if theirs in table}
+            if not own and quantity in _ALONE:
+                continue
             names = {"outcome": outcome, "term": MEAN, "level": DIFFERENCE if view.kind == "comparison" else None}
             names |= {key: table[key] for key in view.keys} | ({"outcome": None} if quantity == "a" else {})
             parts.append(pd.DataFrame(own).assign(quantity=quantity, **names).drop_duplicates())

@@ -25,10 +25,17 @@ STABILITY = "pattern_stability"
 MEAN = "mean"
 MASKS = "masks"
 COORDINATES = "coordinates"
+MESH = "mesh"
+#: The atlas that places region series, and the maps that a cohort paints on its parcels or components.
+PARCELS = "parcels"
+PAINTED = ("a", "b", "ab", "direct", "indirect")
 MODEL_ROWS = "model_rows"
 NOISE_ROWS = "noise_rows"
 MODERATED_ROWS = "moderated_rows"
 MODERATED_NOISE = "moderated_noise"
+PAIR_ROWS = "pair_rows"
+PAIR_NOISE = "pair_noise"
+VOXEL_PATHS = "voxel_paths"
 TREATMENT_EFFECTS = "treatment_effects"
 NEIGHBOURS = "neighbours"
 

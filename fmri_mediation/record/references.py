@@ -44,6 +44,14 @@ REFERENCES = {
         "Ghosh A, Zou F, Wright FA (2008). Estimating odds ratios in genome scans: an approximate conditional "
         "likelihood approach. American Journal of Human Genetics 82, 1064–1074."
     ),
+    "Duff et al., 2018": (
+        "Duff EP, Makin T, Cottaar M, Smith SM, Woolrich MW (2018). Disambiguating brain functional connectivity. "
+        "NeuroImage 173, 540–550."
+    ),
+    "McLaren et al., 2012": (
+        "McLaren DG, Ries ML, Xu G, Johnson SC (2012). A generalized form of context-dependent psychophysiological "
+        "interactions (gPPI): a comparison to standard approaches. NeuroImage 61, 1277–1286."
+    ),
     "Friston et al., 1997": (
         "Friston KJ, et al. (1997). Psychophysiological and modulatory interactions in neuroimaging. NeuroImage 6, "
         "218–229."

@@ -9,7 +9,7 @@ import pandas as pd
 from fmri_mediation.errors import counted, listed
 from fmri_mediation.names import folded
 from fmri_mediation.report import difference_sentences
-from fmri_mediation.report.sections import checks, hypotheses, levels, network, sections_of, voxelwise
+from fmri_mediation.report.sections import changes, checks, hypotheses, levels, network, sections_of, voxelwise
 from fmri_mediation.report.wording import chance, named, names_of, number, sizes_in, verb, with_interval
 from fmri_mediation.results.view import View
 from fmri_mediation.series import LEAST_REGIONS_TO_SHARE
@@ -58,9 +58,8 @@ class Answer:
 def answer(view: View) -> Answer:
     of_sections = [remark for section in sections_of(view) for remark in section.remarks(view)]
     if view.is_network:
-        return Answer(
-            verdict(view), difference_sentences.details(view) + network.entries(view), of_sections + _neighbours(view)
-        )
+        lines = difference_sentences.details(view) + (changes.entries(view) if changes.applies(view) else [])
+        return Answer(verdict(view), lines + network.entries(view), of_sections + _neighbours(view))
     if view.leads_with_voxels and view.findings.empty:
         return Answer(
             verdict(view),
@@ -90,7 +89,8 @@ def verdict(view: View) -> str:
 
 def _what_was_found(view: View) -> str:
     if view.is_network:
-        return " ".join([network.verdict(view), *([levels.labels_verdict(view)] if view.has("labels") else [])])
+        asked = [changes.verdict(view)] if changes.applies(view) else []
+        return " ".join([*asked, network.verdict(view), *([levels.labels_verdict(view)] if view.has("labels") else [])])
     sentences = [levels.labels_verdict(view) if view.has("labels") else _count_of_pathways(view)]
     if view.leads_with_voxels:
         sentences = [voxelwise.verdict(view), *([] if view.findings.empty else sentences)]
@@ -238,7 +238,7 @@ def _neighbours(view: View) -> list[str]:
     if near.empty or view.record.migrated_from:
         return []
     if view.is_network:
-        return [f"The {len(near):,} pathways between neighbours are not counted, as the images' blur could make them."]
+        return [f"The {len(near) // 2:,} pairs of neighbours are not counted, as the images' blur could join them."]
     return [
         f"No pathway through the outcome's neighbours is counted, as the images' blur could make it: {names_of(near)}."
     ]

@@ -6,7 +6,7 @@ import pandas as pd
 
 from fmri_mediation.errors import counted, joined
 from fmri_mediation.record.facts import TermFacts
-from fmri_mediation.record.findings import ANY, NAMES, OWN
+from fmri_mediation.record.findings import ANY, DIFFERENCE, MEAN, NAMES, OWN
 from fmri_mediation.report.wording import chance, effect_name, number, with_interval
 from fmri_mediation.results.differences import PATHS, clearest_first, leading_differences
 from fmri_mediation.results.view import View
@@ -40,7 +40,7 @@ def verdict(view: View) -> list[str]:
         detected = clearest_first(rows[rows["detected"]])
         paths = detected[detected["quantity"].isin(PATHS)]
         told = (paths if len(paths) else detected).drop_duplicates("quantity").sort_values("quantity", key=_in_order)
-        changes = [_change(row, facts) for row in told.itertuples()] + _voxel_changes(view, name)
+        changes = [_change(row, facts) for row in told.itertuples()] + voxel_changes(view, name)
         if not changes:
             not_found.append(f"{_opening(name, facts)}, no a, b or ab was shown to differ.")
             continue
@@ -54,18 +54,25 @@ def _in_order(quantities: pd.Series) -> pd.Series:
     return quantities.map({path: place for place, path in enumerate(PATHS)})
 
 
-def _voxel_changes(view: View, term: str) -> list[str]:
-    changes = []
+def voxel_differences(view: View) -> pd.DataFrame:
+    """What passes in each map of a difference between people, between sessions, or between a moderator's levels."""
     table = view.table("voxelwise_tests")
+    if table.empty:
+        return table
+    table = table if "level" in table else table.assign(level=None)
+    return table[(table["term"] != MEAN) | (table["level"] == DIFFERENCE)].dropna(subset="q")
+
+
+def voxel_changes(view: View, term: str) -> list[str]:
+    changes = []
+    table = voxel_differences(view)
+    has_sign = term != MEAN and view.differences[term][0].role != ANY
     for row in table[table["term"] == term].itertuples() if len(table) else ():
-        counts = {"is higher": row.higher, "is lower": row.voxels - row.higher}
-        if view.differences[term][0].role == ANY:
-            counts = {"differs": row.voxels}
-        changes += [
-            f"{row.quantity} {how} in {counted(count, view.record.location)}" for how, count in counts.items() if count
-        ]
+        name = f"the change in {row.quantity}" if row.level == DIFFERENCE and term != MEAN else row.quantity
+        counts = {"is higher": row.higher, "is lower": row.voxels - row.higher} if has_sign else {"differs": row.voxels}
+        changes += [f"{name} {how} in {counted(count, view.record.location)}" for how, count in counts.items() if count]
         if row.clusters > 0:
-            changes.append(f"ab differs in {counted(int(row.clusters), 'cluster')}")
+            changes.append(f"{name} differs in {counted(int(row.clusters), 'cluster')}")
     return changes
 
 

@@ -12,8 +12,9 @@ from fmri_mediation.record import layout
 from fmri_mediation.report.answer import answer, verdict
 from fmri_mediation.report.blocks import Block, Items
 from fmri_mediation.report.drawing import Shown, Wishes, draw_charts, for_page
+from fmri_mediation.report.figures.connectome import CONNECTOME
 from fmri_mediation.report.figures.diagram import PATH_DIAGRAM
-from fmri_mediation.report.figures.network import REGION_EFFECTS
+from fmri_mediation.report.figures.network import FLOW, REGION_EFFECTS
 from fmri_mediation.report.figures.pathways import BRAIN_PATHWAYS
 from fmri_mediation.report.figures.questions import draw_questions
 from fmri_mediation.report.figures.sheet import Chart
@@ -21,7 +22,7 @@ from fmri_mediation.report.figures.surface import SURFACE
 from fmri_mediation.report.heading import data_line, heading
 from fmri_mediation.report.manuscript import write_manuscript
 from fmri_mediation.report.page_tables import SIZE, Cell, PageTable, cell, shown
-from fmri_mediation.report.sections import maps, sections_of, voxelwise
+from fmri_mediation.report.sections import changes, maps, sections_of, voxelwise
 from fmri_mediation.report.wording import names_of
 from fmri_mediation.results.view import View
 
@@ -56,11 +57,13 @@ def navigation(links: dict[str, str]) -> str:
 def result_page(view: View, folder: Path, links: dict[str, str], wishes: Wishes) -> str:
     """Its figures and the files for a manuscript are also written into the folder."""
     leads = [voxelwise.MAPS] if view.leads_with_voxels else []
+    if view.is_network:
+        leads = [changes.MATRIX, FLOW, *([CONNECTOME] if len(view.findings) else [])]
     lead = next(chart for chart in (*leads, REGION_EFFECTS, BRAIN_PATHWAYS, PATH_DIAGRAM) if chart.can_draw(view))
     sections = {
         section: [block for block in section.blocks(view) if block is not lead] for section in sections_of(view)
     }
-    if wishes.surface and maps.SECTION in sections:
+    if wishes.surface and maps.SECTION in sections and not view.record.on_surface:
         sections[maps.SECTION].insert(1, SURFACE)
     charts = [block for blocks in sections.values() for block in blocks if isinstance(block, Chart)]
     figures = draw_charts(view, [lead, *charts], folder / layout.FIGURES, wishes.width)

@@ -25,7 +25,7 @@ def draw_reports(
     width : float, optional
         The figures' width in mm, such as 85 for one column. The default is 183.
     surface : bool
-        Also draw maps in MNI space on the cortical surface, which takes some seconds for each.
+        Also draw maps in MNI space on the cortical surface.
     progress : function, optional
         Is called with each step.
     """

@@ -79,6 +79,8 @@ def effect_name(row: Any, name: Callable[[str, str], str] = lambda text, _: text
         words = f"the {row.quantity} effect on {outcome}"
     elif outcome and row.is_pair:
         words = f"{row.quantity} from {mediator} to {outcome}"
+    elif row.quantity.endswith("_alone"):
+        words = f"{row.quantity.removesuffix('_alone')} of {mediator} alone"
     else:
         words = f"{row.quantity} {'through' if row.quantity == 'ab' else 'of'} {mediator}"
     if row.level == DIFFERENCE:

@@ -57,7 +57,8 @@ def _read_array(folder: Path, name: str) -> Array:
     path = folder / f"{name}.npy"
     require(path)
     try:
-        return np.load(path, allow_pickle=False)
+        # A cohort needs only a block of each subject's voxels at a time.
+        return np.load(path, "r" if name.startswith(layout.VOXEL_PATHS) else None, allow_pickle=False)
     except (ValueError, EOFError, OSError) as error:
         raise InputError(
             f"{path}: changed or damaged since it was written ({error}). Run the analysis again."

@@ -59,6 +59,11 @@ class Layer:
     values: Array
     grid: Grid
 
+    @property
+    def peak(self) -> Array:
+        """In millimetres."""
+        return self.grid.origin + self.grid.steps * np.unravel_index(np.abs(self.values).argmax(), self.grid.shape)
+
     def cut(self, axis: int, place: float) -> Array:
         """The slice nearest to a place."""
         index = round((place - self.grid.origin[axis]) / self.grid.steps[axis])
@@ -81,7 +86,9 @@ class Scene:
     """Reads each image of one result once. ``ground`` runs from 0 to 1, and sets what the views show."""
 
     def __init__(self, images: Mapping[str, Image], is_mni: bool) -> None:
-        self.images = images
+        beside = (layout.PARCELS, *layout.PAINTED, layout.COORDINATES, layout.MESH)
+        # An atlas that only places region series is no image of the subjects.
+        self.images = images if set(images) - set(beside) else {}
         self.is_mni = is_mni
         self._maps: dict[tuple[str, int], Layer] = {}
 

@@ -17,6 +17,7 @@ from fmri_mediation.record.facts import TermFacts
 from fmri_mediation.record.findings import COMPARING, FINDINGS, SLOPE, VIEWS
 from fmri_mediation.record.record import Record
 from fmri_mediation.results import ranking
+from fmri_mediation.results.cortex import Cortex, cortex_of, has_cortex
 from fmri_mediation.results.differences import without_repeats
 from fmri_mediation.results.scene import Layer, Scene
 from fmri_mediation.settings.options import HEADLINE
@@ -174,6 +175,15 @@ class View:
         """The row of the total, direct or indirect effect; None if it is unknown."""
         rows = [row for row in self.table("totals").itertuples() if row.effect == name and pd.notna(row.estimate)]
         return rows[0] if rows else None
+
+    @property
+    def has_cortex(self) -> bool:
+        """Whether the images can be shown on the cortical surface."""
+        return has_cortex(self.images, bool(self.record.mni))
+
+    @cached_property
+    def cortex(self) -> Cortex:
+        return cortex_of(self.images)
 
     @property
     def centre(self) -> Array | None:

@@ -11,6 +11,8 @@ NETWORK, PAPER, LEARN, LOGIT = "--outcome all", "--recipe paper", "--patterns le
 #: What only the data can tell.
 FRAMES, LABELS = "frames", "a treatment with three or more labels"
 FEW_ROWS, BETWEEN = "most people have too few rows", "the treatment varies only between people"
+ONE_TABLE = "the rows are one sample"
+MAPPED_LEVELS = "--voxelwise with --moderator"
 COHORT = "a cohort as the table"
 CONTEXT = "A moderator that varies within people"
 
@@ -45,7 +47,7 @@ REFUSED = [
     ),
     (
         NETWORK,
-        ["--moderator", "--hypothesis", PAPER, "--robust", LOGIT],
+        ["--voxelwise", "--hypothesis", PAPER, "--robust", LOGIT],
         "{other} needs one outcome. Drop it, or name one in place of --outcome all.",
     ),
     (
@@ -57,10 +59,16 @@ REFUSED = [
     (LEARN, [FEW_ROWS], "--patterns learn needs one image a person, or many trials of each with --subject."),
     (
         "--voxelwise",
-        ["--moderator", LOGIT, LABELS],
+        [LOGIT, LABELS],
         "--voxelwise maps the pathway of one comparison by linear regression, so it has no maps for {other}. Ask "
         "for the two in separate calls; --only chooses two labels.",
     ),
+    (
+        MAPPED_LEVELS,
+        [ONE_TABLE],
+        "{one} needs a cohort in which each person has every level. Map each level on its own, with --only.",
+    ),
+    (MAPPED_LEVELS, ["--robust"], "{one} is fitted by least squares. Drop --robust."),
     (
         COHORT,
         ["--subject", "--run", "--images", "--test", "--adjust"],
@@ -89,6 +97,7 @@ def _asked(settings: Settings) -> list[str]:
         LEARN: settings.learns_pattern,
         LOGIT: settings.link == "logit",
         "--melodic": settings.melodic not in (None, "none"),
+        MAPPED_LEVELS: settings.voxelwise and settings.moderator is not None,
         "--subject": settings.subject_column is not None,
     }
     return [name for name, is_asked in (flags | at_one_value).items() if is_asked]

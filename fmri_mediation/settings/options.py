@@ -174,12 +174,14 @@ class TableOptions(_Group):
             recorded=False,
         ),
     ] = ()
-    voxelwise: Annotated[Switch, Option("With --images, also test every voxel as a mediator.", "fit")] = False
+    voxelwise: Annotated[Switch, Option("For images, also take every voxel as the mediator in turn.", "run fit")] = (
+        False
+    )
     permutations: Annotated[
-        Whole, between(100, 100_000), Option("Permutations behind the voxelwise cluster test.", "fit")
+        Whole, between(100, 100_000), Option("Permutations behind the voxelwise cluster test.", "fit group")
     ] = 1000
     cluster_p: Annotated[
-        Number, between(1e-6, 0.05), Option("The voxelwise p-value below which voxels form clusters.", "fit")
+        Number, between(1e-6, 0.05), Option("The voxelwise p-value below which voxels form clusters.", "fit group")
     ] = 0.005
 
 

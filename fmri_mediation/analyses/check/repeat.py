@@ -195,7 +195,7 @@ class Repeater:
     def _repeat_one(self, variant: Variant) -> Repeated:
         settings = self._changed(variant)
         data = _read(settings, self.settings.scrub, _tree_of(settings), self.cache)
-        cohort = combine_people(data, settings, Clock())[0] if isinstance(data, People) else None
+        cohort = combine_people(data, settings, Clock()) if isinstance(data, People) else None
         result = cohort.result if cohort else analyse(data, settings, Clock())
         samples = [data.samples[person] for person in result.record.subjects] if isinstance(data, People) else [data]
         mediators = variant.examined

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fmri_mediation.analyses.cohort.estimates import gather, mean_replicability
 from fmri_mediation.analyses.cohort.members import Members, fullest
+from fmri_mediation.analyses.cohort.painting import painted_images
 from fmri_mediation.analyses.cohort.people import OwnPathways
 from fmri_mediation.analyses.cohort.recording import cohort_record, shared_images
 from fmri_mediation.analyses.cohort.terms import questions_of, refuse_untested, without_changing
@@ -21,7 +22,7 @@ from fmri_mediation.errors import InputError, joined, listed
 from fmri_mediation.model.cohort import Cohort, Version
 from fmri_mediation.model.findings import corrected
 from fmri_mediation.model.lasso import cohort as lasso
-from fmri_mediation.model.paths import LABELS, MODERATION
+from fmri_mediation.model.paths import LABELS, MODERATION, PAIRS
 from fmri_mediation.model.second_level import Term
 from fmri_mediation.model.sentences import DIRECT_EFFECTS, cohort_sentences
 from fmri_mediation.parallel import serial_blas
@@ -91,7 +92,8 @@ def combine(members: Members, settings: Settings, clock: Clock, extent: Extent =
                 _fit_lasso(cohort, members, settings.jobs, output)
     record = cohort_record(members, first.record, cohort, len(names), output.steps, output.notes)
     record = record.model_copy(update={"terms": questions.facts})
-    return Combined(ResultData(record, output.tables, shared_images(members, first)), cohort, terms)
+    images = shared_images(members, first) | (painted_images(output.tables, first) if extent == Extent.FULL else {})
+    return Combined(ResultData(record, output.tables, images), cohort, terms)
 
 
 def _gap_notes(cohort: Cohort, members: Members, names: list[str]) -> list[Note]:
@@ -114,7 +116,9 @@ def _gap_notes(cohort: Cohort, members: Members, names: list[str]) -> list[Note]
             "It is taken to be in other units, and is rescaled by its own spread."
         )
         notes.append(Note("other-units", text))
-    for model, is_asked in ((LABELS, members.about.treatment_column), (MODERATION, members.about.moderator)):
+    about = members.about
+    for table, is_asked in ((LABELS, about.treatment_column), (MODERATION, about.moderator)):
+        model = PAIRS if table == MODERATION and about.is_network else table
         having = cohort.has_levels(model) if model in cohort.levels else np.zeros(len(subjects), dtype=bool)
         if is_asked and having.sum() < LEAST_SUBJECTS:
             causes = [note for result in members.results.values() for note in result.notes if note.code == "no-levels"]
@@ -123,7 +127,7 @@ def _gap_notes(cohort: Cohort, members: Members, names: list[str]) -> list[Note]
                 "people, use --test."
             )
         if is_asked and not having.all():
-            text = f"These subjects lack a level, and are not in {model}.tsv: {listed(compress(subjects, ~having))}."
+            text = f"These subjects lack a level, and are not in {table}.tsv: {listed(compress(subjects, ~having))}."
             notes.append(Note("no-levels", text))
     return notes
 

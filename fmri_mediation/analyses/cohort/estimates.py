@@ -10,7 +10,7 @@ from fmri_mediation.design.motion import MOTION_LIKE
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.model.cohort import Cohort
 from fmri_mediation.model.member import Member
-from fmri_mediation.model.paths import LABELS, MAIN, MODERATION
+from fmri_mediation.model.paths import LABELS, MAIN, MODERATION, PAIRS
 from fmri_mediation.record import layout
 from fmri_mediation.results.data import ResultData
 
@@ -58,7 +58,9 @@ def _member(result: ResultData, table: pd.DataFrame) -> Member:
     record = result.record
     # The outcome's own signal counts for nothing, under either recipe.
     overlapping = table.index[table["overlaps_outcome"]].tolist() if "overlaps_outcome" in table else []
-    levels = {MAIN: [], LABELS: record.treatment_labels[1:], MODERATION: record.moderator_levels}
+    levels = {MAIN: [], LABELS: record.treatment_labels[1:]} | dict.fromkeys(
+        (MODERATION, PAIRS), record.moderator_levels
+    )
     return Member(result.arrays, levels, overlapping, record)
 
 

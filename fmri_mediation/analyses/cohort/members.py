@@ -28,7 +28,7 @@ from fmri_mediation.sources import Source
 #: Subjects may differ in these settings. Any other recorded setting changes the question, including any new one.
 _MAY_DIFFER = (
     *("data", "raw", "runs", "mask", "surfaces", "mni", "tr", "check_timing", "space", "resolution", "ignore"),
-    *("fdr", "seed", "bootstrap", "resamples", "permutations", "cluster_p", "voxelwise"),
+    *("fdr", "seed", "bootstrap", "resamples", "permutations", "cluster_p"),
     *("image_order", "confounds_removed", "dummy_scans", "missing", "screen", "hypothesis", "maps", "patterns"),
     # What these choose is compared by the mediators' and the outcome's own facts.
     *("melodic", "atlas", "components", "ica", "smoothing", "group_ica", "seg", "mediators", "outcome", "contrast"),

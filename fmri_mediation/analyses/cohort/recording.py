@@ -11,7 +11,7 @@ from fmri_mediation.record.record import Record
 from fmri_mediation.record.steps import Stage, Step, merged_steps, step
 from fmri_mediation.results.data import ResultData
 
-_SHARED_IMAGES = (layout.COMPONENTS, layout.THRESHOLDED, layout.MEAN, layout.COORDINATES)
+_SHARED_IMAGES = (layout.COMPONENTS, layout.THRESHOLDED, layout.MEAN, layout.COORDINATES, layout.MESH)
 
 
 def shared_images(members: Members, first: ResultData) -> dict[str, Image]:

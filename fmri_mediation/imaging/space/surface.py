@@ -12,7 +12,7 @@ import nibabel as nib
 import numpy as np
 from nibabel.affines import apply_affine
 
-from fmri_mediation.arrays import Array
+from fmri_mediation.arrays import Array, placed
 from fmri_mediation.datasets.images import ImageFile
 from fmri_mediation.errors import InputError
 from fmri_mediation.imaging.space.volume import other_grid
@@ -25,13 +25,18 @@ _GROUP_SURFACE = re.compile(r"MNI|tpl-|S1200|S900|Conte69|Q1-Q6|fsaverage(?!_LR)
 
 @dataclass(frozen=True)
 class Surface:
-    """The grayordinates in ``mask``. ``places`` holds each one's millimetres, or NaN where no surface was given."""
+    """The grayordinates in ``mask``. ``places`` holds each one's millimetres, or NaN where no surface was given.
+
+    ``mesh`` has a row for each grayordinate of the whole file, with its neighbours and then -1. It is None unless all
+    of their surfaces were given.
+    """
 
     reference: ImageFile
     places: Array
     mask: Array
     is_mni: bool = False
     notes: tuple[Note, ...] = ()
+    mesh: Array | None = None
     extension = ".dscalar.nii"
 
     @classmethod
@@ -41,10 +46,15 @@ class Surface:
         places = np.full((image.shape[0], 3), np.nan)
         if models.volume_mask.any():
             places[models.volume_mask] = apply_affine(models.affine, models.voxel[models.volume_mask])
+        edges = {}
         for path in surfaces:
-            structure, points = _read_surface(path, models)
+            structure, points, triangles = _read_surface(path, models)
             vertices = models.name == structure
             places[vertices] = points[models.vertex[vertices]]
+            if len(triangles):
+                rows = placed(np.flatnonzero(vertices), models.vertex[vertices], len(points), -1)
+                edges[structure] = rows[triangles[:, [0, 1, 1, 2, 2, 0]]].reshape(-1, 2)
+        mesh = _mesh(list(edges.values()), models) if edges.keys() == models.nvertices.keys() else None
         notes: tuple[Note, ...] = ()
         if mni is None:
             own = [path for path in surfaces if _is_in_subject_space(path)]
@@ -56,7 +66,7 @@ class Surface:
                         f"{own[0].name} is in the subject's own space, so coordinates are not MNI coordinates.",
                     ),
                 )
-        return cls(image, places, np.ones(len(places), dtype=bool), mni, notes)
+        return cls(image, places, np.ones(len(places), dtype=bool), mni, notes, mesh)
 
     @property
     def chosen(self) -> Array:
@@ -84,6 +94,12 @@ class Surface:
         full = np.zeros(self.mask.size, values.dtype)
         full[self.mask] = values
         return full
+
+    def neighbours(self) -> Array | None:
+        """For each location, those next to it, shape (V, any); -1 where there is none."""
+        if self.mesh is None:
+            return None
+        return np.append(np.where(self.mask, np.cumsum(self.mask) - 1, -1), -1)[self.mesh[self.mask]]
 
     def holds(self, other: Any) -> Array:
         """For each grayordinate of another file: is it one of ours?"""
@@ -118,6 +134,21 @@ class Surface:
         file.write(image.to_bytes())
 
 
+def _mesh(edges: list[Array], models: Any) -> Array:
+    """From pairs of rows on the surfaces, where -1 is a vertex with no data. Voxels join those that share a face."""
+    from scipy.spatial import KDTree
+
+    voxels = np.flatnonzero(models.volume_mask)
+    pairs = np.vstack([*edges, voxels[KDTree(models.voxel[voxels]).query_pairs(1, output_type="ndarray")]]).astype(int)
+    pairs = pairs[(pairs >= 0).all(axis=1)]
+    ends = np.vstack([pairs, pairs[:, ::-1]])
+    rows, others = np.divmod(np.unique(ends[:, 0] * len(models) + ends[:, 1]), len(models))
+    columns = np.arange(rows.size) - np.searchsorted(rows, rows)
+    mesh = np.full((len(models), columns.max(initial=0) + 1), -1)
+    mesh[rows, columns] = others
+    return mesh
+
+
 def _keys(models: Any) -> Iterator[tuple[Any, ...]]:
     return zip(models.name, models.vertex.tolist(), map(tuple, models.voxel.tolist()), strict=True)
 
@@ -137,8 +168,8 @@ def _sides(path: Path, stated: str) -> list[str]:
     return [side for side in ("LEFT", "RIGHT") if words & {side, side[0], f"{side[0]}H"}]
 
 
-def _read_surface(path: Path, models: Any) -> tuple[str, Array]:
-    """Which structure a GIFTI surface belongs to, and its vertices."""
+def _read_surface(path: Path, models: Any) -> tuple[str, Array, Array]:
+    """Which structure a GIFTI surface belongs to, its vertices, and its triangles."""
     if _NOT_ANATOMICAL.search(path.name.casefold().replace("hemisphere", "")):
         raise InputError(f"{path}: this surface is for display, and its millimetres mean nothing. Give a midthickness.")
     try:
@@ -153,4 +184,5 @@ def _read_surface(path: Path, models: Any) -> tuple[str, Array]:
             f"{path}: its side or its {len(points.data)} vertices do not match the runs' meshes "
             f"({dict(models.nvertices)}). Give a surface of that mesh, with .L. or .R. in its name."
         )
-    return candidates[0], points.data
+    triangles = surface.get_arrays_from_intent("triangle")
+    return candidates[0], points.data, triangles[0].data if triangles else np.empty((0, 3), dtype=int)

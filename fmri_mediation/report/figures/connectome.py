@@ -10,6 +10,7 @@ from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.pathways import draw_outline
 from fmri_mediation.report.figures.sheet import GREY, INK, SMALL, WIDTH, Chart, Drawn, Look, key
 from fmri_mediation.report.figures.slices import mark_sides, view_panels
+from fmri_mediation.results.pairs import by_network, pairs_of
 from fmri_mediation.results.scene import PLANES, views_of
 from fmri_mediation.results.view import PEAK, View
 
@@ -21,10 +22,8 @@ _DOT, _LARGEST_DOT = 5, 90
 
 
 def _lines(view: View) -> pd.DataFrame:
-    """The confirmed pathways from the largest, with only the larger of a coupled pair."""
-    found = view.findings
-    pairs = [frozenset(pair) for pair in zip(found["source"], found["outcome"], strict=True)]
-    return found[~pd.Series(pairs, found.index, dtype=object).duplicated()]
+    """The pairs with a confirmed pathway, from the largest."""
+    return pairs_of(view, view.findings)
 
 
 def _draw_graph(ax: Any, places: pd.DataFrame, view: View, look: Look, bend: float) -> None:
@@ -34,15 +33,9 @@ def _draw_graph(ax: Any, places: pd.DataFrame, view: View, look: Look, bend: flo
     lines = _lines(view).head(_MOST_LINES)
     largest = lines["ab"].abs().max()
     for row in lines[::-1].itertuples():
-        start, end = (tuple(places.loc[name]) for name in (row.source, row.outcome))
+        start, end = (tuple(places.loc[name]) for name in (row.mediator, row.outcome))
         turn = bend * np.sign(start[0] * end[1] - start[1] * end[0])  # on a circle, towards its middle
-        line = FancyArrowPatch(
-            start,
-            end,
-            arrowstyle="-" if row.both_ways else "-|>",
-            connectionstyle=f"arc3,rad={-turn}",
-            mutation_scale=7,
-        )
+        line = FancyArrowPatch(start, end, arrowstyle="-", connectionstyle=f"arc3,rad={-turn}")
         line.set(
             color=look.colour(1 if row.ab > 0 else 0),
             linewidth=0.4 + 2.4 * min(look.width / WIDTH, 1) * abs(row.ab) / largest,
@@ -83,15 +76,6 @@ def _on_circle(view: View, look: Look) -> Any:
     return ax
 
 
-def by_network(view: View) -> pd.DataFrame:
-    """The regions in their own order, but with those of each network together."""
-    regions = view.table("regions").dropna(subset="total").set_index("region", drop=False)
-    if "network" not in regions:
-        return regions
-    regions = regions.fillna({"network": "other"})
-    return regions.iloc[np.argsort(pd.factorize(regions["network"])[0], kind="stable")]
-
-
 def _draw(view: View, look: Look) -> Drawn:
     has_places = PEAK[0] in view.regions and view.regions[PEAK].notna().all(axis=None)
     ax = _in_brain(view, look) if has_places and (view.scene.is_mni or view.scene.has_maps) else _on_circle(view, look)
@@ -110,8 +94,7 @@ def _draw(view: View, look: Look) -> Drawn:
     caption = key(
         f"{which if count else 'No pathway is confirmed'}. A dot's size is the region's direct effect.",
         (marks["direct effect"][0], f"It is black if that passes {view.rate}."),
-        (~lines["both_ways"].astype(bool), "An arrow runs from mediator to outcome."),
-        (lines["both_ways"], "A line without an arrow is a coupled pair, which is confirmed both ways."),
+        (lines["confirmed"], "A line is a pair, as wide as its larger ab. The data do not give its direction."),
     )
     return look.drawn(ax, caption, "A connectome of the pathways between regions.")
 

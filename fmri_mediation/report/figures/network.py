@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fmri_mediation.report.figures.connectome import by_network
 from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.sheet import GREY, INK, SMALL, Chart, Drawn, Look, key
 from fmri_mediation.report.wording import signed
+from fmri_mediation.results.pairs import by_network, network_sums
 from fmri_mediation.results.view import View
 
 _MOST_RANKED, _MOST_TICKS, _MOST_NETWORKS_WITH_NUMBERS, _NAME_LETTERS = 15, 40, 10, 30
@@ -66,33 +66,35 @@ def _ticks(ax: Any, places: Any, labels: list[str]) -> None:
     ax.set_yticks(places, labels)
 
 
-def _matrix(view: View, look: Look) -> Drawn:
+def draw_matrix(view: View, look: Look, values: pd.DataFrame, label: str) -> tuple[Any, str]:
+    """``values`` has the columns mediator, outcome and value. Returns the axes, and a sentence on their order."""
     regions = by_network(view)
-    table = view.table("network")
-    shown = table.assign(ab=table["ab"].where(table["confirmed"], 0))
     (ax,) = look.panels(min(6.0, look.room - 0.4))
-    _heat(ax, shown.pivot(index="mediator", columns="outcome", values="ab").loc[regions.index, regions.index], "ab")
-    if "network" in regions:
-        sizes = regions.groupby("network", sort=False).size()
-        ends = sizes.cumsum().to_numpy() - 0.5
-        _ticks(ax, ends - sizes.to_numpy() / 2, _names(sizes.index, look))
-        for end in ends[:-1]:
-            ax.axhline(end, color=GREY, linewidth=0.5)
-            ax.axvline(end, color=GREY, linewidth=0.5)
-    else:
+    matrix = values.pivot(index="mediator", columns="outcome", values="value")
+    _heat(ax, matrix.reindex(index=regions.index, columns=regions.index).fillna(0), label)
+    if "network" not in regions:
         places = range(0, len(regions), -(-len(regions) // (look.fitting(_MOST_TICKS) - 8 * look.is_narrow)))
         _ticks(ax, places, _names(regions.index[places], look))
-    ordered = " Regions are ordered by network." if "network" in regions else ""
-    caption = f"ab of each confirmed pathway, from a row's region to a column's; the others are white.{ordered}"
+        return ax, ""
+    sizes = regions.groupby("network", sort=False).size()
+    ends = sizes.cumsum().to_numpy() - 0.5
+    _ticks(ax, ends - sizes.to_numpy() / 2, _names(sizes.index, look))
+    for end in ends[:-1]:
+        ax.axhline(end, color=GREY, linewidth=0.5)
+        ax.axvline(end, color=GREY, linewidth=0.5)
+    return ax, " Regions are ordered by network."
+
+
+def _matrix(view: View, look: Look) -> Drawn:
+    table = view.table("network")
+    ax, ordered = draw_matrix(view, look, table.assign(value=table["ab"].where(table["confirmed"])), "ab")
+    caption = f"ab of each confirmed pathway, through a row's region to a column's; the others are white.{ordered}"
     return look.drawn(ax, caption, "A matrix of the confirmed pathways.")
 
 
 def _flow(view: View, look: Look) -> Drawn:
-    networks = by_network(view)["network"]
-    table = view.table("network")
-    sums = table["ab"].groupby([table[end].map(networks) for end in ("mediator", "outcome")]).sum().unstack()
-    order = networks.unique()
-    flow = (sums / networks.value_counts()).reindex(index=order, columns=order)
+    flow = network_sums(view)
+    order = flow.index
     (ax,) = look.panels(min(4.5, look.room - 0.8))
     _heat(ax, flow, "Sum of ab, for a typical outcome")
     _ticks(ax, range(len(order)), _names(order, look))

@@ -3,6 +3,7 @@
 from fmri_mediation.report.blocks import Section
 from fmri_mediation.report.sections import (
     assumptions,
+    changes,
     checks,
     differences,
     effects,
@@ -38,8 +39,9 @@ _IN_ORDER = [
     assumptions.SECTION,
 ]
 _FOR_NETWORK = [
-    network.REGIONS,
+    changes.SECTION,
     network.PATHWAYS,
+    network.REGIONS,
     levels.SECTION,
     differences.SECTION,
     checks.SECTION,

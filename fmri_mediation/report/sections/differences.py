@@ -1,15 +1,12 @@
 """How effects differ between people, between sessions, and between two questions."""
 
-import numpy as np
 import pandas as pd
 
-from fmri_mediation.errors import counted, joined
+from fmri_mediation.errors import joined
 from fmri_mediation.record.findings import ICC, NAMES
 from fmri_mediation.report.blocks import Block, Section
 from fmri_mediation.report.difference_sentences import own_rows
 from fmri_mediation.report.figures.people import PEOPLE
-from fmri_mediation.report.figures.sheet import Chart, Drawn, Look
-from fmri_mediation.report.figures.slices import Row, draw_maps
 from fmri_mediation.report.page_tables import in_ranked_order, shown
 from fmri_mediation.report.wording import names_of, number, span
 from fmri_mediation.results.differences import clearest_first, leading_differences
@@ -52,21 +49,6 @@ def _comparison(view: View) -> list[str]:
     return sentences
 
 
-def _voxel_maps(view: View, look: Look) -> Drawn:
-    """Of a, b and ab, for the term that passes in most voxels."""
-    table = view.table("voxelwise_tests")
-    term = table.groupby("term", sort=False)["voxels"].sum().idxmax()
-    rows = []
-    for row in table[table["term"] == term].itertuples():
-        names = (row.quantity, "q" if row.quantity == "ab" else f"q_{row.quantity}")
-        size, q = (view.images[f"voxelwise_test_{name}"].maps([row.volume - 1])[0] for name in names)
-        layer = view.scene.layer(np.where(q <= view.record.fdr, np.nan_to_num(size, nan=1), 0))
-        peak = layer.grid.origin + layer.grid.steps * np.unravel_index(np.abs(layer.values).argmax(), layer.grid.shape)
-        rows.append(Row(f"{row.quantity}: {counted(row.voxels, 'voxel')}", layer, peak))
-    caption = f"The voxels whose a, b or ab differs with {term}, at {view.rate}. Each row is cut through its peak."
-    return look.drawn(draw_maps(look, view.scene.ground, rows, "Difference"), caption, "Brain slices with differences.")
-
-
 def _blocks(view: View) -> list[Block]:
     columns = [
         "mediator",
@@ -95,14 +77,11 @@ def _blocks(view: View) -> list[Block]:
     caption = "The differences that are detected, or else the best candidates; and the leading pathways' reliability."
     return [
         PEOPLE,
-        VOXELS,
         shown("findings", pd.concat([view.all_findings[:0], *each]), caption, [*NAMES, *_NUMBERS]),
-        shown("voxelwise_tests", view.table("voxelwise_tests"), "What passes in each map of differences."),
         shown("moderators", slopes, "How each pathway changes with the tested columns.", columns),
         shown("comparison", differences, "The difference between the two questions, within subjects."),
         shown("comparison_moderators", slopes_of_differences, "How that difference changes with the columns.", columns),
     ]
 
 
-VOXELS = Chart("voxelwise_test", _voxel_maps, lambda view: view.has("voxelwise_tests") and view.scene.has_maps)
 SECTION = Section("Differences", _blocks, remarks=lambda view: _reliability(view) + _comparison(view))

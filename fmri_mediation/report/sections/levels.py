@@ -11,6 +11,7 @@ from fmri_mediation.report.blocks import Block, Section
 from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.sheet import GREY, Chart, Drawn, Look, intervals
 from fmri_mediation.report.page_tables import SIZE, in_ranked_order, shown
+from fmri_mediation.report.sections.changes import which_b
 from fmri_mediation.report.wording import number, with_interval
 from fmri_mediation.results.levels import TESTS, last_rows, leading_by_level, passing
 from fmri_mediation.results.view import View
@@ -32,13 +33,17 @@ def moderation_verdict(view: View) -> str:
     tests = last_rows(view.table("moderation"))
     differing = {path: tests.loc[tests[q] <= view.record.fdr, "mediator"] for path, q in TESTS["moderation"].items()}
     changes = [f"{path} for {listed(names, _MOST_TOLD)}" for path, names in differing.items() if len(names)]
+    among_others = f"With {view.record.moderator}, these change: {'; '.join(changes)}."
     if not changes:
-        return f"No pathway was shown to change with {view.record.moderator}."
-    return f"With {view.record.moderator}, these change: {'; '.join(changes)}."
+        among_others = f"No pathway was shown to change with {view.record.moderator}."
+    if "q_b_alone" not in tests:
+        return among_others
+    alone = listed(tests[tests["q_b_alone"] <= view.record.fdr].sort_values("p_b_alone")["mediator"], _MOST_TOLD)
+    return f"{among_others} Pair by pair, b changes for {alone or 'none'}."
 
 
 def _moderation(view: View) -> list[str]:
-    if not view.has("moderation"):
+    if view.is_network or not view.has("moderation"):
         return []
     tests = last_rows(view.table("moderation")).set_index("mediator", drop=False)
     sentences = []
@@ -49,6 +54,8 @@ def _moderation(view: View) -> list[str]:
             if pd.notna(q)
         ]
         sentences.append(f"For {row.mediator}, {', and '.join(paths)}.{_difference(row)}")
+    if "q_b_alone" in tests:
+        sentences.append(f"Pair by pair, b {which_b(view)}.")
     if tests["p_a"].isna().all():
         sentences.append(
             f"The treatment does not vary within the levels of {view.record.moderator}, so they share one a."
@@ -123,12 +130,13 @@ def _draw(name: str, view: View, look: Look) -> Drawn:
 
 
 def _blocks(view: View) -> list[Block]:
-    columns = ["mediator", "level", "value", "a", "b", *SIZE, "q", "q_a", "q_b", "ab_original"]
-    labels, moderation = (in_ranked_order(view.table(name), view) for name in ("labels", "moderation"))
+    columns = ["mediator", "level", "value", "a", "b", *SIZE, "q", "q_a", "q_b", "b_alone", "q_b_alone", "ab_original"]
+    labels = in_ranked_order(view.table("labels"), view)
+    moderation = labels[:0] if view.is_network else in_ranked_order(view.table("moderation"), view)
     return [
         LABELS,
         shown("labels", labels, "Each label against the reference, and the overall test.", columns),
-        MODERATION,
+        *([] if view.is_network else [MODERATION]),
         shown("moderation", moderation, "Each pathway at each level, and the difference.", columns),
         shown("level_checks", view.table("level_checks"), "These tests in each variant of the analysis."),
     ]

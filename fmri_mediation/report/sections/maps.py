@@ -3,20 +3,20 @@
 from typing import Any
 
 from fmri_mediation.record import layout
-from fmri_mediation.report.blocks import Block, Section, SliceViewer
-from fmri_mediation.report.figures.lettering import wrapped
+from fmri_mediation.report.blocks import Block, Prose, Section, SliceViewer
 from fmri_mediation.report.figures.pathways import status
 from fmri_mediation.report.figures.sheet import (
-    INK,
     Chart,
     Drawn,
     Look,
 )
 from fmri_mediation.report.figures.slices import Row, draw_maps
+from fmri_mediation.report.figures.surface import CORTEX, SURFACE
 from fmri_mediation.report.viewer import viewer_data
 from fmri_mediation.report.wording import named, names_of, number
 from fmri_mediation.results.view import View, peak_of
 
+_NO_SURFACES = "The maps are CIFTI files, which Workbench opens. Give --surfaces to have them drawn here."
 _THRESHOLDS = {
     "atlas": "",
     "patterns": ", showing the largest tenth of their weights",
@@ -41,8 +41,6 @@ def _title(row: Any, look: Look) -> str:
 
 def _maps(view: View, look: Look) -> Drawn:
     scene = view.scene
-    if not scene.has_maps:
-        return _strips(view, look)
     leading = zip(view.leading.itertuples(), view.leading_maps(), strict=True)
     rows = [Row(_title(row, look), layer, peak_of(row)) for row, layer in leading]
     is_atlas = view.record.mediator_source == "atlas"
@@ -52,34 +50,22 @@ def _maps(view: View, look: Look) -> Drawn:
     return look.drawn(ax, caption, f"Brain slices with the maps of {names_of(view.leading)}.")
 
 
-def _strips(view: View, look: Look) -> Drawn:
-    """Surfaces without coordinates: each map along the file's own order."""
-    titles = [_title(row, look) for row in view.leading.itertuples()]
-    lines = list(view.images[layout.THRESHOLDED].maps(view.leading.index.tolist()))
-    colours: list[Any] = [look.colour(index) for index in range(len(lines))]
-    if layout.MASKS in view.images and view.record.outcome_locations:
-        titles.append(f"Outcome: {look.name(view.outcome, 'outcome')}")
-        lines.append(view.images[layout.MASKS].maps([1])[0])
-        colours.append(INK)
-    axes = look.panels(1.15 * len(lines) + 0.25, len(lines))
-    for ax, title, values, colour in zip(axes, titles, lines, colours, strict=True):
-        ax.plot(values, color=colour, linewidth=0.6, drawstyle="steps-mid")
-        ax.set(title=wrapped(title, look.letters, 1), ylabel="Weight", xlim=(0, len(values)))
-    axes[-1].set_xlabel("Grayordinate")
-    caption = (
-        "Thresholded maps in the file's order. Give --surfaces to draw them in the brain, or open the CIFTI maps in "
-        f"Workbench. {status(view)}"
-    )
-    return look.drawn(axes[0], caption, f"Weights along the grayordinates for {names_of(view.leading)}.")
-
-
 def _has_maps(view: View) -> bool:
     return layout.THRESHOLDED in view.images and len(view.leading) > 0
 
 
 def _blocks(view: View) -> list[Block]:
-    return [COMPONENTS, SliceViewer(viewer_data(view))] if view.scene.has_maps else [COMPONENTS]
+    if not _has_maps(view):
+        return [CORTEX]
+    if not view.scene.has_maps:
+        return [Prose("no-surfaces", [_NO_SURFACES])]
+    return [*([SURFACE] if view.record.on_surface else []), COMPONENTS, SliceViewer(viewer_data(view)), CORTEX]
 
 
-COMPONENTS = Chart("components", _maps, _has_maps, "it has no maps of pathways")
-SECTION = Section("Maps", _blocks, _has_maps, _learnt)
+COMPONENTS = Chart(
+    "components",
+    _maps,
+    lambda view: _has_maps(view) and view.scene.has_maps,
+    "it has no maps of pathways, or they are CIFTI and had no --surfaces",
+)
+SECTION = Section("Maps", _blocks, lambda view: _has_maps(view) or CORTEX.can_draw(view), _learnt)

@@ -1,0 +1,1 @@
+"""``--voxelwise``: every voxel as the one mediator."""
