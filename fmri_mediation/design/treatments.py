@@ -199,13 +199,15 @@ def _parametric_design(run: Run, variables: Variables, timing: Timing, screen: b
     nuisance = Terms.of(task_terms, run.frames, "the mean responses to the events")
     other_labels = dict(zip(labels.names[1:], map(modulated, labels.values.T[1:]), strict=True))
     nuisance += Terms.of(other_labels, run.frames, f"the responses to the other labels of {column}")
+    modelled = conditions | other_labels  # each of these responses may be of the wrong shape
     for covariate in variables.covariates:
         terms = terms_of(covariate)
         modulations = {
             f"covariate {term}": modulated(values) for term, values in zip(terms.names, terms.values.T, strict=True)
         }
         nuisance += Terms.of(modulations, run.frames, f"the response to each event's {covariate.name}")
-    series = empty_series(run, treatment, nuisance + confound_terms(run, timing), conditions)
+        modelled |= modulations
+    series = empty_series(run, treatment, nuisance + confound_terms(run, timing), modelled)
     if not variables.moderator:
         return series
     amounts = np.column_stack(list(map(about_mean, labels.values.T)))

@@ -14,7 +14,7 @@ from itertools import compress
 
 import numpy as np
 
-from fmri_mediation.arrays import Array, centred, is_flat, orthonormal, ratio, remove, unit_length
+from fmri_mediation.arrays import Array, centred, covariate_basis, is_flat, orthonormal, ratio, remove, unit_length
 from fmri_mediation.errors import InputError, joined, listed
 from fmri_mediation.estimate import Estimate, side_by_side
 from fmri_mediation.model.treatment_effects import over_runs, shares_of_runs, treatment_effects
@@ -223,8 +223,19 @@ def _to_shares(runs: list[Series], moderators: list[Moderator], name: str) -> tu
     return np.array([[ends[1], -ends[0]], [-1, 1]]) / (ends[1] - ends[0]), (_BETWEEN_ENDS @ ends).tolist()
 
 
+def _beyond_span(columns: Array, others: Array) -> Array:
+    """Those ``others`` that are no mixture of these columns."""
+    left = remove(covariate_basis(columns), others)
+    return others[:, np.linalg.norm(left, axis=0) > _LEAST_OWN * np.linalg.norm(others, axis=0)]
+
+
 def _holding_levels(run: Series, own_terms: Array) -> Series:
-    """The levels' own terms are held fixed, apart from what they share with the treatment, which has to stay."""
+    """The levels' own terms are held fixed, apart from what they share with the treatment, which has to stay.
+
+    A level that is no condition has a response of its own, which may be of the wrong shape too.
+    """
+    if run.tr:
+        run = replace(run, conditions=np.hstack([run.conditions, _beyond_span(run.conditions, own_terms)]))
     own = _beyond(run, np.column_stack([run.treatment, run.shared.values]), own_terms)
     treatment = remove(orthonormal(run.clean(run.shared.values)), run.clean(run.treatment[:, None]))
     own = own - run.treatment[:, None] * (treatment.T @ own) / (treatment.T @ treatment)

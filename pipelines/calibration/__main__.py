@@ -6,9 +6,11 @@ import cyclopts
 import pandas as pd
 
 from pipelines.calibration import (
+    changes,
     designs,
     frames,
     images,
+    maps,
     moderators,
     network,
     planning,
@@ -31,6 +33,8 @@ TABLES = {
     "designs": designs.CELLS,
     "network": network.CELLS,
     "moderators": moderators.CELLS,
+    "changes": changes.CELLS,
+    "maps": maps.CELLS,
     "trials": trials.CELLS,
     "tables": tables.CELLS,
     "images": images.CELLS,
@@ -43,6 +47,7 @@ ON_REAL_DATA = {
     "frame_rate": real.frame_rate,
     "named_alone": real.named_alone,
     "real_networks": real.networks,
+    "real_changes": changes.in_cortex,
     "weakened": designs.weakened,
     "twins": designs.twins,
     "planning": planning.table,

@@ -6,7 +6,9 @@
 
 The decoy and the bystander follow the task and drive nothing, and the load has no direct effect. Each artefact would
 make one of them seem to drive the relay and the target. ``control`` is a second outcome, which no artefact reaches.
-The source's b is larger in patients, and in one context.
+The source's b is larger in patients, and in one context. A ``gated`` region has a b only there, which is weak enough to
+show pair by pair. Some artefacts come with that context too. Where a region grows more variable, it is a ``steady``
+one, which drives the outcomes alike in both.
 """
 
 import json
@@ -51,6 +53,8 @@ ARTEFACTS = [
     Artefact("outlier", within_people=True),
     Artefact("people differ"),
     Artefact("missing region"),
+    Artefact("more variable"),
+    Artefact("growing shared signal"),
 ]
 
 
@@ -95,6 +99,10 @@ def coupled(own, artefact, person, in_context=0.0):
     )
 
 
+def with_gated(values, own, in_context):
+    return values.assign(gated=own, target=values["target"] + 0.8 * np.asarray(in_context) * own)
+
+
 def _within(rng, low_hz, high_hz, columns):
     hertz = frequencies(FRAMES, TR)
     spectra = to_frequency(rng.standard_normal((FRAMES, columns)), serial=True)
@@ -125,17 +133,25 @@ def run_of(artefact, person):
     in_context = in_context.reindex(np.arange(FRAMES) - 6, fill_value=False).to_numpy(dtype=float)
     series = coupled(_own_activity(_within(rng, 0, 0.16, 6), responses @ _load(events)), artefact, person, in_context)
     series += (1.0 if artefact.name == "scanner noise" else 0.3) * rng.standard_normal(series.shape)
+    series = with_gated(series, _within(np.random.default_rng([person, 3]), 0, 0.16, 1)[:, 0], in_context)
     shared = np.zeros(FRAMES)
     match artefact.name:
         case "late response":
             shared = 6 * _responses(events["onset"] + 2, 2.0).sum(axis=1)
+        case "late under threat":
+            shared = 6 * _responses(events["onset"] + 2, 2.0) @ (events["context"] == "threat")
         case "breathing":
             shared = 1.5 * np.sin(2 * np.pi * np.cumsum(rng.normal(0.3, 0.02, FRAMES)) * TR)
         case "shared fast noise":  # only where scanner noise is measured, so that the correction takes out too much
             shared = 0.45 * _within(rng, 0.4, 0.5, 1)[:, 0]
-        case "shared signal":
+        case "shared signal" | "growing shared signal":
             series = series.join(pd.DataFrame(_within(rng, 0, 0.16, _FURTHER_REGIONS)).add_prefix("other"))
-            series += 1.5 * _within(rng, 0, 0.16, 1)
+            size = 1 + in_context[:, None] if artefact.name.startswith("growing") else 1.5
+            series += size * _within(rng, 0, 0.16, 1)
+        case "more variable":
+            passed_on, private = _within(rng, 0, 0.16, 2).T
+            series[["target", "control"]] += 0.7 * passed_on[:, None]
+            series["steady"] = passed_on + 1.5 * in_context * private + 0.3 * rng.standard_normal(FRAMES)
         case "outlier":
             shared[rng.integers(50, FRAMES - 50)] = 300
         case "missing region" if person < 8:
@@ -149,12 +165,14 @@ def rated_run(artefact, person):
     rng, events = np.random.default_rng([person, 1]), events_of(person)
     own = _own_activity(rng.standard_normal((TRIALS, 6)), _load(events))
     sizes = coupled(own, artefact, person, events["context"] == "threat")
+    sizes = with_gated(sizes, np.random.default_rng([person, 3]).standard_normal(TRIALS), events["context"] == "threat")
     brief, lasting = _responses(events["onset"], 2.0), _responses(events["onset"], events["rt"])
     series = pd.DataFrame(
         {name: lasting @ (sizes[name] + 5) if name in TIED else brief @ sizes[name] for name in MEDIATORS}
     )
     ratings = {"target": sizes["target"] + 2 * events["rt"], "control": sizes["control"]}
-    return series + 0.02 * rng.standard_normal(series.shape), events.assign(**ratings)
+    series += 0.02 * rng.standard_normal(series.shape)
+    return series.assign(gated=brief @ sizes["gated"]), events.assign(**ratings)
 
 
 def write_runs(folder, artefact):

@@ -35,10 +35,20 @@ CELLS = {kind: f"kind == '{kind}' and role == 'mean' and not is_network" for kin
     "trait": "role == 'slope'",
     "network": "is_network",
 }
-NULL = "quantity == 'direct' or (quantity != 'a' and mediator.str.contains('^decoy|^bystander|^null'))"
-REAL = "quantity == 'indirect' or (quantity == 'ab' and mediator.str.contains('^source|^real'))"
+NULL = (
+    "quantity == 'direct' or (quantity != 'a' and mediator.str.contains('^decoy|^null'))"
+    # Pair by pair, the bystander stands for the source that drives it.
+    " or (quantity != 'a' and mediator == 'bystander' and not is_pair_by_pair)"
+    " or (quantity.str.startswith('b') and mediator == 'steady' and level == 'difference' and not is_comparison)"
+)
+REAL = (
+    "quantity == 'indirect' or (quantity == 'ab' and mediator.str.contains('^source|^real'))"
+    " or (quantity == 'b_alone' and mediator == 'gated')"
+)
 _OF_FRAMES = ("late response", "breathing", "scanner noise", "shared fast noise", "time on task")
-#: Voxels come as one image a trial, which has no frames. A network has frames, and no trial's own response.
+_OF_FRAMES += ("more variable", "growing shared signal")
+#: These voxels come as one image a trial; an identity ties those of frames to their parcels. A network has frames, and
+#: no trial's own response.
 CANNOT_MEET = {(name, "voxel") for name in _OF_FRAMES}
 CANNOT_MEET |= {("time on task", "network")}
 
@@ -54,15 +64,16 @@ def by_name(artefact):
     return artefact.name
 
 
-def question(artefact):
-    asked = {"treatment": "load", "moderator": "context", "outcome": ["target", "control"], "name": ["one", "two"]}
+def question(artefact, outcome):
     if artefact.name == "time on task":
-        return asked | {"outcome": ["events:target", "events:control"], "time_on_task": "rt"}
-    return asked
+        return {"treatment": "load", "outcome": f"events:{outcome}", "time_on_task": "rt"}
+    return {"treatment": "load", "outcome": outcome}
 
 
 def of_target(rows):
-    return rows[rows["outcome"].str.contains("target", na=False)].fillna({"mediator": ""})
+    rows = rows[rows["outcome"].str.contains("target", na=False)].fillna({"mediator": ""})
+    kinds = rows.get("kind", rows["quantity"].str.replace(".*_alone", "pairs", regex=True))
+    return rows.assign(is_pair_by_pair=kinds == "pairs", is_comparison=kinds == "comparison")
 
 
 @pytest.fixture(scope="module")
@@ -87,12 +98,15 @@ def cohort_rows(data):
         with pytest.MonkeyPatch.context() as patch:
             for module in ("combine", "comparison"):
                 patch.setattr(f"fmri_mediation.analyses.cohort.{module}.corrected", spy)
-            # A cohort takes nothing from its subjects' own tests, which would take most of the time.
-            patch.setattr(pipeline, "analyse_subject", lambda sample, level, _: estimate_subject(sample, level))
+            # A cohort takes nothing from its subjects' own tests, and no test here from halves, which would take most
+            # of the time.
+            patch.setattr(pipeline, "analyse_subject", lambda sample, level, _: estimate_subject(sample, level, False))
             patch.setattr("fmri_mediation.analyses.cohort.combine._fit_lasso", lambda *_: None)
-            fm.group(fm.run(**everyone, **question(artefact)), compare=["one", "two"], hypothesis=HYPOTHESES, **people)
+            both = fm.run(**everyone, **question(artefact, "target"), name="one", moderator="context")
+            both += fm.run(**everyone, **question(artefact, "control"), name="two")
+            fm.group(both, compare=["one", "two"], hypothesis=HYPOTHESES, **people)
             if (artefact.name, "network") not in CANNOT_MEET:
-                fm.group(fm.run(**everyone, contrast="b_high-a_low", outcome="all"), **people)
+                fm.group(fm.run(**everyone, contrast="b_high-a_low", moderator="context", outcome="all"), **people)
         return of_target(pd.concat(seen))
 
     return analyse
@@ -107,10 +121,17 @@ def test_an_artefact_makes_no_finding_and_hides_none(cohort_rows, artefact, cell
     assert real["detected"].any(), real[shown]
 
 
+@pytest.mark.parametrize("role", ["moderator", "covariates"])
+def test_a_late_response_to_a_context_makes_no_b_where_the_model_knows_that_context(data, role):
+    asked = {"treatment": "load", "outcome": "target", role: "context"}
+    subject = fm.run(data=data(planted.Artefact("late under threat", people=1)), subject="00", **asked, **QUICK)
+    rows = subject.findings.query("quantity == 'b' and mediator == 'decoy'")
+    assert rows[rows["level"].notna() == (role == "moderator")]["p"].min() > BY_CHANCE
+
+
 @pytest.mark.parametrize("artefact", [each for each in planted.ARTEFACTS if each.within_people], ids=by_name)
 def test_one_subjects_own_tests_withstand_it_too(data, artefact):
-    asked = question(artefact)
-    asked |= {"outcome": asked["outcome"][0], "name": None, "hypothesis": HYPOTHESES}
+    asked = question(artefact, "target") | {"moderator": "context", "hypothesis": HYPOTHESES}
     subjects = fm.run(data=data(artefact), subject=["01", "03", "05", "07"], **asked, **QUICK)
     own = of_target(pd.concat(each.findings for each in subjects))
     null = own.query(NULL)

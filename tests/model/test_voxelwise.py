@@ -6,10 +6,12 @@ from scipy import ndimage, stats
 
 from fmri_mediation.datasets.images import ImageFile
 from fmri_mediation.imaging.space import Volume
+from fmri_mediation.model.effects import a_b_and_ab
 from fmri_mediation.model.second_level import Term
 from fmri_mediation.model.voxelwise.clusters import Clustering
-from fmri_mediation.model.voxelwise.maps import ClusterTest, PeoplesVoxels, between_people, within_people
-from fmri_mediation.model.voxelwise.paths import voxel_paths
+from fmri_mediation.model.voxelwise.cohort import _Growing
+from fmri_mediation.model.voxelwise.maps import ClusterTest, between_people, guarded, of_voxels
+from fmri_mediation.model.voxelwise.paths import VoxelModel
 from fmri_mediation.series import Series
 from tests.oracle import reduced
 
@@ -29,7 +31,7 @@ def sample(rng, rows, a, b):
     voxels = voxels / voxels.std() + np.outer(a * treatment + 2 * rng.standard_normal(rows), BLOB)
     outcome = b * voxels[:, BLOB].mean(axis=1) + 0.5 * treatment + rng.standard_normal(rows)
     run = Series.plain("all", treatment, voxels[:, :1], outcome, None)
-    return run, None, voxels, voxel_paths(reduced([run]), voxels, 1)
+    return run, None, voxels, VoxelModel(reduced([run])).of_rows(voxels)
 
 
 def test_clusters_are_scipys():
@@ -43,19 +45,21 @@ def test_clusters_are_scipys():
 def test_between_people_a_strong_single_path_makes_no_cluster(a, b):
     rng = np.random.default_rng(1)
     samples = (sample(rng, 40, a, b) for _ in range(40))
-    found = [between_people(*each, cluster_test(rng)) for each in samples]
-    rates = np.mean([[(clusters.p <= 0.05).any(), (maps.q <= 0.05).any()] for maps, clusters in found], axis=0)
+    found = [between_people(*each, cluster_test(rng))["ab"] for each in samples]
+    rates = np.mean([[(ab.clusters.p <= 0.05).any(), (ab.q <= 0.05).any()] for ab in found], axis=0)
     assert rates.min() > 0.9 if a * b else rates.max() <= 0.125
 
 
 @pytest.mark.parametrize(("a", "b"), [(3, 0), (1, 0.3)])
 def test_within_people_the_mean_product_is_tested(a, b):
     rng, found = np.random.default_rng(2), []
+    *_, pathway = a_b_and_ab(of_voxels(SPACE.size))
     for _ in range(15):
         people = [sample(rng, 30, a, b)[-1] for _ in range(12)]
         mean = Term.mean(families=np.arange(12), weights=np.ones(12))
-        maps, clusters = within_people(PeoplesVoxels.of(people, np.ones((2, 12)), np.ones(12)), mean, cluster_test(rng))
-        found.append((clusters.p <= 0.05).any())
-    products = [each.a.value * each.b.value for each in people]
-    np.testing.assert_allclose(maps.chances["ab"], stats.ttest_1samp(products, 0).pvalue, atol=1e-9)
+        each_a, each_b = np.transpose([(each.a.value, each.b.value) for each in people], (1, 2, 0))
+        growing = _Growing(pathway, mean, cluster_test(rng))
+        growing.add(pathway, guarded(each_a, each_b, each_b))
+        found.append((growing.whole().clusters.p <= 0.05).any())
+    np.testing.assert_allclose(growing.whole().chances, stats.ttest_1samp(each_a * each_b, 0, axis=1).pvalue, atol=1e-9)
     assert np.mean(found) > 0.9 if b else sum(found) <= 2
