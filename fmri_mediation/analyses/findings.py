@@ -131,8 +131,10 @@ def common_tables(rows: pd.DataFrame, asked: Asked, moderator_values: Sequence[f
             [(each.label, each.expression, each.is_chain) for each in asked.hypotheses],
             columns=["hypothesis", "expression", "chain"],
         )
-        tables["hypotheses"] = stated.join(
-            in_order(as_view("hypotheses", rows), stated["hypothesis"].tolist()).drop(columns="mediator")
+        tested = as_view("hypotheses", rows, is_network)
+        tested = tested if is_network else in_order(tested, stated["hypothesis"].tolist())
+        tables["hypotheses"] = stated.merge(
+            tested.rename(columns={"mediator": "hypothesis"}).astype({"hypothesis": "str"})
         )
     if not is_network:
         totals = rows.query("kind == 'totals' and role == 'mean'")

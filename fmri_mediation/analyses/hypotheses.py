@@ -7,6 +7,16 @@ from fmri_mediation.design.contrast import LABEL, Reading, readings_of
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.model.effects import Hypothesis
 from fmri_mediation.names import suggestion
+from fmri_mediation.settings import Settings
+from fmri_mediation.settings.combinations import CHAIN, NETWORK, refuse_combinations
+
+
+def hypotheses_of(texts: Sequence[str], mediators: list[str], is_network: bool, settings: Settings) -> list[Hypothesis]:
+    """A chain's middle links must leave its outcome out, which a network's b cannot."""
+    hypotheses = parse_hypotheses(texts, mediators)
+    if is_network and any(each.is_chain for each in hypotheses):
+        refuse_combinations(settings, [NETWORK, CHAIN])
+    return hypotheses
 
 
 def parse_hypotheses(texts: Sequence[str], mediators: list[str]) -> list[Hypothesis]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fmri_mediation.analyses.findings import Asked, Output, all_rows, common_tables, network_tables
-from fmri_mediation.analyses.hypotheses import parse_hypotheses
+from fmri_mediation.analyses.hypotheses import hypotheses_of
 from fmri_mediation.analyses.subject_tables import as_group_table, estimate_tables, input_tables, mediators_table
 from fmri_mediation.arrays import Array
 from fmri_mediation.errors import InputError
@@ -81,7 +81,9 @@ def analyse_subject(sample: Sample, level: FirstLevel, settings: Settings) -> Re
         raise InputError(f"{level.no_levels} Choose fewer levels with --only, or give more rows.")
     result = estimate_subject(sample, level)
     described = sample.mediators
-    hypotheses = parse_hypotheses(settings.hypothesis, described.names + described.absent)
+    hypotheses = hypotheses_of(
+        settings.hypothesis, described.names + described.absent, sample.about.is_network, settings
+    )
     asked = Asked(sample.about, described.table, hypotheses, settings.fdr)
     output = Output(input_tables(sample, level))
     with serial_blas():
@@ -102,6 +104,7 @@ def _every_outcome(result: ResultData, level: FirstLevel, asked: Asked, output: 
         rows = corrected(all_rows(level, asked, output), asked.fdr)
     else:
         output.notes.append(_TOO_MANY_REGIONS)
+        asked = replace(asked, hypotheses=[])
         rows = corrected(tested_rows(level, ["totals"], asked.about.outcome, asked.terms), asked.fdr)
     output.tables |= common_tables(rows, asked) | network_tables(
         rows, result.regions, result.arrays.get(layout.NEIGHBOURS)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -157,17 +157,20 @@ def comparison(scope: Scope) -> list[Effect]:
 
 
 def hypotheses(scope: Scope) -> list[Effect]:
+    """In a network each outcome has its own, in which a sum does without that outcome."""
     effects = []
-    for stated in scope.hypotheses:
-        places = np.array([scope.mediators.index(name) for name in stated.weights])
-        weights = np.array([[1.0] if stated.is_chain else list(stated.weights.values())])
-        links = partial(_chain if stated.is_chain else _summed, places)
-        effects.append(Effect("ab", links, np.array([NONE]), scope.outcomes, weights, hypothesis=stated))
+    for stated, (column, outcome) in product(scope.hypotheses, enumerate(scope.outcomes.tolist())):
+        if not (own := stated.among({*scope.mediators} - {*scope.mediators[outcome : outcome + 1]})):
+            continue
+        places = np.array([scope.mediators.index(name) for name in own.weights])
+        weights = np.array([[1.0] if own.is_chain else list(own.weights.values())])
+        links = partial(_chain, places) if own.is_chain else partial(_summed, places, column)
+        effects.append(Effect("ab", links, np.array([NONE]), np.array([outcome]), weights, hypothesis=own))
     return effects
 
 
-def _summed(places: Array, paths: Paths) -> list[Values]:
-    return [paths.a[places[None], 0], paths.b[places[None], 0, 0]]
+def _summed(places: Array, column: int, paths: Paths) -> list[Values]:
+    return [paths.a[places[None], 0], paths.b[places[None], column, 0]]
 
 
 def _chain(places: Array, paths: Paths) -> list[Values]:

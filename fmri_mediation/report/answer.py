@@ -90,6 +90,7 @@ def verdict(view: View) -> str:
 def _what_was_found(view: View) -> str:
     if view.is_network:
         asked = [changes.verdict(view)] if changes.applies(view) else []
+        asked += [hypotheses.verdict(view)] if view.has("hypotheses") else []
         return " ".join([*asked, network.verdict(view), *([levels.labels_verdict(view)] if view.has("labels") else [])])
     sentences = [levels.labels_verdict(view) if view.has("labels") else _count_of_pathways(view)]
     if view.leads_with_voxels:

@@ -56,7 +56,9 @@ class View:
         if name not in self._tables:
             table = self.tables.get(name, pd.DataFrame())
             if name in VIEWS and name != "network" and "outcome" in table:  # of a network, whose rows are pairs
-                table = table.assign(mediator=table["mediator"] + ARROW + table["outcome"]).drop(columns="outcome")
+                key = "hypothesis" if name == "hypotheses" else "mediator"
+                table = table.assign(**{key: table[key] + ARROW + table["outcome"]}).drop(columns="outcome")
+                table = table.sort_values("p", kind="stable", ignore_index=True) if name == "hypotheses" else table
             self._tables[name] = table
         return self._tables[name]
 

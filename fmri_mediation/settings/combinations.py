@@ -13,6 +13,7 @@ FRAMES, LABELS = "frames", "a treatment with three or more labels"
 FEW_ROWS, BETWEEN = "most people have too few rows", "the treatment varies only between people"
 ONE_TABLE = "the rows are one sample"
 MAPPED_LEVELS = "--voxelwise with --moderator"
+CHAIN = "A chain"
 COHORT = "a cohort as the table"
 CONTEXT = "A moderator that varies within people"
 
@@ -47,7 +48,7 @@ REFUSED = [
     ),
     (
         NETWORK,
-        ["--voxelwise", "--hypothesis", PAPER, "--robust", LOGIT],
+        ["--voxelwise", CHAIN, PAPER, "--robust", LOGIT],
         "{other} needs one outcome. Drop it, or name one in place of --outcome all.",
     ),
     (

@@ -123,10 +123,10 @@ def test_an_artefact_makes_no_finding_and_hides_none(cohort_rows, artefact, cell
 
 @pytest.mark.parametrize("role", ["moderator", "covariates"])
 def test_a_late_response_to_a_context_makes_no_b_where_the_model_knows_that_context(data, role):
-    asked = {"treatment": "load", "outcome": "target", role: "context"}
-    subject = fm.run(data=data(planted.Artefact("late under threat", people=1)), subject="00", **asked, **QUICK)
-    rows = subject.findings.query("quantity == 'b' and mediator == 'decoy'")
-    assert rows[rows["level"].notna() == (role == "moderator")]["p"].min() > BY_CHANCE
+    asked = {"treatment": "load", "outcome": "relay", role: "context"}
+    cohort = fm.group(fm.run(data=data(planted.Artefact("late under threat", 4)), subject="all", **asked, **QUICK))
+    table = cohort.moderation if role == "moderator" else cohort.group
+    assert table.query("mediator == 'decoy'")["b"].abs().max() < 0.15
 
 
 @pytest.mark.parametrize("artefact", [each for each in planted.ARTEFACTS if each.within_people], ids=by_name)

@@ -44,6 +44,18 @@ def test_one_outcome_is_the_networks_column(regions, pick):
     pd.testing.assert_frame_equal(numbers(one, condition), numbers(whole, condition), rtol=1e-4, atol=1e-6)
 
 
+def test_a_networks_changes_and_hypotheses_are_those_of_one_outcome():
+    asked = {"moderator": "go-stop", "hypothesis": "sum=gate+echo"}
+    one, whole = ([subject(seed, 13, outcome=outcome, **asked) for seed in range(4)] for outcome in ("target", "all"))
+    for ours, theirs in ((one[0], whole[0]), (fm.group(one), fm.group(whole))):
+        condition = "outcome == 'target' and (quantity == '{}' and level == 'difference' or mediator == 'sum')"
+        alone, pairs = numbers(ours, condition.format("b_alone")), numbers(theirs, condition.format("b"))
+        np.testing.assert_allclose(alone, pairs, rtol=2e-3, atol=1e-5)
+    assert len(theirs.hypotheses) == 13 and "sum → target" in theirs._repr_html_()
+    with pytest.raises(fm.InputError, match="A chain needs one outcome"):
+        fm.group(whole, hypothesis="gate>echo")
+
+
 @pytest.mark.parametrize("robust", [False, True])
 @pytest.mark.parametrize("people", [{}, {"subject": "participant_id"}], ids=["one table", "a cohort"])
 def test_a_parcel_of_one_voxel_is_that_voxel(people, robust):

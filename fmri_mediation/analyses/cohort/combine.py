@@ -15,7 +15,7 @@ from fmri_mediation.analyses.cohort.recording import cohort_record, shared_image
 from fmri_mediation.analyses.cohort.terms import questions_of, refuse_untested, without_changing
 from fmri_mediation.analyses.cohort.tested_people import tested_people
 from fmri_mediation.analyses.findings import Asked, Output, all_rows, common_tables, network_tables
-from fmri_mediation.analyses.hypotheses import parse_hypotheses
+from fmri_mediation.analyses.hypotheses import hypotheses_of
 from fmri_mediation.clock import Clock
 from fmri_mediation.design.lag import cohort_lag_notes
 from fmri_mediation.errors import InputError, joined, listed
@@ -72,7 +72,8 @@ def combine(members: Members, settings: Settings, clock: Clock, extent: Extent =
         with clock.stage("model", "Testing each pathway over subjects"):
             questions = questions_of(members, cohort.weights, extent == Extent.FULL, settings, output)
             terms = questions.asked
-            hypotheses = parse_hypotheses(settings.hypothesis or first.record.settings.get("hypothesis") or (), names)
+            stated = settings.hypothesis or first.record.settings.get("hypothesis") or ()
+            hypotheses = hypotheses_of(stated, names, about.is_network, settings)
             asked = Asked(about, described, hypotheses, settings.fdr, terms + questions.unasked)
             rows = corrected(without_changing(all_rows(cohort, asked, output)), settings.fdr)
             refuse_untested(rows, questions)

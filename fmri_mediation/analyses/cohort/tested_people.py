@@ -57,9 +57,9 @@ def tested_people(
 def _values(row: Any, scope: Scope, paths: Paths) -> np.ndarray:
     """Of one row of the findings, shape (contrasts, people)."""
     wanted = (row.quantity, row.level if isinstance(row.level, str) else None, row.is_overall)
-    effect = next(
-        each for each in KINDS[row.kind].effects(scope) if (each.quantity, each.level, each.is_overall) == wanted
-    )
+    alike = [each for each in KINDS[row.kind].effects(scope) if (each.quantity, each.level, each.is_overall) == wanted]
+    # A network's hypothesis is an effect for each outcome.
+    effect = next(each for each in alike if len(alike) == 1 or scope.mediators[each.outcomes[0]] == row.outcome)
     is_row = np.ones(effect.mediators.size, dtype=bool)
     for places, name in ((effect.mediators, row.mediator), (effect.outcomes, row.outcome)):
         if np.unique(places).size > 1:

@@ -39,6 +39,7 @@ _IN_ORDER = [
     assumptions.SECTION,
 ]
 _FOR_NETWORK = [
+    hypotheses.SECTION,
     changes.SECTION,
     network.PATHWAYS,
     network.REGIONS,

@@ -64,5 +64,7 @@ def _blocks(view: View) -> list[Block]:
     return [EFFECTS, shown("hypotheses", view.table("hypotheses"), "The named hypotheses.", columns)]
 
 
-EFFECTS = Chart("hypotheses", _effects, lambda view: view.has("hypotheses"), "no hypothesis was named")
+EFFECTS = Chart(
+    "hypotheses", _effects, lambda view: view.has("hypotheses"), "no hypothesis was named", for_network=True
+)
 SECTION = Section("Named hypotheses", _blocks, EFFECTS.can_draw, _remarks)
