@@ -1,5 +1,6 @@
 import gc
 import os
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -26,7 +27,12 @@ def pytest_collection_modifyitems(items):
 
 
 #: For each of some values that cost much time: its place, its name, and the cheaper one that most tests use.
-CHEAPER = [(vars(selection), "FOLDS", 3), (vars(drawing), "_DPI", 100), (vars(drawing), "as_pdf", lambda *_: b"%PDF")]
+CHEAPER = [
+    (vars(selection), "FOLDS", 3),
+    (vars(selection), "penalty_grid", partial(selection.penalty_grid, count=25)),
+    (vars(drawing), "_DPI", 100),
+    (vars(drawing), "as_pdf", lambda *_: b"%PDF"),
+]
 AS_RELEASED = [(place, name, place[name]) for place, name, _ in CHEAPER]
 
 

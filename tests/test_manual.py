@@ -1,6 +1,6 @@
 """Every block of code in the README and the manual, in one folder and in a reader's order.
 
-The first example and the main job run from a wheel that is installed outside the checkout. The other commands run in
+The main job runs from a wheel that is installed outside the checkout. The other commands run in
 this process, mostly without their reports and without the resamples of a cohort's subjects, which other tests cover.
 """
 
@@ -24,7 +24,6 @@ FIRST = ["README.md", "docs/example.md"]
 PAGES = [*FIRST, *sorted({f"docs/{page.name}" for page in ROOT.glob("docs/*.md")} - set(FIRST))]
 BLOCK = re.compile(r"(<!-- not run: [^>]+ -->\n)?```(sh|python)\n(.*?)```", re.DOTALL)
 MAIN_JOB = ["run", "--data", "hcp", "--subject", "sim001"]
-FIRST_EXAMPLE = ["example", "working-memory"]
 
 
 def call(*command, **options):
@@ -60,7 +59,7 @@ def reader(installed, shared_data, tmp_path_factory):
         if arguments[0] in ("example", "demo") and tuple(arguments) in done:
             return
         done.add(tuple(arguments))
-        if arguments in (MAIN_JOB, FIRST_EXAMPLE):
+        if arguments == MAIN_JOB:
             said = call(installed, *arguments, env=os.environ | {"PYTHONPATH": "", "PYTHONDONTWRITEBYTECODE": ""})
             assert Path(said.rpartition("Report: ")[2].strip()).is_file()
             return

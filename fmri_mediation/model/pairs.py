@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fmri_mediation.arrays import Array, ratio
+from fmri_mediation.arrays import Array, mean_and_error, ratio
 from fmri_mediation.estimate import Estimate
 from fmri_mediation.model.paths import EACH_WAY, REVERSED, SHARED_LEFT, WITHOUT_NOISE, Paths, Values
 from fmri_mediation.model.rows import Rows
@@ -193,8 +193,12 @@ class _Fit:
 def guarded_by_pairs(joint: Paths, pairs: Paths, z: Array) -> Paths:
     """Where a mediator's variance differs between the levels, its change among the others must hold for the pair too.
 
-    ``z`` says how far it differs, shape (mediators, terms).
+    ``z`` says how far it differs, shape (mediators, terms). The mediator is taken to drive the outcome, so signal of
+    its own can only weaken its b.
     """
-    for name in filter(pairs.versions.__contains__, (REVERSED, WITHOUT_NOISE)):
-        joint = joint.with_version(name, replace(pairs.versions[name], only_for=_differs(z)))
+    b = joint.b.value if isinstance(joint.b, Estimate) else mean_and_error(joint.b)[0]
+    is_stronger_there = (z.shape[1] == 1) & (z[:, 0] * (np.abs(b[:, 0, -1]) - np.abs(b[:, 0, 0])) > 0)
+    for name, applies in {REVERSED: _differs(z) & ~is_stronger_there, WITHOUT_NOISE: _differs(z)}.items():
+        if name in pairs.versions:
+            joint = joint.with_version(name, replace(pairs.versions[name], only_for=applies))
     return joint

@@ -129,8 +129,8 @@ def in_cortex(data: Path, jobs: int | None) -> pd.DataFrame:
         "changes detected in all 50, of 9,900": str(rows["detected"].sum()),
         "in a random 25": f"{np.mean(counts):.0f} ({min(counts)} to {max(counts)})",
         "of those, with that sign in the other 25": f"{np.nanmean(agreeing):.3f}",
-        "plain gPPI detects": f"{rows['gppi_passes'].sum()}, of which "
-        "{np.mean(rows.query('gppi_passes')['gppi'] < 0):.0%} fall",
+        "plain gPPI detects": str(rows["gppi_passes"].sum()),
+        "of those, the share that fall": f"{np.mean(rows.loc[rows['gppi_passes'], 'gppi'] < 0):.2f}",
         "the two estimates correlate": f"{rows['estimate'].corr(rows['gppi']):.2f}",
     }
     return pd.Series(found).rename_axis("measure").reset_index(name="value")

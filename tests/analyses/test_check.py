@@ -16,7 +16,7 @@ from tests.trees import REGION_STUDY, STUDY, contents, status
 
 
 def test_planted_pathways_hold_and_one_through_the_shared_signal_is_fragile(tmp_path):
-    truth = write_study(tmp_path, Scenario(components=12, pathways=2, global_signal=True))
+    truth = write_study(tmp_path, Scenario(voxel_size=6, components=12, pathways=2, global_signal=True))
     checked = fm.check(fm.run(data=tmp_path, subject="sim001", resamples=0, shared_signal=False))
     peaks = checked.view.leading[["peak_x", "peak_y", "peak_z"]].to_numpy()
     sources = np.linalg.norm(peaks[:, None] - truth["centres"], axis=2).argmin(axis=1)
@@ -99,7 +99,7 @@ def test_inputs_that_have_changed_are_refused(regions):
 def test_a_cohort_is_checked_and_planned_for_from_its_folder(tmp_path, kind, capsys):
     subjects = ("01", "02", "03", "04", "05")
     if kind == "images":
-        question = [*STUDY[2:], "--data", trees.bids(tmp_path / "data", subjects)]
+        question = [*STUDY[2:], "--data", trees.bids(tmp_path / "data", subjects, frames=(150,))]
     else:
         question = [
             "--contrast",

@@ -83,7 +83,7 @@ def test_parcels_too_thin_to_keep_apart_are_flagged_from_the_command_line(bids, 
 
 
 def test_check_and_power_work_on_a_network_of_components(tmp_path):
-    subjects = fm.run(data=trees.bids(tmp_path, list("1234")), subject="all", components=5, **ALL)
+    subjects = fm.run(data=trees.bids(tmp_path, list("1234"), frames=(150,)), subject="all", components=5, **ALL)
     for result in (fm.group(subjects), fm.run(data=tmp_path, subject="1", components=5, **ALL)):
         checks = fm.check(result).checks
         first = checks[checks["mediator"] == checks["mediator"][0]].set_index("variant")
@@ -94,7 +94,7 @@ def test_check_and_power_work_on_a_network_of_components(tmp_path):
 
 def test_what_needs_one_outcome_says_so(subjects):
     with pytest.raises(InputError, match="needs one outcome"):
-        fm.group(subjects, hypothesis="gate")
+        fm.group(subjects, hypothesis="gate>echo")
     with pytest.raises(InputError, match="plot_network"):
         fm.plot_forest(subjects[0])
     assert fm.plot_network(subjects[0]).axes

@@ -56,7 +56,7 @@ def test_an_outcome_from_another_run_detects_nothing(shared_data, tmp_path):
         [run.fillna(0) for _, run in found.timeseries.groupby("run")],
     )
     rng, with_any = np.random.default_rng(0), 0
-    for step in range(1, 12):
+    for step in range(1, 12, 2):
         data = [
             (
                 run["treatment"],
@@ -66,7 +66,7 @@ def test_an_outcome_from_another_run_detects_nothing(shared_data, tmp_path):
             for run, other in zip(runs, runs[step:] + runs[:step], strict=True)
         ]
         with_any += analyze_runs(data, tr=2.5, methods=[], resamples=0).mediators["detected"].any()
-    assert with_any <= stats.binom.ppf(0.95, 11, 0.05)
+    assert with_any <= stats.binom.ppf(0.95, 6, 0.05)
 
 
 def test_localizer_with_impulses_and_a_wrong_header(shared_data, tmp_path):

@@ -44,7 +44,7 @@ def test_planted_pathways_are_found_with_their_signs(hcp, tmp_path, options, sou
 
 
 def test_our_ica_recovers_sources_as_well_as_nilearns(tmp_path):
-    write_study(data := tmp_path / "data", Scenario(voxel_size=6, components=14))
+    write_study(data := tmp_path / "data", Scenario(voxel_size=8, components=14))
     ours, theirs = (
         recovery(data, run(data, tmp_path / ica, "--components", 14, "--ica", ica))[1] for ica in ("fast", "nilearn")
     )

@@ -106,7 +106,7 @@ def cohort_rows(data):
             both += fm.run(**everyone, **question(artefact, "control"), name="two")
             fm.group(both, compare=["one", "two"], hypothesis=HYPOTHESES, **people)
             if (artefact.name, "network") not in CANNOT_MEET:
-                fm.group(fm.run(**everyone, contrast="b_high-a_low", moderator="context", outcome="all"), **people)
+                fm.group(fm.run(**everyone, contrast="b_high-a_low", outcome="all"), **people)
         return of_target(pd.concat(seen))
 
     return analyse

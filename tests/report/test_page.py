@@ -126,20 +126,22 @@ def test_a_page_redrawn_from_the_disk_equals_the_fresh_one(made, kind):
     assert [name for name, content in trees.contents(folder).items() if content != fresh[name]] == []
 
 
-def test_a_networks_page_leads_with_the_direct_effects_and_shows_one_regions_pathways(visit, made):
+def test_a_networks_page_leads_with_its_sums_and_shows_each_of_a_regions_pairs_once(visit, made):
     cohort = made(pages.network)
     page = visit(cohort)
-    expect(page.locator("#answer li").first).to_contain_text(re.compile("(gate|echo): direct effect"))
+    expect(page.locator("#answer li").first).to_contain_text("The pathways between <b> and task sum to")
     assert page.locator("figure").evaluate_all("all => all.map(each => each.id.slice(7))") == [
-        "regions",
+        "network_flow",
         "connectome",
         "network_matrix",
-        "network_flow",
+        "regions",
     ]
     pathways = cohort.network.query("confirmed and (mediator == 'driver' or outcome == 'driver')")
     page.select_option("#chooser select", "driver")
-    expect(page.locator("#table-network tbody tr:visible")).to_have_count(len(pathways))
-    assert 0 < len(pathways) < cohort.network["confirmed"].sum()
+    expect(page.locator("#table-network tbody tr:visible")).to_have_count(
+        len({*pathways["mediator"], *pathways["outcome"]}) - 1
+    )
+    assert 0 < len(pathways) < cohort.network["confirmed"].sum() and "→" not in page.locator("#answer").inner_text()
     check_phone(page)
 
 

@@ -118,6 +118,6 @@ def test_a_map_is_drawn_on_its_own_side_of_the_cortex(subject):
         subject.clusters.groupby("mediator")["peak_x"].mean().abs().idxmax() == subject.mediators["mediator"]
     ]
     figure = fm.plot_surface(subject, mediator=row["mediator"].item(), width=85)
-    colours = [np.vstack([each.get_facecolor() for each in ax.collections]) for ax in figure.axes[0].child_axes]
-    reddest = [np.max(each[:, 0] - each[:, 2]) for each in colours]
+    views = np.array_split(figure.axes[0].images[0].get_array(), 4, axis=1)
+    reddest = [np.max(each[..., 0] - each[..., 2]) for each in views]
     assert max(reddest) > 0.2 and (np.argmax(reddest) >= 2) == (row["peak_x"].item() > 0)

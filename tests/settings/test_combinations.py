@@ -23,7 +23,7 @@ def test_the_table_names_real_options_and_the_manual_names_them_all():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"outcome": "all", "hypothesis": "gate"}, "needs one outcome"),
+        ({"outcome": "all", "hypothesis": "gate>echo"}, "needs one outcome"),
         ({"outcome": "all", "recipe": "paper"}, "needs one outcome"),
         ({"robust": True}, "these are frames"),
         ({"recipe": "paper", "moderator": "go-stop"}, "paper's recipe has no"),
