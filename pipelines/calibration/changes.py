@@ -1,7 +1,9 @@
 """A change in coupling, pair by pair: none where there is none, and in real data beside a plain gPPI."""
 
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -24,6 +26,14 @@ QUESTION = {"contrast": LOAD, "moderator": LOAD, "outcome": "all"}
 _CHANGES = "quantity == 'b' and level == 'difference'"
 
 
+#: Each run's series, and its events.
+Person = tuple[list[pd.DataFrame], list[pd.DataFrame]]
+
+
+def _tables(folder: Path, kind: str) -> list[pd.DataFrame]:
+    return [pd.read_csv(path, sep="\t") for path in sorted(folder.rglob(f"*_{kind}.tsv*"))]
+
+
 def _loads(events: pd.DataFrame, lag: float = 0.0) -> Array:
     """The responses to 2-back and to 0-back, shape (frames, 2)."""
     each = (events[events["trial_type"].str.startswith(load)] for load in ("2bk", "0bk"))
@@ -42,20 +52,32 @@ def _planted(artefact: str, rest: Array, other: Array, events: pd.DataFrame, siz
     return pd.DataFrame(values + _loads(events, _LATE) @ sizes).add_prefix("r")
 
 
-def unchanged(artefact: str, data: Path, rng: np.random.Generator) -> Scores:
+def _at_rest(artefact: str, data: Path, rng: np.random.Generator) -> Iterator[Person]:
     """The 15 people at rest, as recorded, under the timing of the working-memory task."""
     parcels = rng.permutation(PARCELS)[:_REGIONS]
     sizes = _RESPONSE * (0.5 + rng.standard_normal((2, _REGIONS)))
     timings, people = sorted(data.glob("hcp/wm/sub-*")), real_noise.resting_runs(data)
-    subjects = []
     for place, person in enumerate(people):
-        files = sorted(timings[rng.integers(len(timings))].rglob("*events.tsv"))
-        events = [pd.read_csv(file, sep="\t") for file in files]
+        events = _tables(timings[rng.integers(len(timings))], "events")
         own, others = (real_noise.windows(each[:, parcels], rng, _FRAMES) for each in (person, people[place - 1]))
-        runs = [_planted(artefact, *each, sizes) for each in zip(own, others, events, strict=False)]
-        subjects.append(read_subject(data=runs, events=events, tr=TR, **QUESTION))
+        yield [_planted(artefact, *each, sizes) for each in zip(own, others, events, strict=False)], events
+
+
+def _scores(p: Array, passes: Array) -> Scores:
+    return {"any change detected": float(passes.any()), "pairs at p ≤ 0.05": float(np.mean(p <= 0.05))}
+
+
+def unchanged(artefact: str, data: Path, rng: np.random.Generator) -> Scores:
+    people = _at_rest(artefact, data, rng)
+    subjects = [read_subject(data=runs, events=events, tr=TR, **QUESTION) for runs, events in people]
     rows = as_cohort(subjects).findings.query(_CHANGES)
-    return {"any change detected": rows["detected"].any(), "pairs at p ≤ 0.05": np.mean(rows["p"] <= 0.05)}
+    return _scores(rows["p"].to_numpy(), rows["detected"].to_numpy())
+
+
+def unchanged_for_gppi(data: Path, rng: np.random.Generator) -> Scores:
+    each = [plain_gppi(*person).to_numpy()[~np.eye(_REGIONS, dtype=bool)] for person in _at_rest("late", data, rng)]
+    p = stats.ttest_1samp(each, 0).pvalue
+    return _scores(p, benjamini_hochberg(p) <= 0.05)
 
 
 CELLS = [
@@ -63,19 +85,17 @@ CELLS = [
     Cell("and five regions with more gain", partial(unchanged, "gain"), 40),
     Cell("and five with more private signal", partial(unchanged, "private"), 40),
     Cell("and a shared signal that grows", partial(unchanged, "shared"), 40),
+    Cell("a plain gPPI, responses 2 s late", unchanged_for_gppi, 40),
 ]
 
 
-def plain_gppi(folder: Path) -> pd.DataFrame:
+def plain_gppi(runs: list[pd.DataFrame], each_events: list[pd.DataFrame]) -> pd.DataFrame:
     """One person's interaction under 2-back less that under 0-back, from a row's seed to a column's target.
 
     Each run has the conditions, a drift, the seed, and its products with the two loads, by least squares.
     """
     each_run = []
-    for series, file in zip(
-        *(sorted(folder.rglob(f"*_{kind}.tsv*")) for kind in ("timeseries", "events")), strict=True
-    ):
-        table, events = pd.read_csv(series, sep="\t"), pd.read_csv(file, sep="\t")
+    for table, events in zip(runs, each_events, strict=True):
         values, loads = standardised(table.to_numpy()), _loads(events)
         conditions = [real_noise.response(rows, frames=_FRAMES) for _, rows in events.groupby("trial_type")]
         fixed = np.column_stack([*conditions, np.vander(np.linspace(-1, 1, _FRAMES), 3)])
@@ -87,7 +107,8 @@ def plain_gppi(folder: Path) -> pd.DataFrame:
 def beside_gppi(data: Path, ours: pd.DataFrame) -> pd.DataFrame:
     """Our rows of the 50 people's changes, with gPPI's estimate and verdict."""
     pairs = pd.MultiIndex.from_frame(ours[["mediator", "outcome"]])
-    theirs = np.array([plain_gppi(folder).stack()[pairs] for folder in sorted(data.glob("hcp/cortex/sub-*"))])
+    people = ((_tables(each, "timeseries"), _tables(each, "events")) for each in sorted(data.glob("hcp/cortex/sub-*")))
+    theirs = np.array([plain_gppi(*person).stack()[pairs] for person in people])
     passes = benjamini_hochberg(stats.ttest_1samp(theirs, 0).pvalue) <= 0.05
     return ours.assign(gppi=theirs.mean(axis=0), gppi_passes=passes)
 
@@ -116,11 +137,14 @@ def in_cortex(data: Path, jobs: int | None) -> pd.DataFrame:
     """It also draws ``gppi.png``, in the folder ``studies``."""
     people = [folder.name.removeprefix("sub-") for folder in sorted(data.glob("hcp/cortex/sub-*"))]
     subjects = [read_subject(data=data / "hcp" / "cortex", subject=person, **QUESTION) for person in people]
-    counts, agreeing = [], []
+    counts, unguarded, agreeing = [], [], []
     for seed in range(_SPLITS):
         halves = np.array_split(np.random.default_rng(seed).permutation(len(people)), 2)
         one, other = (as_cohort([subjects[place] for place in half]).findings.query(_CHANGES) for half in halves)
         counts.append(one["detected"].sum())
+        with patch("fmri_mediation.model.pairs._DIFFERS", np.inf):
+            cohort = as_cohort([subjects[place] for place in halves[0]])
+        unguarded.append(cohort.findings.query(_CHANGES)["detected"].sum())
         agreeing.append((one["estimate"] * other["estimate"] > 0)[one["detected"]].mean())
     rows = beside_gppi(data, as_cohort(subjects).findings.query(_CHANGES))
     Path("studies").mkdir(exist_ok=True)
@@ -129,6 +153,7 @@ def in_cortex(data: Path, jobs: int | None) -> pd.DataFrame:
         "changes detected in all 50, of 9,900": str(rows["detected"].sum()),
         "in a random 25": f"{np.mean(counts):.0f} ({min(counts)} to {max(counts)})",
         "of those, with that sign in the other 25": f"{np.nanmean(agreeing):.3f}",
+        "in a random 25, with no guard against a change in variance": f"{np.mean(unguarded):.0f}",
         "plain gPPI detects": str(rows["gppi_passes"].sum()),
         "of those, the share that fall": f"{np.mean(rows.loc[rows['gppi_passes'], 'gppi'] < 0):.2f}",
         "the two estimates correlate": f"{rows['estimate'].corr(rows['gppi']):.2f}",
