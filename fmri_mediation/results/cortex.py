@@ -21,6 +21,8 @@ _SIDES = ("left", "right")
 _PIXELS, _GAP = 300, 8
 #: To inflate a surface, it is smoothed once for each of this many vertices.
 _VERTICES_A_ROUND = 100
+#: A pixel shows one sheet alone if its points lie within so many pixels in depth, though they face us this squarely.
+_ONE_SHEET, _FACING = 3, 0.5
 #: How bright a sulcus and a gyrus are; and a face that is turned away, as a share of one that looks at us.
 _SULCUS, _GYRUS, _TURNED_AWAY = 0.7, 0.85, 0.6
 
@@ -134,7 +136,9 @@ def _seen(side: _Side, from_left: bool) -> tuple[Array, Array, Array]:
     shape = tuple(np.round(points[:, [2, 1]].max(axis=0)).astype(int) + 2)
     pixels = np.ravel_multi_index((np.round(down).astype(int), np.round(across).astype(int)), shape)
     nearest = np.full(shape, -1.0, np.float32).ravel()
+    farthest = np.full_like(nearest, np.inf)
     np.maximum.at(nearest, pixels, depth)
+    np.minimum.at(farthest, pixels, depth)
     shown = np.flatnonzero(depth == nearest[pixels])
     triangle, point = np.divmod(shown, len(mixtures))
     vertex = side.triangles[triangle, mixtures.argmax(axis=1)[point]]
@@ -144,6 +148,8 @@ def _seen(side: _Side, from_left: bool) -> tuple[Array, Array, Array]:
         whole[pixels[shown]] = values
         return whole.reshape(shape)
 
-    grey = np.where(side.is_sulcus[vertex], _SULCUS, _GYRUS)
+    # The medial wall has no data, and through its hole we would see the back of the outer face.
+    is_hole = ((nearest - farthest)[pixels[shown]] < _ONE_SHEET) & (facing[triangle] > _FACING)
+    grey = np.where(side.is_sulcus[vertex] | is_hole, _SULCUS, _GYRUS)
     light = _TURNED_AWAY + (1 - _TURNED_AWAY) * facing[triangle]
-    return picture(side.locations[vertex].astype(int), -1), picture(grey, np.nan), picture(light, 1)
+    return picture(np.where(is_hole, -1, side.locations[vertex]), -1), picture(grey, np.nan), picture(light, 1)

@@ -111,7 +111,7 @@ def test_cifti_gives_clusters_along_its_mesh_and_is_drawn_on_it(tmp_path):
     parts = {"pointset": points, "triangle": ConvexHull(points).simplices.astype(np.int32)}
     surface = tmp_path / "midthickness.L.surf.gii"
     nib.GiftiImage(darrays=[nib.gifti.GiftiDataArray(*each[::-1]) for each in parts.items()]).to_filename(surface)
-    has_data = points[:, 2] > -45
+    has_data = points[:, 0] < 45
     axis = nib.cifti2.BrainModelAxis.from_mask(has_data, "cortex_left")
     gate, target = (np.linalg.norm(points[has_data] - centre, axis=1) < 18 for centre in ([-50, 0, 0], [0, 50, 0]))
     options = {"contrast": "go-stop", "outcome": "0,50,0", "radius": 15, "surfaces": surface, "tr": 2}
