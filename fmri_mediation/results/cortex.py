@@ -150,6 +150,7 @@ def _seen(side: _Side, from_left: bool) -> tuple[Array, Array, Array]:
 
     # The medial wall has no data, and through its hole we would see the back of the outer face.
     is_hole = ((nearest - farthest)[pixels[shown]] < _ONE_SHEET) & (facing[triangle] > _FACING)
+    is_hole &= depth[shown] < points[:, 0].mean()
     grey = np.where(side.is_sulcus[vertex] | is_hole, _SULCUS, _GYRUS)
     light = _TURNED_AWAY + (1 - _TURNED_AWAY) * facing[triangle]
     return picture(np.where(is_hole, -1, side.locations[vertex]), -1), picture(grey, np.nan), picture(light, 1)
