@@ -8,8 +8,8 @@ import pandas as pd
 
 from fmri_mediation.errors import counted, listed
 from fmri_mediation.names import folded
-from fmri_mediation.report import difference_sentences
-from fmri_mediation.report.sections import changes, checks, hypotheses, levels, network, sections_of, voxelwise
+from fmri_mediation.report import change_sentences, difference_sentences
+from fmri_mediation.report.sections import checks, hypotheses, levels, network, sections_of, voxelwise
 from fmri_mediation.report.wording import chance, named, names_of, number, sizes_in, verb, with_interval
 from fmri_mediation.results.view import View
 from fmri_mediation.series import LEAST_REGIONS_TO_SHARE
@@ -58,7 +58,9 @@ class Answer:
 def answer(view: View) -> Answer:
     of_sections = [remark for section in sections_of(view) for remark in section.remarks(view)]
     if view.is_network:
-        lines = difference_sentences.details(view) + (changes.entries(view) if changes.applies(view) else [])
+        lines = difference_sentences.details(view) + (
+            change_sentences.entries(view) if change_sentences.applies(view) else []
+        )
         return Answer(verdict(view), lines + network.entries(view), of_sections + _neighbours(view))
     if view.leads_with_voxels and view.findings.empty:
         return Answer(
@@ -89,7 +91,7 @@ def verdict(view: View) -> str:
 
 def _what_was_found(view: View) -> str:
     if view.is_network:
-        asked = [changes.verdict(view)] if changes.applies(view) else []
+        asked = [change_sentences.verdict(view)] if change_sentences.applies(view) else []
         asked += [hypotheses.verdict(view)] if view.has("hypotheses") else []
         return " ".join([*asked, network.verdict(view), *([levels.labels_verdict(view)] if view.has("labels") else [])])
     sentences = [levels.labels_verdict(view) if view.has("labels") else _count_of_pathways(view)]

@@ -11,9 +11,8 @@ import pandas as pd
 from fmri_mediation.errors import counted
 from fmri_mediation.record import layout
 from fmri_mediation.record.record import NAME
-from fmri_mediation.report import difference_sentences
+from fmri_mediation.report import change_sentences, difference_sentences
 from fmri_mediation.report.heading import sample_size
-from fmri_mediation.report.sections import changes
 from fmri_mediation.report.wording import chance, named, number, sizes_in, span, verb, with_interval
 from fmri_mediation.results.ranking import MOST_SHOWN, pathway_p
 from fmri_mediation.results.view import View
@@ -72,8 +71,8 @@ def results_paragraph(view: View) -> str:
     """What ``check`` found is in the answer at the top of the page."""
     sentences = [f"The results rest on {sample_size(view.record)}.", *difference_sentences.verdict(view)]
     sentences += difference_sentences.details(view)
-    if changes.applies(view):
-        sentences += [changes.verdict(view), *changes.entries(view)]
+    if change_sentences.applies(view):
+        sentences += [change_sentences.verdict(view), *change_sentences.entries(view)]
     totals = {row.path: _told(row) for row in summary(view).tail(len(TOTALS)).dropna(subset="estimate").itertuples()}
     if {"c", "c′"} <= totals.keys():
         sentences.append(

@@ -8,10 +8,10 @@ import pandas as pd
 
 from fmri_mediation.errors import joined, listed
 from fmri_mediation.report.blocks import Block, Section
+from fmri_mediation.report.change_sentences import which_b
 from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.sheet import GREY, Chart, Drawn, Look, intervals
 from fmri_mediation.report.page_tables import SIZE, in_ranked_order, shown
-from fmri_mediation.report.sections.changes import which_b
 from fmri_mediation.report.wording import number, with_interval
 from fmri_mediation.results.levels import TESTS, last_rows, leading_by_level, passing
 from fmri_mediation.results.view import View
