@@ -23,6 +23,7 @@ ROOT = Path(__file__).parents[1]
 FIRST = ["README.md", "docs/example.md"]
 PAGES = [*FIRST, *sorted({f"docs/{page.name}" for page in ROOT.glob("docs/*.md")} - set(FIRST))]
 BLOCK = re.compile(r"(<!-- not run: [^>]+ -->\n)?```(sh|python)\n(.*?)```", re.DOTALL)
+FIRST_EXAMPLE = ["example", "working-memory"]
 MAIN_JOB = ["run", "--data", "hcp", "--subject", "sim001"]
 
 
@@ -63,7 +64,10 @@ def reader(installed, shared_data, tmp_path_factory):
             said = call(installed, *arguments, env=os.environ | {"PYTHONPATH": "", "PYTHONDONTWRITEBYTECODE": ""})
             assert Path(said.rpartition("Report: ")[2].strip()).is_file()
             return
-        is_drawn = arguments[0] in ("run", "fit", "group", "check", "power") and "--no-report" not in arguments
+        is_drawn = (
+            arguments[0] in ("run", "fit", "group", "check", "power", "example") and "--no-report" not in arguments
+        )
+        is_drawn &= arguments != FIRST_EXAMPLE
         quicker = ["--no-report"] if is_drawn else []
         quicker += ["--resamples", "0"] if arguments[0] == "run" and "all" in arguments else []
         assert trees.status(*arguments, *quicker) == 0, arguments

@@ -21,6 +21,7 @@ from fmri_mediation.model.member import member_arrays
 from fmri_mediation.model.options import Options
 from fmri_mediation.model.paths import MODERATION
 from fmri_mediation.model.sentences import DIRECT_EFFECTS, GUARDS, HIDDEN_CAUSE, sample_sentences
+from fmri_mediation.model.slopes import fits_jointly
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.readers.sample import Sample
 from fmri_mediation.record import layout
@@ -100,7 +101,8 @@ def analyse_subject(sample: Sample, level: FirstLevel, settings: Settings) -> Re
 def _every_outcome(result: ResultData, level: FirstLevel, asked: Asked, output: Output) -> dict[str, Any]:
     """Returns the facts for the record."""
     if level.has_pathways:
-        output.sentences += [*sample_sentences(level.main.slopes.is_joint, True, asked.fdr), DIRECT_EFFECTS]
+        is_joint = fits_jointly(level.main.rows, level.recorded.count - 1)
+        output.sentences += [*sample_sentences(is_joint, True, asked.fdr), DIRECT_EFFECTS]
         rows = corrected(all_rows(level, asked, output), asked.fdr)
     else:
         output.notes.append(_TOO_MANY_REGIONS)

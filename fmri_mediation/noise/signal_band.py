@@ -28,6 +28,8 @@ _USUAL_BREATHING = (0.26, 0.35)
 _LEAST_SPAN = 0.02
 #: Failing that, this share of the frequencies is taken from the top.
 _HIGHEST_SHARE = 0.25
+#: Held terms may take those frequencies whole, and then they show no noise. They count as this free at least.
+_LEAST_FREE = 1e-3
 #: With this many signals for each row of the band, a direction is empty if it has under the second share of the usual
 #: variance. In HCP's parcels, which were not denoised, the weakest has about five times that.
 _SIGNALS_A_ROW, _EMPTY = 2, 0.005
@@ -70,7 +72,8 @@ def scanner_noise(run: Series) -> Array:
     if run.band and run.band.high:
         passed = spectra_for_b(replace(run, signal_hz=run.band.high))
         highest = slice(int((1 - _HIGHEST_SHARE) * len(passed.signals)), None)
-        noise = passed.signals[highest] / np.sqrt(np.mean(1 - np.sum(passed.held[highest] ** 2, axis=1)))
+        free = np.mean(1 - np.sum(passed.held[highest] ** 2, axis=1))
+        noise = passed.signals[highest] / np.sqrt(max(free, _LEAST_FREE))
     else:
         # Censored frames are closed up, as a gap would spread slow signal over all frequencies.
         kept = run.clean(run.signals)[run.keep]

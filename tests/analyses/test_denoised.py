@@ -52,6 +52,7 @@ def denoise_noise(root, rng):
     (root / "task-stop_bold.json").write_text(json.dumps({"RepetitionTime": TR, "SoftwareFilters": FILTER}))
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_the_test_of_b_keeps_its_size_after_36_regressors_whether_or_not_they_are_listed(regions):
     rng = np.random.default_rng(0)
     with_design, without = [], []

@@ -82,6 +82,7 @@ def test_parcels_too_thin_to_keep_apart_are_flagged_from_the_command_line(bids, 
     ]
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_check_and_power_work_on_a_network_of_components(tmp_path):
     subjects = fm.run(data=trees.bids(tmp_path, list("1234"), frames=(150,)), subject="all", components=5, **ALL)
     for result in (fm.group(subjects), fm.run(data=tmp_path, subject="1", components=5, **ALL)):

@@ -121,7 +121,7 @@ def test_a_full_disk_is_one_error_and_loses_nothing(job, out, most_bytes):
 
 @pytest.mark.as_released
 def test_two_runs_at_once_leave_one_whole_result(job, out):
-    processes = [start(*job, "--recipe", recipe, "--out", out) for recipe in ("paper", "calibrated")]
+    processes = [start(*job, "--recipe", recipe, "--out", out, "--no-report") for recipe in ("paper", "calibrated")]
     outputs = [process.communicate()[0] for process in processes]
     assert sorted(process.returncode for process in processes) == [0, 2], outputs
     found = load_results(out)

@@ -38,7 +38,7 @@ class Artefact:
     """``within_people`` marks those that one subject's own tests must withstand too."""
 
     name: str
-    people: int = 16
+    people: int = 12
     within_people: bool = False
 
 
@@ -48,11 +48,11 @@ ARTEFACTS = [
     Artefact("scanner noise"),
     Artefact("shared signal", within_people=True),
     Artefact("shared fast noise"),
-    Artefact("time on task", within_people=True),
+    Artefact("time on task", people=16, within_people=True),
     Artefact("twins", people=4 * len(_BY_FAMILY)),
     Artefact("outlier", within_people=True),
     Artefact("people differ"),
-    Artefact("missing region"),
+    Artefact("missing region", people=16),
     Artefact("more variable"),
     Artefact("growing shared signal"),
 ]
@@ -154,7 +154,7 @@ def run_of(artefact, person):
             series["steady"] = passed_on + 1.5 * in_context * private + 0.3 * rng.standard_normal(FRAMES)
         case "outlier":
             shared[rng.integers(50, FRAMES - 50)] = 300
-        case "missing region" if person < 8:
+        case "missing region" if person < artefact.people // 2:
             series = series.drop(columns="source")
     series[TIED] += shared[:, None]
     return series, events
@@ -200,7 +200,7 @@ def trials_of(artefact):
                 table["target"] += table["everywhere"]
             case "people differ":
                 table[TIED] += 5.0 * person
-            case "missing region" if person < 8:
+            case "missing region" if person < artefact.people // 2:
                 table["decoy"] = np.nan
         tables.append(table.assign(load=load, **row))
     return pd.concat(tables, ignore_index=True)

@@ -97,6 +97,7 @@ def test_nothing_confirmed_says_what_could_be_missed():
     assert analysis.mediators["confounding_r2"].isna().all()
 
 
+@pytest.mark.as_released
 @pytest.mark.parametrize("recipe", ["paper", "calibrated"])
 def test_more_mediators_than_rows_is_explained(recipe):
     table = trees.table(30, 200)

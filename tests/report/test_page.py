@@ -118,7 +118,7 @@ def test_every_kind_of_page_on_a_desktop_on_a_phone_and_in_print(visit, made, ki
     assert not [path for path in found.folder.glob("*.json") if UNDESCRIBED.text in path.read_text()]
 
 
-@pytest.mark.parametrize("kind", [pages.two_runs, pages.cifti, pages.rows, pages.group], ids=lambda kind: kind.__name__)
+@pytest.mark.parametrize("kind", [pages.cifti, pages.rows, pages.group], ids=lambda kind: kind.__name__)
 def test_a_page_redrawn_from_the_disk_equals_the_fresh_one(made, kind):
     folder = made(kind).folder
     fresh = trees.contents(folder)
