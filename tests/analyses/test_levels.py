@@ -178,6 +178,17 @@ def test_frame_by_frame_it_is_the_psychophysiological_interaction():
     assert by_kind.loc["difference", "q_a"] < 0.001 < by_kind.loc["difference", "q_b"]
 
 
+def test_a_late_response_in_the_mediator_takes_nothing_from_the_change():
+    asked = frames(np.random.default_rng(0), 0.8)
+    late = asked["data"].assign(gate=asked["data"]["gate"] + 20 * trees.regressor(asked["events"], "go", 900, start=-3))
+    changes = []
+    for series in (asked["data"], late):
+        result = fm.run(moderator="go-stop", **asked | {"data": series})
+        change = result.moderation.query("mediator == 'gate'")["b"].iloc[-1]
+        changes.append(change / result.mediators["unit"][0])
+    assert changes[1] == pytest.approx(changes[0], rel=0.15)
+
+
 def test_trials_from_runs_take_labels_a_moderator_and_a_choice():
     rng = np.random.default_rng(0)
     count, frames = 240, 1300
