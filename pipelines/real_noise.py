@@ -13,6 +13,7 @@ from fmri_mediation.simulate.recording import slow, standardised
 #: Holds ``rest/*.npy``, ``language_events.tsv`` and ``wm/``; docs/measurements.md says where they come from.
 HCP = Path("../shared/data/hcp")
 TR, FRAMES, PARCELS = 0.72, 316, 360
+WM_FRAMES = 405
 RUNS = ("LR", "RL")
 #: The working-memory contrast, and the ends of its clearest pathway.
 LOAD, WM_MEDIATOR, WM_OUTCOME = "2bk_*-0bk_*", "SupramarginalGyrus_R", "MiddleFrontal_R"
@@ -62,6 +63,17 @@ def _response(onsets: tuple[float, ...], durations: tuple[float, ...], frames: i
     return compute_regressor(np.array([onsets, durations, np.ones(len(onsets))]), "spm", TR * np.arange(frames))[0][
         :, 0
     ]
+
+
+def tables_in(folder: Path, kind: str) -> list[pd.DataFrame]:
+    """The "timeseries" or the "events" of each run under a folder."""
+    return [pd.read_csv(path, sep="\t") for path in sorted(folder.rglob(f"*_{kind}.tsv*"))]
+
+
+def load_responses(events: pd.DataFrame, lag: float = 0.0) -> Array:
+    """To the working-memory task's 2-back and to its 0-back, shape (frames, 2)."""
+    each = (events[events["trial_type"].str.startswith(load)] for load in ("2bk", "0bk"))
+    return np.column_stack([response(rows, lag, WM_FRAMES) for rows in each])
 
 
 def windows(run: Array, rng: np.random.Generator, frames: int = FRAMES) -> list[Array]:

@@ -201,7 +201,8 @@ class FirstLevel:
             paths, moderated = models[model].paths(int(outcomes[0])), models[model].moderated
             if moderated is None or PAIRS not in models:
                 return paths
-            independent = models[MAIN].rows.df / sum(run.keep.sum() for run in self.runs)  # the share of rows that are
+            # The z scores take all rows as independent, and only this share of them is.
+            independent = models[MAIN].rows.df / sum(run.keep.sum() for run in self.runs)
             changes = moderated.variance_changes()[: len(self.mediators)] * np.sqrt(independent)
             return guarded_by_pairs(paths, models[PAIRS].paths_of_pairs(outcomes), changes)
 

@@ -4,7 +4,6 @@ import pandas as pd
 
 from fmri_mediation.errors import joined
 from fmri_mediation.report.wording import chance, number, with_interval
-from fmri_mediation.results.pairs import changing_pairs
 from fmri_mediation.results.view import View
 
 _MOST_TOLD = 3
@@ -21,12 +20,12 @@ def which_b(view: View) -> str:
 
 
 def passing(view: View) -> pd.DataFrame:
-    pairs = changing_pairs(view)
+    pairs = view.changing_pairs
     return pairs[pairs["q_b"] <= view.record.fdr]
 
 
 def verdict(view: View) -> str:
-    found, tested = passing(view), len(changing_pairs(view))
+    found, tested = passing(view), len(view.changing_pairs)
     if found.empty:
         return f"With {view.record.moderator}, b was not shown to change in any of {tested:,} pairs of regions."
     signs = f": it rises in {sum(found['b'] > 0):,} and falls in {sum(found['b'] < 0):,}" if found["b"].any() else ""
@@ -34,7 +33,7 @@ def verdict(view: View) -> str:
 
 
 def entries(view: View) -> list[str]:
-    table = view.tables["moderation"]
+    table = view.pairs_by_level
     lines = []
     for row in passing(view).head(_MOST_TOLD).itertuples():
         levels = table[(table["mediator"] == row.mediator) & (table["outcome"] == row.outcome)].iloc[:-1]

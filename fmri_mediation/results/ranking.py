@@ -5,6 +5,8 @@ import pandas as pd
 
 #: Figures show up to this many findings; or, if there are none, the second number of candidates.
 MOST_SHOWN, CANDIDATES = 6, 3
+#: The columns that name a network's pathway.
+ENDS = ["mediator", "outcome"]
 
 
 def is_finding(table: pd.DataFrame) -> pd.Series:
@@ -31,6 +33,12 @@ def ranked(table: pd.DataFrame) -> pd.DataFrame:
 def findings(table: pd.DataFrame) -> pd.DataFrame:
     in_order = ranked(table)
     return in_order[is_finding(in_order)]
+
+
+def once_a_pair(table: pd.DataFrame) -> pd.DataFrame:
+    """Of each pair's two rows, the first."""
+    ends = pd.DataFrame(np.sort(table[ENDS].to_numpy(dtype=str), axis=1), table.index)
+    return table[~ends.duplicated()]
 
 
 def leading(table: pd.DataFrame) -> pd.DataFrame:

@@ -120,6 +120,18 @@ class View:
         return {name: (facts, rows[rows["term"] == name]) for name, facts in compared.items()}
 
     @cached_property
+    def pairs_by_level(self) -> pd.DataFrame:
+        """A network's table of a moderator's levels, with each pair's two regions in columns of their own."""
+        return self.tables["moderation"]
+
+    @cached_property
+    def changing_pairs(self) -> pd.DataFrame:
+        """Its rows of differences, each pair once, from the clearest change in b."""
+        table = self.pairs_by_level
+        tests = table[table.groupby(ranking.ENDS).cumcount(ascending=False) == 0].dropna(subset="p_b")
+        return ranking.once_a_pair(tests.sort_values("p_b", kind="stable"))
+
+    @cached_property
     def leading(self) -> pd.DataFrame:
         return ranking.leading(self.mediators)
 

@@ -15,9 +15,9 @@ from fmri_mediation.simulate.recording import standardised
 from pipelines import real_noise
 from pipelines.calibration.cells import Cell, Scores
 from pipelines.calibration.fitting import as_cohort, read_subject
-from pipelines.real_noise import LOAD, PARCELS, TR
+from pipelines.real_noise import LOAD, PARCELS, TR, WM_FRAMES, load_responses, tables_in
 
-_FRAMES, _REGIONS, _SPLITS = 405, 50, 10
+_REGIONS, _SPLITS = 50, 10
 #: The size of the responses in standard deviations, and how many seconds late they come.
 _RESPONSE, _LATE = 1.0, 2.0
 #: Under load, this many regions have half as much again of their signal, or as much private signal as their own.
@@ -30,26 +30,16 @@ _CHANGES = "quantity == 'b' and level == 'difference'"
 Person = tuple[list[pd.DataFrame], list[pd.DataFrame]]
 
 
-def _tables(folder: Path, kind: str) -> list[pd.DataFrame]:
-    return [pd.read_csv(path, sep="\t") for path in sorted(folder.rglob(f"*_{kind}.tsv*"))]
-
-
-def _loads(events: pd.DataFrame, lag: float = 0.0) -> Array:
-    """The responses to 2-back and to 0-back, shape (frames, 2)."""
-    each = (events[events["trial_type"].str.startswith(load)] for load in ("2bk", "0bk"))
-    return np.column_stack([real_noise.response(rows, lag, _FRAMES) for rows in each])
-
-
 def _planted(artefact: str, rest: Array, other: Array, events: pd.DataFrame, sizes: Array) -> pd.DataFrame:
     """``other`` is another person's rest. Every artefact comes with late responses."""
-    values, high = standardised(rest), _loads(events)[:, :1]
+    values, high = standardised(rest), load_responses(events)[:, :1]
     if artefact == "gain":
         values[:, :_VARIABLE] *= 1 + 0.5 * high
     if artefact == "private":
         values[:, :_VARIABLE] += high * standardised(other[:, :_VARIABLE])
     if artefact == "shared":
         values += high * standardised(other.mean(axis=1, keepdims=True))
-    return pd.DataFrame(values + _loads(events, _LATE) @ sizes).add_prefix("r")
+    return pd.DataFrame(values + load_responses(events, _LATE) @ sizes).add_prefix("r")
 
 
 def _at_rest(artefact: str, data: Path, rng: np.random.Generator) -> Iterator[Person]:
@@ -58,8 +48,8 @@ def _at_rest(artefact: str, data: Path, rng: np.random.Generator) -> Iterator[Pe
     sizes = _RESPONSE * (0.5 + rng.standard_normal((2, _REGIONS)))
     timings, people = sorted(data.glob("hcp/wm/sub-*")), real_noise.resting_runs(data)
     for place, person in enumerate(people):
-        events = _tables(timings[rng.integers(len(timings))], "events")
-        own, others = (real_noise.windows(each[:, parcels], rng, _FRAMES) for each in (person, people[place - 1]))
+        events = tables_in(timings[rng.integers(len(timings))], "events")
+        own, others = (real_noise.windows(each[:, parcels], rng, WM_FRAMES) for each in (person, people[place - 1]))
         yield [_planted(artefact, *each, sizes) for each in zip(own, others, events, strict=False)], events
 
 
@@ -96,9 +86,9 @@ def plain_gppi(runs: list[pd.DataFrame], each_events: list[pd.DataFrame]) -> pd.
     """
     each_run = []
     for table, events in zip(runs, each_events, strict=True):
-        values, loads = standardised(table.to_numpy()), _loads(events)
-        conditions = [real_noise.response(rows, frames=_FRAMES) for _, rows in events.groupby("trial_type")]
-        fixed = np.column_stack([*conditions, np.vander(np.linspace(-1, 1, _FRAMES), 3)])
+        values, loads = standardised(table.to_numpy()), load_responses(events)
+        conditions = [real_noise.response(rows, frames=WM_FRAMES) for _, rows in events.groupby("trial_type")]
+        fixed = np.column_stack([*conditions, np.vander(np.linspace(-1, 1, WM_FRAMES), 3)])
         fits = (np.linalg.lstsq(np.column_stack([loads * seed[:, None], seed, fixed]), values)[0] for seed in values.T)
         each_run.append([high - low for high, low, *_ in fits])
     return pd.DataFrame(np.mean(each_run, axis=0), table.columns, table.columns)
@@ -107,7 +97,9 @@ def plain_gppi(runs: list[pd.DataFrame], each_events: list[pd.DataFrame]) -> pd.
 def beside_gppi(data: Path, ours: pd.DataFrame) -> pd.DataFrame:
     """Our rows of the 50 people's changes, with gPPI's estimate and verdict."""
     pairs = pd.MultiIndex.from_frame(ours[["mediator", "outcome"]])
-    people = ((_tables(each, "timeseries"), _tables(each, "events")) for each in sorted(data.glob("hcp/cortex/sub-*")))
+    people = (
+        (tables_in(each, "timeseries"), tables_in(each, "events")) for each in sorted(data.glob("hcp/cortex/sub-*"))
+    )
     theirs = np.array([plain_gppi(*person).stack()[pairs] for person in people])
     passes = benjamini_hochberg(stats.ttest_1samp(theirs, 0).pvalue) <= 0.05
     return ours.assign(gppi=theirs.mean(axis=0), gppi_passes=passes)

@@ -14,7 +14,7 @@ from fmri_mediation.record.findings import COMPARING
 from pipelines.calibration.brain import Brain, Design, as_series
 from pipelines.calibration.cells import Cell, Scores, within
 from pipelines.calibration.fitting import as_cohort, first_level, read_subject
-from pipelines.real_noise import LOAD, TR, WM_MEDIATOR, WM_OUTCOME
+from pipelines.real_noise import LOAD, TR, WM_MEDIATOR, WM_OUTCOME, tables_in
 
 _PATIENTS, _CONTROLS = 10, 40
 _WEAKER_BY = 0.4
@@ -71,10 +71,7 @@ CELLS = [
 
 def _weakened(folder: Path, changed: list[bool], names: list[str]) -> Any:
     """One person of the working-memory task, with some of the mediator taken off the outcome in the changed runs."""
-    series, events = (
-        [pd.read_csv(path, sep="\t") for path in sorted(folder.rglob(f"*_{kind}.tsv*"))]
-        for kind in ("timeseries", "events")
-    )
+    series, events = tables_in(folder, "timeseries"), tables_in(folder, "events")
     for run, is_changed in zip(series, changed, strict=True):
         run[WM_OUTCOME] -= is_changed * _WEAKER_BY * run[WM_MEDIATOR] * run[WM_OUTCOME].std() / run[WM_MEDIATOR].std()
     runs = {"data": dict(zip(names, series, strict=True)), "events": dict(zip(names, events, strict=True))}

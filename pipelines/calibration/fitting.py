@@ -1,13 +1,16 @@
 """The product's own steps on series in memory, without the Pathway Lasso fits, on which no test rests."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 from fmri_mediation import Result
+from fmri_mediation.analyses import pipeline
 from fmri_mediation.analyses.cohort.combine import Extent, combine
 from fmri_mediation.analyses.cohort.members import Members
 from fmri_mediation.analyses.subject import estimate_subject, first_level_of
@@ -46,6 +49,11 @@ def read_subject(**options: Any) -> tuple[Sample, FirstLevel]:
     reader = ScanReader(settings, Tree.detect(settings), settings.subject[0], None, Cache.of(settings, None), Clock())
     sample = reader.read(*reader.questions)
     return sample, first_level_of(sample, settings)
+
+
+def first_levels_only() -> AbstractContextManager[object]:
+    """Within it, ``run`` gives subjects no tests of their own. A cohort needs none, and they take most of the time."""
+    return patch.object(pipeline, "analyse_subject", lambda sample, level, _: estimate_subject(sample, level))
 
 
 def own_findings(

@@ -4,18 +4,16 @@ import tempfile
 from functools import partial
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 import fmri_mediation as fm
-from fmri_mediation.analyses import pipeline
-from fmri_mediation.analyses.subject import estimate_subject
 from fmri_mediation.simulate.brain import Brain
 from fmri_mediation.simulate.scenario import Scenario
 from fmri_mediation.simulate.study import write_study
 from pipelines.calibration.cells import Cell, Scores
+from pipelines.calibration.fitting import first_levels_only
 
 _SUBJECTS, _SOURCES = 16, 12
 #: A cluster is a source's if its peak lies within this many mm of one of the source's two blobs.
@@ -28,8 +26,7 @@ def cohort(trials: int | None, _: Path, rng: np.random.Generator) -> Scores:
     question: dict[str, Any] = {"treatment": "stimulus", "outcome": "events:rating"} if trials else {}
     with tempfile.TemporaryDirectory() as folder:
         write_study(Path(folder, "data"), scenario)
-        # A cohort takes nothing from its subjects' own Pathway Lasso, which would take most of the time.
-        with patch.object(pipeline, "analyse_subject", lambda sample, level, _: estimate_subject(sample, level)):
+        with first_levels_only():
             subjects = fm.run(data=Path(folder, "data"), subject="all", voxelwise=True, jobs=1, **question)
         clusters = fm.group(subjects, jobs=1).voxelwise_clusters.query("cluster_p <= 0.05")
     peaks = clusters[["peak_x", "peak_y", "peak_z"]].to_numpy(dtype=float)

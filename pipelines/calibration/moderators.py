@@ -13,9 +13,9 @@ from pipelines import real_noise
 from pipelines.calibration.cells import Cell, Scores, within
 from pipelines.calibration.fitting import as_cohort, own_findings, read_subject
 from pipelines.common import false_share
-from pipelines.real_noise import LOAD, PARCELS, TR
+from pipelines.real_noise import LOAD, PARCELS, TR, WM_FRAMES, load_responses, tables_in
 
-_FRAMES, _SCANNER = 405, 0.3
+_SCANNER = 0.3
 
 
 def _run(signals: Array, events: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
@@ -23,8 +23,7 @@ def _run(signals: Array, events: pd.DataFrame, rng: np.random.Generator) -> pd.D
 
     r1 is half as variable again under load.
     """
-    loads = (events[events["trial_type"].str.startswith(load)] for load in ("2bk", "0bk"))
-    high, low = (real_noise.response(rows, frames=_FRAMES) for rows in loads)
+    high, low = load_responses(events).T
     signals[:, 1] *= 1 + 0.5 * high
     signals[:, :3] += 0.3 * standardised(high - low)[:, None]
     signals[:, -1] += (0.1 + 0.3 * high) * signals[:, 0] + 0.3 * signals[:, 1:3].sum(axis=1)
@@ -48,9 +47,8 @@ def trial(mediators: int, data: Path, rng: np.random.Generator) -> Scores:
     question: dict[str, Any] = {"contrast": LOAD, "moderator": LOAD, "outcome": f"r{mediators}", "tr": TR}
     subjects = []
     for person in real_noise.resting_signals(data):
-        files = sorted(timings[rng.integers(len(timings))].rglob("*events.tsv"))
-        events = [pd.read_csv(file, sep="\t") for file in files]
-        windows = real_noise.windows(person[:, parcels], rng, _FRAMES)
+        events = tables_in(timings[rng.integers(len(timings))], "events")
+        windows = real_noise.windows(person[:, parcels], rng, WM_FRAMES)
         runs = [_run(signals, own, rng) for signals, own in zip(windows, events, strict=True)]
         subjects.append(read_subject(data=runs, events=events, **question))
     own = pd.DataFrame([_scores(own_findings(level, ["moderation"])) for _, level in subjects]).mean()

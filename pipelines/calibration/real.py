@@ -11,7 +11,7 @@ from pipelines import real_noise
 from pipelines.calibration.cells import Cell, Scores, within
 from pipelines.calibration.fitting import as_cohort, own_findings, read_subject
 from pipelines.common import replicate
-from pipelines.real_noise import LOAD, TR, WM_MEDIATOR, WM_OUTCOME
+from pipelines.real_noise import LOAD, TR, WM_MEDIATOR, WM_OUTCOME, tables_in
 
 _CORTEX_OUTCOME, _ONE_MEDIATOR = "RH_Cont_PFCl_4", "LH_Cont_Par_1"
 _MICE = ["tph2", "tph4", "tph5", "tph6", "tph8", "tph9", "tph10", "tph11"]
@@ -21,15 +21,11 @@ _TWINS_TR, _TWINS_A_COHORT = 0.8, 20
 _SHAM_SECONDS = (8, 20)
 
 
-def _tables(folder: Path, kind: str) -> list[pd.DataFrame]:
-    return [pd.read_csv(path, sep="\t") for path in sorted(folder.rglob(f"*_{kind}.tsv*"))]
-
-
 def _at_frame_rate(data: Path, every: int) -> dict[str, str]:
     subjects = [
         read_subject(
-            data=[run[::every].reset_index(drop=True) for run in _tables(folder, "timeseries")],
-            events=_tables(folder, "events"),
+            data=[run[::every].reset_index(drop=True) for run in tables_in(folder, "timeseries")],
+            events=tables_in(folder, "events"),
             tr=TR * every,
             contrast=LOAD,
             outcome=WM_OUTCOME,
@@ -79,7 +75,7 @@ def named_alone(data: Path, jobs: int | None) -> pd.DataFrame:
 
 @cache
 def _twins(data: Path) -> list[pd.DataFrame]:
-    return [table.dropna(axis=1) for table in _tables(data / "twins", "timeseries")]
+    return [table.dropna(axis=1) for table in tables_in(data / "twins", "timeseries")]
 
 
 def _sham_events(seconds: float, rng: np.random.Generator) -> pd.DataFrame:

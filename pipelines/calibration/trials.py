@@ -4,17 +4,15 @@ import tempfile
 from functools import partial
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 import fmri_mediation as fm
-from fmri_mediation.analyses import pipeline
-from fmri_mediation.analyses.subject import estimate_subject
 from fmri_mediation.simulate.scenario import Scenario
 from fmri_mediation.simulate.study import write_study
 from pipelines.calibration.cells import Cell
+from pipelines.calibration.fitting import first_levels_only
 from pipelines.common import false_share
 
 _SUBJECTS, _SOURCES = 24, 16
@@ -34,8 +32,7 @@ def trial(regions: bool, _: Path, rng: np.random.Generator) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         truth = write_study(Path(folder, "data"), scenario)
         shared: dict[str, Any] = {"data": Path(folder, "data"), "treatment": "stimulus", "resamples": 0, "jobs": 1}
-        # A cohort takes nothing from its subjects' own Pathway Lasso, which would take most of the time.
-        with patch.object(pipeline, "analyse_subject", lambda sample, level, _: estimate_subject(sample, level)):
+        with first_levels_only():
             subjects = fm.run(subject="all", outcome=["events:rating", "events:rt"], name=["one", "two"], **shared)
         rating, reaction = fm.group(subjects, jobs=1)
     is_planted = _is_planted(rating.group, truth)

@@ -20,11 +20,11 @@ from fmri_mediation.record.notes import Note
 from fmri_mediation.record.record import Record
 from fmri_mediation.record.steps import Stage, Step, step
 from fmri_mediation.results.data import ResultData
+from fmri_mediation.results.differences import PATHS
 from fmri_mediation.settings import Settings
 from fmri_mediation.settings.options import ALPHA
 
 UNSETTLED = Note("unconverged", "In some voxels the robust fit did not settle, so their values are approximate.")
-_PATHS = ("a", "b", "ab")
 _TESTS = "Each voxel's a, b and ab were regressed on the tested columns too, with one correction for each map."
 _LEVELS = "Each voxel's change with the moderator was tested as a pair's, with one correction for each map."
 
@@ -40,7 +40,7 @@ def _with_images(
     """Outside the mask, effects are 0 and p-values are 1. With no ``names``, each image has one volume."""
     images: dict[str, Image] = {}
     for name, values in volumes.items():
-        is_chance = name.removesuffix("_original") not in _PATHS
+        is_chance = name.removesuffix("_original") not in PATHS
         values = np.atleast_2d(values).astype(np.float32)
         images[prefix + name] = MemoryImage(space, values, names, background=float(is_chance))
     return replace(result, images={**result.images, **images})
@@ -66,7 +66,7 @@ def _chances(maps: Maps) -> dict[str, Array]:
     return volumes
 
 
-def with_estimates(result: ResultData, stored: Array, space: Space, settings: Settings) -> ResultData:
+def with_estimates(result: ResultData, stored: Array, space: Space) -> ResultData:
     """One subject's maps. With a moderator, further images have a volume for each level and for their difference."""
     sizes = {"a": stored["a"], "b": stored["b"], "ab": stored["a"] * stored["b"]}
     result = _with_images(result, "voxelwise_", _in_both_units(sizes, stored["unit"], result.record), [], space)

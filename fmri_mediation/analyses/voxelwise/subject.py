@@ -80,7 +80,7 @@ def _with_frame_voxels(result: ResultData, frames: Frames, level: FirstLevel, se
                 found = _model(own, is_lasting, settings).of_frames(values, to_own_rows)
                 paths.setdefault(voxels_name(is_lasting, session), []).append(found)
     result = _stored(result, paths, frames.space, frames.is_tested)
-    return with_estimates(result, result.arrays[layout.VOXEL_PATHS], frames.space.within(frames.is_tested), settings)
+    return with_estimates(result, result.arrays[layout.VOXEL_PATHS], frames.space.within(frames.is_tested))
 
 
 def with_voxels(result: ResultData, sample: Sample, level: FirstLevel, settings: Settings) -> ResultData:

@@ -101,7 +101,9 @@ def cohort_maps(
     models = [cohort, *([cohort.sessions] if any(term.people is not None for term in terms) else [])]
     at_once = max(_MOST_VALUES // len(models[-1].members), 1)
     # A person's gain is that of the whole brain, which evenly spread voxels show.
-    gains = [PeoplesVoxels.of(each, places[:: -(-places.size // at_once)]).spreads.gain for each in models]
+    spread_out = places[:: -(-places.size // at_once)]
+    compares = any(term.role in COMPARING for term in terms)
+    gains = [PeoplesVoxels.of(each, spread_out).spreads.gain for each in models] if compares else []
     growing: dict[Question, dict[str, _Growing]] = {}
     units = []
     for part in chunks(places.size, at_once):

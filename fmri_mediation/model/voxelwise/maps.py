@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -40,7 +41,7 @@ class Map:
     chances: Array
     clusters: Clusters | None = None
 
-    @property
+    @cached_property
     def q(self) -> Array:
         return benjamini_hochberg(self.chances)
 

@@ -7,7 +7,6 @@ from fmri_mediation.report.change_sentences import applies, passing, which_b
 from fmri_mediation.report.figures.network import draw_matrix
 from fmri_mediation.report.figures.sheet import Chart, Drawn, Look
 from fmri_mediation.report.page_tables import shown
-from fmri_mediation.results.pairs import changing_pairs
 from fmri_mediation.results.ranking import CANDIDATES
 from fmri_mediation.results.view import View
 
@@ -28,7 +27,7 @@ def _blocks(view: View) -> list[Block]:
     caption = (
         "The pairs whose b changes, from the clearest. b is that change." if len(found) else "The best candidates."
     )
-    table = found if len(found) else changing_pairs(view).head(CANDIDATES)
+    table = found if len(found) else view.changing_pairs.head(CANDIDATES)
     columns = ["mediator", "outcome", "b", "b_ci_low", "b_ci_high", "q_b"]
     chooser = RegionChooser("moderation", sorted(view.regions.index))
     return [MATRIX, chooser, shown("moderation", table, caption, columns, _MOST_ROWS)]
