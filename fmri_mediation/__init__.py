@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from fmri_mediation.api import check, example, fit, group, power, run
     from fmri_mediation.array_api import analyze_runs
+    from fmri_mediation.commands.report import draw_reports
     from fmri_mediation.errors import InputError
     from fmri_mediation.model.coupling import coupling
     from fmri_mediation.model.marginal import baron_kenny
@@ -37,7 +38,6 @@ if TYPE_CHECKING:
         plot_tuning,
         plot_voxelwise,
     )
-    from fmri_mediation.report.redrawing import draw_reports
     from fmri_mediation.result import Result, load_results
     from fmri_mediation.solver.estimators import PathwayLasso, PathwayLassoCV
     from fmri_mediation.solver.path import pathway_lasso_path, two_stage_lasso_path
@@ -51,7 +51,7 @@ _HOMES = {
     "check": "api",
     "power": "api",
     "example": "api",
-    "draw_reports": "report.redrawing",
+    "draw_reports": "commands.report",
     "Result": "result",
     "load_results": "result",
     "InputError": "errors",

@@ -63,15 +63,21 @@ def require(path: Source) -> None:
 def read_text(path: Path) -> str:
     """Text with \\n at the end of each line."""
     require(path)
+    too_long = InputError(f"{path}: over the limit of 1 GiB for a text file. Save it as Parquet, or give a DataFrame.")
+    if path.stat().st_size > MAX_TEXT_BYTES:
+        raise too_long
     try:
         with COMPRESSED.get(path.suffix.casefold(), open)(path, "rb") as file:
             content = b"".join(islice(iter(lambda: file.read(_CHUNK), b""), MAX_TEXT_BYTES // _CHUNK + 1))
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         raise InputError(f"{path}: the file is truncated or damaged ({error}). Copy it again.") from error
     if len(content) > MAX_TEXT_BYTES:
-        raise InputError(f"{path}: over the limit of 1 GiB for a text file. Pass arrays to analyze_runs instead.")
+        raise too_long
     # The limit on oddness is lifted, as a table of numbers and symbols is nothing like prose.
-    decoded = from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf).best()
+    readings = from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf)
+    # Other text is hardly ever valid UTF-8, so that reading is certain, however much like prose another looks.
+    certain = (each for each in readings if "utf_8" in each.could_be_from_charset and b"\0" not in content)
+    decoded = next(certain, readings.best())
     if decoded is None or "\0" in (text := str(decoded)):
         raise InputError(f"{path}: this is not a text file. Save it as CSV or TSV, or give it its proper ending.")
     text = text.lstrip("\ufeff").rstrip("\x1a")  # a second byte order mark, and DOS's end of file

@@ -39,6 +39,12 @@ def numbered(count: int, prefix: str = "IC") -> list[str]:
     return [f"{prefix}{index:03d}" for index in range(1, count + 1)]
 
 
+def is_numbered(names: Sequence[str]) -> bool:
+    """Do these only count an array's columns, as we and pandas do when it has no names?"""
+    counts = (numbered(len(names), "region"), *(map(str, range(first, first + len(names))) for first in (0, 1)))
+    return any(set(names) == set(each) for each in counts)
+
+
 def matching(pattern: str, names: Sequence[str]) -> list[str]:
     """The names that a pattern stands for. ``*`` is any text and ``?`` one letter; an exact name comes first."""
     if pattern in names:

@@ -1,6 +1,7 @@
 """The Result that users get: what an analysis found, with its words, its figure and a way to save it."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import fields, replace
 from pathlib import Path
@@ -9,9 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fmri_mediation.analyses.freshness import why_stale
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.files import as_path, require
 from fmri_mediation.imaging.maps import DiskImage
+from fmri_mediation.record.notes import Note
 from fmri_mediation.report.answer import one_line
 from fmri_mediation.report.drawing import plot
 from fmri_mediation.report.figures.connectome import CONNECTOME
@@ -97,6 +100,8 @@ class Result(ResultData):
 def load_results(folder: str | os.PathLike[str]) -> Result:
     """Read the results of ``run``, ``fit`` or ``group``, from this release or an earlier one.
 
+    One whose files or subjects have since changed opens whole, with a warning.
+
     Parameters
     ----------
     folder : path
@@ -112,5 +117,8 @@ def load_results(folder: str | os.PathLike[str]) -> Result:
     for image in result.images.values():
         if isinstance(image, DiskImage):
             require(image.path)
+    if cause := why_stale(result):
+        warnings.warn(cause, stacklevel=2)
+        result = result.extended(notes=[Note("out-of-date", cause)])
     arrays = {name: np.array(values) for name, values in result.arrays.items()}
     return Result.of(replace(result, tables=dict(result.tables), arrays=arrays))

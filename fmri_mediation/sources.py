@@ -20,6 +20,11 @@ def is_image(value: object) -> bool:
     return hasattr(value, "dataobj") and hasattr(value, "to_filename")
 
 
+def unordered_categories(frame: Any) -> list[Any]:
+    """The names of the columns that a DataFrame declares to be labels with no order."""
+    return [name for name, kind in frame.dtypes.items() if getattr(kind, "ordered", None) is False]
+
+
 class InMemory:
     """A DataFrame or a nibabel image. Messages and records call it ``<name>``, after the argument that held it."""
 
@@ -32,7 +37,7 @@ class InMemory:
 
     @cached_property
     def checksum(self) -> str:
-        """The SHA-256 that it would have as a TSV or a NIfTI file."""
+        """The SHA-256 that it would have as a TSV or a NIfTI file, and of any names of categories."""
         if hasattr(self.value, "to_bytes") and is_image(self.value):
             return hashlib.sha256(self.value.to_bytes()).hexdigest()
         if is_image(self.value):  # a format of several files
@@ -40,6 +45,7 @@ class InMemory:
                 self.value.get_fdata(caching="unchanged").tobytes() + self.value.affine.tobytes()
             ).hexdigest()
         text = self.value.to_csv(sep="\t", index=False, na_rep="n/a", lineterminator="\n")
+        text += "".join(map(str, unordered_categories(self.value)))
         return hashlib.sha256(text.encode(errors="replace")).hexdigest()
 
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from fmri_mediation.design.contrast import LABEL, Reading, readings_of
+from fmri_mediation.design.contrast import LABEL, Reading, readings_of, refuse_equation
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.model.effects import Hypothesis
 from fmri_mediation.names import suggestion
@@ -29,6 +29,7 @@ def parse_hypotheses(texts: Sequence[str], mediators: list[str]) -> list[Hypothe
 def _hypothesis(text: str, mediators: list[str]) -> Hypothesis:
     labelled = None if text in mediators else LABEL.fullmatch(text)
     label, expression = (labelled[1], labelled[2].strip()) if labelled else (text, text)
+    refuse_equation(text, label, expression, mediators)
     parts = [expression] if expression in mediators else expression.split(">")
     terms = [_terms(part.strip(), text, mediators) for part in parts]
     is_chain = len(parts) > 1

@@ -1,5 +1,6 @@
 """The commands. Each imports its work only when it runs, so that --help is quick."""
 
+import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,13 +10,15 @@ from cyclopts import App, CycloptsError, Parameter
 
 import fmri_mediation
 from fmri_mediation.cli import terminal
+from fmri_mediation.cli.arguments import prepared
 from fmri_mediation.cli.flags import COMMON, heading, with_flags
 from fmri_mediation.datasets.public.catalogue import EXAMPLES
 from fmri_mediation.errors import InputError
 
 app = App(
     name="fmri-mediation",
-    help="Through which brain networks does a task drive a region, and does the answer replicate?",
+    help="Through which brain networks does a task drive a region, and does the answer replicate?\n\n"
+    "As a BIDS App: fmri-mediation BIDS_DIR OUT participant|group [OPTIONS]",
     version=lambda: fmri_mediation.__version__,
     default_parameter=Parameter(negative=(), show_default=False),
     help_format="plaintext",
@@ -31,6 +34,7 @@ def execute(arguments: Sequence[str] | None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: terminal.note(str(message))
+            arguments = prepared(list(sys.argv[1:] if arguments is None else arguments), list(app))
             return app(arguments, print_error=False, exit_on_error=False, result_action="return_value") or 0
     except CycloptsError as error:
         return terminal.fail(f"{error} See --help.", 2)

@@ -37,7 +37,8 @@ def add_to_each(
         sources = sources_of(result)
         tables, addition = work(result, sources.results)
         news = [note for note in sources.notes if note not in result.record.notes]
-        addition = Addition(steps=addition.steps, notes=news + addition.notes)
+        made_from = result.record.basis(command)
+        addition = Addition(steps=addition.steps, notes=news + addition.notes, tables=list(tables), made_from=made_from)
         if save:
             stored = amend(result, {command: addition}, tables, settings.report)
             added.append(replace(stored, given=result.given, members=result.members))

@@ -11,9 +11,9 @@ from fmri_mediation.analyses.freshness import standing
 from fmri_mediation.analyses.voxelwise.cohort import refuse_other_grids, with_cohort_maps
 from fmri_mediation.clock import Clock
 from fmri_mediation.datasets.choosing import wanted_values
-from fmri_mediation.datasets.participants import chosen_subjects, people_in
+from fmri_mediation.datasets.participants import chosen_subjects, compared_columns, people_in
 from fmri_mediation.datasets.scans import choose_task
-from fmri_mediation.errors import InputError, joined
+from fmri_mediation.errors import InputError, joined, listed
 from fmri_mediation.execution.roster import Roster
 from fmri_mediation.names import subject_label
 from fmri_mediation.record import layout
@@ -24,6 +24,7 @@ from fmri_mediation.results.destination import Destination
 from fmri_mediation.results.loading import open_result
 from fmri_mediation.screening.runs import LEAST_SUBJECTS
 from fmri_mediation.settings import Settings
+from fmri_mediation.settings.combinations import NO_TRAITS, NO_VOXELS, refuse_combinations
 
 #: Results with their subjects' names. One subject has several if there are several questions.
 Named = list[tuple[str, ResultData]]
@@ -63,10 +64,20 @@ def group_subjects(
 
 
 def _members(results: dict[str, ResultData], failures: dict[str, str], settings: Settings) -> Members:
+    if settings.subject and "all" not in settings.subject:
+        wanted = list(map(subject_label, settings.subject))
+        if unknown := listed(name for name in wanted if name not in results | failures):
+            raise InputError(f"There are no results for {unknown}. Choose --subject among {listed(results)}.")
+        results = {name: result for name, result in results.items() if name in wanted}
+        failures = {name: cause for name, cause in failures.items() if name in wanted}
+        if len(results) < LEAST_SUBJECTS:
+            raise InputError(f"--subject names {len(results)} with results, but a group needs {LEAST_SUBJECTS}.")
+    idle = [] if any(each.record.settings.get("voxelwise") for each in results.values()) else [NO_VOXELS]
+    refuse_combinations(settings, idle + [NO_TRAITS] * (not (compared_columns(settings) or settings.only)))
     results, failures, steps = _chosen(results, failures, settings)
     now = standing(results, failures)
     if len(now.results) < LEAST_SUBJECTS:
-        subject, cause = next(iter(now.failed.items()))
+        subject, cause = next(iter((now.failed or failures).items()))
         raise InputError(
             f"Only {len(now.results)} subjects' results still stand. Run the others again. For {subject}: {cause}"
         )

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from fmri_mediation.analyses.pipeline import analyse, read_question
 from fmri_mediation.clock import Clock
+from fmri_mediation.commands.aftermath import records_under, supersede, withdraw_cohorts
 from fmri_mediation.datasets.tree import Tree
 from fmri_mediation.errors import InputError
 from fmri_mediation.execution.cache import Cache
@@ -52,6 +53,9 @@ def run_subjects(settings: Settings, scratch: Path, clock: Clock) -> tuple[list[
     tree = Tree.detect(settings)
     subjects = tree.labels(settings.subject)
     failures: dict[str, Failure] = {}
+    out = settings.out
+    replaces_all = settings.overwrite and "all" in settings.subject
+    before = [record for _, record in records_under(out)] if out and replaces_all else []
     if len(subjects) == 1 and not settings.scheduler:
         results = _run_one(settings, tree, subjects[0], clock)
     else:
@@ -63,6 +67,10 @@ def run_subjects(settings: Settings, scratch: Path, clock: Clock) -> tuple[list[
             _run_job, settings, tree, subjects, None if settings.out else scratch, clock, roster
         )
         results = [result for each in done.values() for result in each]
+    if out:
+        now = [result.record for result in results]
+        supersede(out, before, now, subjects)
+        withdraw_cohorts(out, now)
     Cache.of(settings).evict()
     return results, failures
 

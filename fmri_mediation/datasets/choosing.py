@@ -11,6 +11,7 @@ from fmri_mediation.datasets.text import Table
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.names import matching
 from fmri_mediation.record.notes import Note
+from fmri_mediation.settings import Settings
 
 
 def _holds(table: Table, column: int, value: str) -> Array:
@@ -21,15 +22,17 @@ def _holds(table: Table, column: int, value: str) -> Array:
     return np.asarray(labels.isin(matching(value, labels.unique().tolist())) | same_number)
 
 
-def with_missing(table: Table, codes: Sequence[str], spared: Collection[int | None] = ()) -> Table:
+def with_missing(table: Table, settings: Settings, spared: Collection[int | None] = ()) -> Table:
     """``--missing``. A code without a column applies to all but the ``spared`` ones, such as those of IDs."""
-    if not codes:
+    if not settings.missing:
         return table
     cells, numeric = table.cells.copy(), dict(table.numeric)
     notes = []
-    for code in codes:
+    for code in settings.missing:
         name, _, value = code.rpartition("=")
-        columns = [table.find(name)] if name else [each for each in range(len(table.names)) if each not in spared]
+        # A column that has a role may be in another table, and is sought where it is needed.
+        find = table.find if settings.uses(name) else table.column
+        columns = [find(name)] if name else [each for each in range(len(table.names)) if each not in spared]
         found = {column: _holds(table, column, value) for column in columns if column is not None}
         for column, rows in found.items():
             if column in numeric:

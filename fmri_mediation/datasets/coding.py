@@ -1,5 +1,6 @@
 """How a column becomes numbers. It is decided once, from all the tables that hold the column, and a note shows it."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -22,6 +23,8 @@ MAX_LABELS = 200
 _MOST_LABELS = {"treatment": 12, "moderator": 12, "mediator": 2, "outcome": 2}
 #: Whole numbers with up to this many values may well be the numbers of sites or groups.
 _FEW_VALUES = 10
+_MAY_BE_GROUPS = ("treatment", "moderator", "covariate")
+_WRAPPED = re.compile(r"(?!\d+$)\W*\d[\d.,]*\D{0,8}")
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,8 @@ class Coding:
         """``categorical`` names the columns that hold labels, though these look like numbers."""
         columns = [(table, table.column(name)) for table in tables]
         path, name = tables[0].path, tables[0].names[columns[0][1]]
-        if folded(name) not in map(folded, categorical) and any(table.is_numeric(column) for table, column in columns):
+        is_named = folded(name) in map(folded, categorical)
+        if not (is_named or _are_categories(columns, role)) and any(table.is_numeric(each) for table, each in columns):
             values = np.concatenate([table.numbers(column) for table, column in columns])
             are_times = (
                 names_reaction_time(name) and are_plain_times(name, values) and np.unique(values).size > _FEW_VALUES
@@ -64,7 +68,7 @@ class Coding:
             distinct = np.unique(values[~np.isnan(values)])
             if role == "moderator" and distinct.size == 2:  # its levels say more than its mean and spread
                 return cls(name, None, False, (float(distinct[0]), float(distinct[1])))
-            notes += _slope_notes(name, values) if role in ("covariate", "moderator") else []
+            notes += _slope_notes(name, values) if role in _MAY_BE_GROUPS else []
             if reference is not None:
                 raise InputError(
                     f"{path}: {name} holds numbers, so it has no --reference. If they name groups, pass "
@@ -73,6 +77,11 @@ class Coding:
             return cls(name, None, are_times)
         written = {level_of(label): label for table, column in columns for label in table.labels(column)}
         levels = _levels(written, name, role, notes)
+        if not is_named and _are_wrapped_numbers(levels):
+            raise InputError(
+                f"{path}: {name} holds numbers in a wrapping, such as {written[levels[0]]!r}, which would each be a "
+                f"label. Write them as plain numbers in one unit, or pass --categorical {name} if they are labels."
+            )
         if len(levels) > _MOST_LABELS.get(role, np.inf):
             most = "exactly two" if _MOST_LABELS[role] == 2 else f"up to {_MOST_LABELS[role]}"
             raise InputError(
@@ -136,6 +145,17 @@ def treatment_names(name: str, labels: dict[str, list[str]]) -> dict[str, Any]:
 def level_of(label: str) -> str:
     """A label without the differences that people do not mean."""
     return label.casefold().removesuffix(".0")
+
+
+def _are_categories(columns: list[tuple[Table, int]], role: Role) -> bool:
+    """By their source's own word. Two values are the same as numbers and as labels."""
+    declared = [table.labels(column) for table, column in columns if column in table.categories]
+    return role in _MAY_BE_GROUPS and len({cell for cells in declared for cell in cells if not is_missing(cell)}) > 2
+
+
+def _are_wrapped_numbers(levels: list[str]) -> bool:
+    """Such as 034Y, 512 ms or [0.53]. A word in front, as in site01, makes a name; and a few doses may be labels."""
+    return len(levels) > _FEW_VALUES and 2 * sum(bool(_WRAPPED.fullmatch(level)) for level in levels) > len(levels)
 
 
 def _levels(written: dict[str, str], name: str, role: Role, notes: list[Note]) -> list[str]:

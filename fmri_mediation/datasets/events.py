@@ -12,10 +12,13 @@ from fmri_mediation.datasets.choosing import rows_with, wanted_values, with_miss
 from fmri_mediation.datasets.text import Table, is_missing, read_numbers, read_table
 from fmri_mediation.errors import InputError, counted, joined, listed
 from fmri_mediation.record.notes import Note
+from fmri_mediation.settings import Settings
 from fmri_mediation.sources import Source
 
 UNLABELLED = "unlabelled"
 NOT_CHOSEN = " (not chosen)"
+#: What nilearn calls both a parametric value and a weight.
+_MODULATION = "modulation"
 #: The TR or the unit of time is in doubt if more than this share of events start after the scan.
 _MOST_LATE = 0.1
 #: It is also in doubt if the last event ends outside these multiples of the scan's length.
@@ -93,31 +96,33 @@ def _conditions(table: Table, column: str | None, needed: bool) -> Array:
     return np.full(len(table), "task", dtype=object)
 
 
-def _weights(table: Table, conditions: Array) -> Array:
-    """The modulation column. A condition that has no value in it at all is not modulated."""
-    column = table.find("modulation")
-    if column is None:
-        return np.ones(len(table))
-    weights = table.numbers(column)
-    modulated = set(conditions[~np.isnan(weights)])
-    return np.where([name in modulated for name in conditions], weights, 1.0)
+def _weights(table: Table, conditions: Array, settings: Settings) -> Array:
+    """A condition that has no value in the column of weights at all is not weighted."""
+    if settings.weights not in (None, "none"):
+        weights = table.numbers(table.column(str(settings.weights)))
+        return np.where(np.isin(conditions, conditions[~np.isnan(weights)]), weights, 1.0)
+    column = None if settings.weights or settings.uses(_MODULATION) else table.find(_MODULATION)
+    if column is not None and (np.nan_to_num(table.numbers(column), nan=1) != 1).any():
+        raise InputError(
+            f"{table.path}: its column {_MODULATION} may be a value to test, or may scale each event's response, which "
+            f"can reverse a pathway. Pass --treatment {_MODULATION}, --weights {_MODULATION}, or --weights none."
+        )
+    return np.ones(len(table))
 
 
-def read_events(
-    path: Source, column: str | None, notes: list[Note], needs_conditions: bool = True, missing: Sequence[str] = ()
-) -> Events:
-    """A BIDS events file. ``column`` holds the conditions, if that is not trial_type."""
+def read_events(path: Source, settings: Settings, notes: list[Note]) -> Events:
+    """A BIDS events file."""
     table = read_table(path, ("onset",))
-    table = with_missing(table, missing, {table.column("onset"), table.column("duration")})
+    table = with_missing(table, settings, {table.column("onset"), table.column("duration")})
     onset = table.numbers(table.column("onset"))
     duration = table.numbers(table.column("duration"))
-    conditions = _conditions(table, column, needs_conditions)
-    weights = _weights(table, conditions)
+    conditions = _conditions(table, settings.condition_column, settings.treatment is None)
+    weights = _weights(table, conditions, settings)
     if (duration < 0).any():
         raise InputError(f"{path}, line {table.lines[np.argmax(duration < 0)]}: the duration is negative. Correct it.")
     usable = ~np.isnan(onset) & ~np.isnan(weights)
     remarks = {
-        "events-left-out": ("no onset or no modulation, left out", ~usable),
+        "events-left-out": ("no onset or no weight, left out", ~usable),
         "no-duration": ("no duration, counted as brief", np.isnan(duration) & usable),
         "no-condition": (f"no condition, called {UNLABELLED}", (conditions == UNLABELLED) & usable),
     }

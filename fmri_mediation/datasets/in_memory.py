@@ -42,7 +42,7 @@ def load_given(settings: Settings) -> Scans[Any]:
 def _run(name: str, given: GivenRun, settings: Settings, notes: list[Note]) -> Run[Any]:
     bold: Any = read_region_series(given.data, notes) if holds_region_series(given.data) else open_image(given.data)
     tr = repetition_time(bold, settings.tr, None, notes)
-    events = read_events(given.events, settings.condition_column, notes, settings.treatment is None, settings.missing)
+    events = read_events(given.events, settings, notes)
     dummies = settings.dummy_scans or 0
     check_timing(events, dummies + bold.frames, tr, settings.check_timing, notes)
     if given.confounds:

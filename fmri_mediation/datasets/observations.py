@@ -50,6 +50,8 @@ class Observations:
         Those that count as 0 and as 1, in the treatment and the outcome.
     only_person : str or None
         The person whom the table names in all its rows, if it does.
+    unused : list of int
+        The columns that no option gives a role, and that may hold labels.
     """
 
     table: Table
@@ -66,6 +68,7 @@ class Observations:
     labels: dict[str, list[str]]
     notes: list[Note]
     only_person: str | None
+    unused: list[int]
 
     @cached_property
     def complete(self) -> Array:
@@ -108,7 +111,7 @@ def read_observations(path: Source, settings: Settings) -> Observations:
         raise InputError(f"{path}: name its columns with --treatment and --outcome.")
     table = read_table(path, (settings.treatment, settings.outcome_column))
     table = with_missing(
-        table, settings.missing, {table.find(name) for name in (settings.run, settings.subject_column) if name}
+        table, settings, {table.find(name) for name in (settings.run, settings.subject_column) if name}
     )
     notes = list(table.notes)
     taken = _columns_with_roles(table, settings)
@@ -127,8 +130,6 @@ def read_observations(path: Source, settings: Settings) -> Observations:
     moderator = _moderator(table, coding(settings.moderator, "moderator")) if settings.moderator else None
     runs = _ids(table, settings.run, "run", notes)
     subjects = _ids(table, settings.subject_column, "subject", notes)
-    if subjects is None:
-        _refuse_repeated_people(table, taken, runs)
     if settings.measure:
         mediators = _of_cohort(table, settings, taken, notes)
     else:
@@ -158,6 +159,7 @@ def read_observations(path: Source, settings: Settings) -> Observations:
         two_labels(*codings),
         notes,
         _only_person(table),
+        _unused_columns(table, taken, mediators, settings),
     )
 
 
@@ -240,21 +242,11 @@ def _only_person(table: Table) -> str | None:
     return None
 
 
-def _refuse_repeated_people(table: Table, taken: set[int], runs: Array | None) -> None:
-    """Rows of one person are alike, which looks like a pathway. One person's own trials or frames are fine."""
-    groups = [np.arange(len(table))] if runs is None else rows_by_label(runs).values()
-    for column, name in enumerate(table.names):
-        if column in taken or not names_people(name):
-            continue
-        people = np.array(table.labels(column), dtype=object)
-        for rows in groups:
-            counts = Counter(label for label in people[rows] if not is_missing(label))
-            repeated = [label for label, count in counts.items() if count > 1]
-            if repeated and len(counts) > 1:
-                raise InputError(
-                    f"{table.path}: {name} repeats ({listed(repeated, 3)}), so the rows are not independent. Pass "
-                    f"--subject {name} for repeated measures, or --ignore {name} if it does not name people."
-                )
+def _unused_columns(table: Table, taken: set[int], mediators: Terms, settings: Settings) -> list[int]:
+    """Whole numbers that are a mediator only by default may be IDs all the same."""
+    are_whole = ~np.any(np.nan_to_num(mediators.values) % 1, axis=0) & (not settings.mediators)
+    used = set(compress(mediators.names, ~are_whole))
+    return [column for column, name in enumerate(table.names) if column not in taken and name not in used]
 
 
 def _mediators(table: Table, settings: Settings, taken: set[int], notes: list[Note]) -> Terms:

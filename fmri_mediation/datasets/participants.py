@@ -72,7 +72,10 @@ def people_in(source: Source | Table, subjects: list[str], columns: list[str], s
     table = source if isinstance(source, Table) else read_table(source, (*USUAL_IDS, *columns), with_index=True)
     used = {column for column in map(table.find, columns) if column is not None}
     people = PeopleTable.by_ids(table, subjects, used)
-    return replace(people, table=with_missing(table, settings.missing, set(range(len(table.names))) - used))
+    own = [code for code in settings.missing if "=" not in code or table.find(code.rpartition("=")[0]) is not None]
+    return replace(
+        people, table=with_missing(table, settings.changed(missing=own), set(range(len(table.names))) - used)
+    )
 
 
 def chosen_subjects(people: PeopleTable, only: list[str]) -> list[str]:

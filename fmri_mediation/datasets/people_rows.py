@@ -107,7 +107,7 @@ def read_sessions(paths: list[Path]) -> Table:
 
 
 def _id_column(table: Table, wanted: set[str], key: Callable[[str], str], compared: set[int]) -> int:
-    """participant_id; or else the first column, or one that is named like IDs, whichever holds most of the subjects.
+    """participant_id; or else the index, or a column that is named like IDs, that holds most subjects; or the first.
 
     A program's own numbers for the rows would match subjects 1, 2, 3 by their position. They count only under a name
     for people, and only if no other column holds as many subjects.
@@ -120,7 +120,8 @@ def _id_column(table: Table, wanted: set[str], key: Callable[[str], str], compar
         is_for_people = names_people(name)
         is_counter = _numbers_rows(labels, is_named=bool(name))
         if column not in compared and (is_for_people or ((column == 0 or names_an_id(name)) and not is_counter)):
-            ranks[column] = (len(wanted.intersection(map(key, labels))), not is_counter, is_for_people)
+            found = len(wanted.intersection(map(key, labels)))
+            ranks[column] = (bool(found) and names_an_id(name), found, not is_counter, is_for_people)
     if not ranks:
         raise InputError(
             f"{table.path}: no column holds the subjects' IDs. Put them in a column called participant_id."

@@ -12,11 +12,11 @@ from fmri_mediation.datasets.images import load_image
 from fmri_mediation.datasets.text import read_table
 from fmri_mediation.datasets.text.cells import is_missing, is_number
 from fmri_mediation.datasets.text.formats import ARRAYS, FRAME_READERS, WORKBOOKS
-from fmri_mediation.datasets.text.timeline import frame_numbers
+from fmri_mediation.datasets.text.timeline import frame_numbers, is_transposed
 from fmri_mediation.errors import InputError, listed, naming
 from fmri_mediation.files import COMPRESSED, require
 from fmri_mediation.memory import remembered
-from fmri_mediation.names import composed
+from fmri_mediation.names import composed, is_numbered
 from fmri_mediation.record.notes import Note
 from fmri_mediation.sources import InMemory, Source, is_frame
 
@@ -54,6 +54,11 @@ def read_region_series(path: Source, notes: list[Note]) -> RegionSeries:
         raise InputError(f"{path}: it holds {len(series.names)} region. Give an outcome and at least one mediator.")
     with naming(path):
         require_finite(np.where(np.isnan(series.values), 0, series.values), "series")
+    if is_numbered(series.names) and is_transposed(series.values):
+        raise InputError(
+            f"{path}: its values change smoothly along the rows and not down the columns, so it seems to have a row "
+            "for each region. Transpose it; or, if its rows are the frames, give its columns names."
+        )
     return series
 
 

@@ -69,6 +69,7 @@ def parse_contrast(text: str, conditions: list[str]) -> Contrast:
     if not readings and (labelled := LABEL.fullmatch(text)):
         label = labelled[1]
         readings = readings_of(labelled[2], conditions)
+        refuse_equation(text, label, labelled[2], conditions)
     if not readings:
         raise InputError(f"The contrast {text!r} names an unknown condition. {known} Write --contrast A-B, A or A+B-C.")
     if len(readings) > 1:
@@ -150,3 +151,13 @@ def side_name(side: list[str], conditions: list[str]) -> str:
         if pattern != "*" and set(matching(pattern, conditions)) == set(side):
             return pattern
     return f"({side[0]} and {len(side) - 1} more)"
+
+
+def refuse_equation(text: str, label: str, expression: str, names: list[str]) -> None:
+    """In A=B, A would be only the label of a test of B."""
+    left, right = ({name for each in readings_of(side, names) for name, _ in each} for side in (label, expression))
+    if left and right and left.isdisjoint(right):
+        raise InputError(
+            f"{text!r} reads as an equation, but what stands before = is only a label. To test whether the two differ, "
+            f"write {label}-{expression}; or else choose another label."
+        )

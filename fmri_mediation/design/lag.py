@@ -1,12 +1,14 @@
 """Whether the data fit the events best at the onsets that were given."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fmri_mediation.arrays import Array, covariate_basis, ratio, remove, unit_length
 from fmri_mediation.datasets.scans import Run
 from fmri_mediation.design.regressors import Timing, condition_responses, confound_terms, frame_times, responses
+from fmri_mediation.errors import InputError
 from fmri_mediation.estimate import Estimate
 from fmri_mediation.noise.domain import to_frequency
 from fmri_mediation.noise.filters import frequencies
@@ -83,6 +85,32 @@ def lag_notes(explained: Array, shift: float, values: float) -> list[Note]:
     """For one subject, whose runs hold so many independent ``values``."""
     gain = np.log((1 - explained[LAGS == 0][0]) / (1 - min(explained.max(), _MOST_EXPLAINED)))
     return _advice(explained, shift, bool(gain * values > _AMONG_MANY)) if gain * values > _LEAST_LIKELIHOOD else []
+
+
+def refuse_onsets_in_scans(
+    runs: list[Run],
+    signals: list[Array],
+    timing: Timing,
+    modulations: Callable[[Run], Array],
+    explained: Array,
+    values: float,
+) -> None:
+    """SPM's onsets may count scans. That is tried if the events would then fill the runs better than they do."""
+    filling = np.array([np.max(run.events.onset + run.events.duration) / (run.frames * run.tr) for run in runs])
+    trs = np.array([run.tr for run in runs])
+    if np.abs(1 - filling * trs).mean() >= np.abs(1 - filling).mean():
+        return
+    scaled = [
+        replace(run, events=replace(run.events, onset=run.tr * run.events.onset, duration=run.tr * run.events.duration))
+        for run in runs
+    ]
+    in_scans = fit_by_lag([LagModel.of(run, timing, modulations(run)) for run in scaled], signals)[LAGS == 0][0]
+    gain = np.log((1 - min(explained.max(), _MOST_EXPLAINED)) / (1 - min(in_scans, _MOST_EXPLAINED)))
+    if in_scans > 2 * explained.max() and gain * values > _LEAST_LIKELIHOOD:
+        raise InputError(
+            f"The events' times seem to count scans, and not seconds: multiplied by the TR they explain {in_scans:.0%} "
+            f"of the variance, against {explained.max():.0%}. Write them in seconds, or pass --no-check-timing."
+        )
 
 
 def cohort_lag_notes(each_subject: Array, shift: float) -> list[Note]:

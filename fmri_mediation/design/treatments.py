@@ -12,6 +12,7 @@ from fmri_mediation.datasets.scans import Run, Scans
 from fmri_mediation.design.context import event_names
 from fmri_mediation.design.contrast import Contrast, parse_contrast
 from fmri_mediation.design.denoised import refuse_removed_task
+from fmri_mediation.design.phases import with_one_row_a_trial
 from fmri_mediation.design.regressors import (
     Timing,
     condition_responses,
@@ -96,6 +97,10 @@ def design_for(
     contrast = None if treatment.column else _contrast(scans, treatment.contrast)
     if contrast and settings.covariates and not behaviour:
         raise InputError("--covariates are columns of the events, for --treatment or --outcome events:COL. Drop them.")
+    if treatment.column and behaviour:
+        conditions = settings.condition_column or "trial_type"
+        runs = [with_one_row_a_trial(run, treatment.column, behaviour, conditions) for run in scans.runs]
+        scans = replace(scans, runs=runs)
     notes: list[Note] = []
     variables = Variables.of(scans.runs, treatment.column, behaviour, settings, notes)
     facts = TreatmentFacts(

@@ -19,6 +19,7 @@ _COLUMNS = ["subject", "status", "cause", "task"]
 _ALWAYS = _COLUMNS[:3]
 #: A subject has this cause from the start of a call until their analysis ends, and so after Ctrl-C or a kill.
 UNFINISHED = "The analysis was started, and has not finished."
+SUPERSEDED = "The others were analysed again from a data set that lacks this subject."
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Roster:
         """``causes`` is None for a subject who is done. Other rows stay, also those of a job that ends just now."""
         if self.root is None:
             return
-        statuses = {None: "done", UNFINISHED: "unfinished"}
+        statuses = {None: "done", UNFINISHED: "unfinished", SUPERSEDED: "superseded"}
         rows = [(subject, statuses.get(cause, "failed"), cause, task) for subject, cause in causes.items()]
         (self.root / layout.CACHE).mkdir(parents=True, exist_ok=True)
         with FileLock(self.root / layout.CACHE / "roster.lock"):

@@ -83,7 +83,7 @@ class FirstLevel:
         self.every_name = names + others
         runs, self._notes = screened(runs, self.every_name, options)
         runs = with_regression(runs, options.regression)
-        self.usable = usable_signals(runs, names, excluded, options.least_df)
+        self.usable = usable_signals(runs, names, excluded, options.least_df, options.screen)
         self.active = self.usable.active[: len(names)]
         self.mediators = list(compress(names, self.active))
         self.held = list(compress(others, self.usable.active[len(names) :]))

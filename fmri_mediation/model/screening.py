@@ -15,13 +15,14 @@ from fmri_mediation.record.sentences import censoring_steps, filter_steps
 from fmri_mediation.record.steps import Step
 from fmri_mediation.screening.censoring import OUTLIER, SPIKE, START_UP, outlying_frames, spike_frames, start_up_frames
 from fmri_mediation.screening.influence import without_wild
+from fmri_mediation.screening.one_run import FILLED, as_one_run, refuse_regressed_task
 from fmri_mediation.screening.runs import check_design, check_size
 from fmri_mediation.series import Band, Series
-from fmri_mediation.settings.options import SIGNAL_HZ
 
 #: What a user gives to say that the series were not filtered, whatever their spectrum suggests.
 _NO_FILTER = Band(0.0, 0.0)
 _CENSORED = {
+    FILLED: "Frames that hold only zeros, or that repeat another,",
     START_UP: "Frames before the signal had settled",
     SPIKE: "Frames at which the mediators jump together",
     OUTLIER: "Rows in which the mediators lie far out",
@@ -34,7 +35,10 @@ def screened(runs: list[Series], names: list[str], options: Options) -> tuple[li
     check_size(len(runs), runs[0].mediators.shape[1])
     for run in runs:
         check_design(run, options.least_df)
-    notes = []
+    notes: list[Note] = []
+    if runs[0].tr and options.screen:
+        runs = [as_one_run(run, notes) for run in runs]
+        refuse_regressed_task(runs)
     found = [band for run in runs if run.band is None and (band := find_band(run))]
     if 2 * len(found) >= sum(run.band is None for run in runs) and found:
         band = _middle_band(found)
@@ -54,15 +58,8 @@ def screened(runs: list[Series], names: list[str], options: Options) -> tuple[li
 
 
 def _in_signal_band(runs: list[Series], options: Options) -> tuple[list[Series], list[Note]]:
-    if not options.signal_hz:
-        return runs, []
-    if runs[0].tr and options.recipe != "paper":
-        return with_signal_band(runs, options.signal_hz)
-    if options.signal_hz == SIGNAL_HZ:
-        return runs, []
-    return runs, [
-        Note("unused-option", "--signal-hz is not used, as it applies only to frames under the calibrated recipe.")
-    ]
+    has_band = options.signal_hz and runs[0].tr and options.recipe != "paper"
+    return with_signal_band(runs, options.signal_hz) if has_band else (runs, [])
 
 
 def _middle_band(bands: list[Band]) -> Band:

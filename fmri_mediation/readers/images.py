@@ -38,6 +38,7 @@ from fmri_mediation.record.notes import Note
 from fmri_mediation.record.steps import Part, Span, Stage, Step, step
 from fmri_mediation.series import WHOLE_BRAIN
 from fmri_mediation.settings import Settings
+from fmri_mediation.settings.combinations import SUPPLIED, refuse_combinations
 from fmri_mediation.sources import Source
 
 #: A mask, or the parcels of an atlas, stand for the whole brain if they take over this share of it.
@@ -146,6 +147,7 @@ class ImageSignals:
                 "seem to mediate. Give --surfaces for both sides."
             )
         if self.supplied:
+            refuse_combinations(settings, [SUPPLIED])
             choose(settings.mediators, self.supplied.names, "--mediators")
             return
         if settings.ica == "nilearn" and first.is_cifti:

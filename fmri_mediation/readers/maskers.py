@@ -23,9 +23,20 @@ def with_plain_objects(keywords: Mapping[str, Any]) -> dict[str, Any]:
     for name, kind, atlas in (("data", "region", keywords.get("atlas")), ("confounds", "confound", None)):
         if name in plain:
             plain[name] = _as_tables(plain[name], kind, atlas)
+    if _is_on_surface(plain.get("atlas")) and _holds_tables(plain.get("data")):  # it names them, and places nothing
+        del plain["atlas"]
     return plain | {
         name: _unpacked(name, plain[name]) for name in ("atlas", "mask") if _is_from_nilearn(plain.get(name))
     }
+
+
+def _is_on_surface(masker: Any) -> bool:
+    return type(masker).__name__.startswith("Surface")
+
+
+def _holds_tables(data: Any) -> bool:
+    runs = data.values() if isinstance(data, Mapping) else data if isinstance(data, list | tuple) else [data]
+    return all(map(is_frame, runs))
 
 
 def _as_tables(value: Any, kind: str, atlas: Any) -> Any:
@@ -56,6 +67,8 @@ def _unpacked(keyword: str, value: Any) -> Any:
     """An image that holds its regions' names, or a table of spheres."""
     if isinstance(value, Mapping):
         return _fetched(value)
+    if _is_on_surface(value):
+        raise InputError(f"{keyword}: a surface masker can only name the arrays that it has made. Give those as data.")
     if keyword == "mask" and getattr(value, "mask_img_", None) is not None:
         return value.mask_img_
     if keyword == "mask" and value.mask_img is not None:
@@ -66,7 +79,7 @@ def _unpacked(keyword: str, value: Any) -> Any:
         return _spheres(value.seeds, None).assign(radius=value.radius or 0)
     if hasattr(value, "maps_img"):
         return _named(value.maps_img, {})
-    if not hasattr(value, "labels_img") or "Surface" in type(value).__name__:
+    if not hasattr(value, "labels_img"):
         raise InputError(
             f"{keyword}: this {type(value).__name__} has no regions in a volume. Fit it, or give an image."
         )
@@ -82,7 +95,7 @@ def _region_names(value: Any) -> list[str] | None:
         return list(map(str, value.region_names_.values()))
     if is_frame(value) and "name" in value:
         return value["name"].tolist()
-    if not _is_from_nilearn(value):
+    if not _is_from_nilearn(value) or _is_on_surface(value):
         return None
     with warnings.catch_warnings(action="ignore"):
         regions = _unpacked("atlas", value)
@@ -100,7 +113,7 @@ def _fetched(atlas: Mapping[str, Any]) -> Any:
         spheres = _spheres(rois[["x", "y", "z"]].to_numpy() if hasattr(rois, "columns") else rois, atlas.get("labels"))
         return spheres.assign(network=list(atlas["networks"])) if "networks" in atlas else spheres
     image = load_img(atlas["maps"])
-    labels = list(atlas.get("labels", ()))
+    labels = _names_in(atlas.get("labels", ()))
     if image.ndim == 4 and image.shape[3] > 1:  # the list may start with the background, which has no map
         return _named(image, dict(enumerate(labels[-image.shape[3] :], 1)))
     from nilearn.maskers import NiftiLabelsMasker
@@ -110,6 +123,14 @@ def _fetched(atlas: Mapping[str, Any]) -> Any:
     if "indices" in atlas:
         return _named(image, dict(zip(atlas["indices"], labels, strict=True)))
     return _unpacked("atlas", NiftiLabelsMasker(image, labels=labels or None))
+
+
+def _names_in(labels: Any) -> list[Any]:
+    """Of a table of labels, the column of text that tells most regions apart."""
+    if not is_frame(labels) and not getattr(getattr(labels, "dtype", None), "names", None):
+        return list(labels)
+    words = pd.DataFrame(labels).select_dtypes(exclude="number")
+    return list(words[words.nunique().idxmax()])
 
 
 def _spheres(centres: Any, names: Any) -> Any:

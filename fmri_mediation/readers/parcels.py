@@ -8,17 +8,18 @@ import numpy as np
 from fmri_mediation.arrays import Array
 from fmri_mediation.datasets.atlases import name_parcels, whole_labels
 from fmri_mediation.datasets.images import open_image
+from fmri_mediation.errors import InputError
 from fmri_mediation.imaging.maps import Image, MemoryImage, geometry_of
 from fmri_mediation.imaging.space import Space, whole_space
 from fmri_mediation.imaging.summary import peak_among
-from fmri_mediation.names import folded, numbered
+from fmri_mediation.names import folded, is_numbered, natural_order
 from fmri_mediation.record import layout
 from fmri_mediation.sources import Source
 
 
 @dataclass(frozen=True)
 class Parcels:
-    """A parcel goes by its name, by its number, and by the name that an array's column gets.
+    """The parcels of some regions, which go by a parcel's name, its label, or its place among all.
 
     Attributes
     ----------
@@ -34,7 +35,7 @@ class Parcels:
     middles: dict[str, Array]
 
     @classmethod
-    def of(cls, path: Source, surfaces: tuple[Path, ...]) -> "Parcels":
+    def of(cls, path: Source, surfaces: tuple[Path, ...], regions: list[str]) -> "Parcels":
         atlas = open_image(path)
         space = whole_space(atlas, "fsLR" if atlas.is_cifti else None, None, surfaces)
         parcels = name_parcels(atlas)
@@ -48,8 +49,15 @@ class Parcels:
             members = [inside[labels[inside] == key] for key in parcels.keys]
         flat = np.zeros(space.size)
         middles = [space.coordinates[peak_among(flat, among, space.coordinates)] for among in members]
-        namings = (list(map(str, parcels.keys)), numbered(len(middles), "region"), parcels.names)
-        places = {folded(name): place for names in namings for place, name in enumerate(names)}
+        names = parcels.names
+        if is_numbered(regions) and not set(regions) <= {*map(str, parcels.keys), *names}:
+            if len(regions) != len(names):
+                raise InputError(
+                    f"{path}: the series' {len(regions)} columns are numbered by position, and this atlas has "
+                    f"{len(names)} parcels. Give the atlas that made them, or head each column with its parcel's name."
+                )
+            names = sorted(regions, key=natural_order)
+        places = {folded(name): place for each in (map(str, parcels.keys), names) for place, name in enumerate(each)}
         keys = {name: parcels.keys[place] for name, place in places.items()}
         return cls(space, labels, keys, {name: middles[place] for name, place in places.items()})
 

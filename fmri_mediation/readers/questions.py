@@ -9,11 +9,10 @@ from pathlib import Path
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.record import layout
 from fmri_mediation.settings import Settings
+from fmri_mediation.settings.options import BEHAVIOUR
 from fmri_mediation.sources import InMemory
 
-BEHAVIOUR = "events:"
 _LONGEST_PART = 48
-MAX_QUESTIONS = 2000
 
 #: An outcome as it was given: its name, coordinates or file, or a mask in memory.
 Place = str | InMemory
@@ -62,8 +61,6 @@ def _automatic_name(contrast: str | None, place: Place) -> str:
 def questions(settings: Settings) -> list[Question]:
     """One name names one question, or is put in front of several. As many names as questions name one each."""
     pairs = list(product(dict.fromkeys(settings.contrast) or [None], dict.fromkeys(settings.outcome)))
-    if not 0 < len(pairs) <= MAX_QUESTIONS:
-        raise InputError(f"--contrast and --outcome make {len(pairs):,} questions. Ask from 1 to {MAX_QUESTIONS:,}.")
     given = [as_folder(name) for name in settings.name]
     if not given and len(pairs) == 1:
         return [Question(contrast, outcome, None) for contrast, outcome in pairs]

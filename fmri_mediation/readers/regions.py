@@ -28,6 +28,7 @@ from fmri_mediation.readers.sample import Mediators, Signals
 from fmri_mediation.record.facts import MediatorFacts, OutcomeFacts
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.sentences import mediators_step
+from fmri_mediation.screening.runs import check_network_size
 from fmri_mediation.series import LEAST_REGIONS_TO_SHARE
 from fmri_mediation.settings import Settings
 from fmri_mediation.sources import Source
@@ -53,9 +54,6 @@ class RegionSignals:
         self.scans = scans
         self.settings = settings
         first = scans.runs[0].bold
-        for option in ("melodic", "maps", "patterns", "components", "mask", "voxelwise"):
-            if getattr(settings, option) not in (None, "none", (), False):
-                raise InputError(f"{first.path}: --{option} applies to images, and these are region series. Drop it.")
         self.names = list(dict.fromkeys(name for run in scans.runs for name in run.bold.names))
         self.values = [self._in_our_order(run.bold) for run in scans.runs]
         self.lacking = {
@@ -65,6 +63,7 @@ class RegionSignals:
         self.outcomes = {spec: self._find_outcome(str(spec)) for spec in outcomes}
         with naming(first.path):
             self.wanted = np.isin(self.names, choose(settings.mediators, self.names, "--mediators") or self.names)
+            check_network_size(self.wanted.sum() if "all" in settings.outcome else 0)
 
     def _in_our_order(self, series: RegionSeries) -> Array:
         """Shape (frames, regions), with NaN for a region that the run does not have."""
@@ -140,7 +139,7 @@ class RegionSignals:
     def _parcels(self) -> Parcels | None:
         """If ``--atlas`` is an image."""
         path = atlas_path(self.settings.atlas) if self.settings.atlas else None
-        return Parcels.of(path, self.settings.surfaces) if path and not is_table(path) else None
+        return Parcels.of(path, self.settings.surfaces, self.names) if path and not is_table(path) else None
 
     def notes(self, outcome: Place | None) -> list[Note]:
         names = np.array(self.names, dtype=object)

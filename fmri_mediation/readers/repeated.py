@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from fmri_mediation.arrays import Array
-from fmri_mediation.datasets.copies import COPY
 from fmri_mediation.datasets.observations import Observations, rows_by_label
 from fmri_mediation.datasets.participants import Participants
 from fmri_mediation.datasets.people_rows import Sessions
@@ -19,6 +18,7 @@ from fmri_mediation.readers.within import within_rows
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.sentences import censoring_steps, rows_step
 from fmri_mediation.record.steps import Stage, step
+from fmri_mediation.screening.copies import COPY
 from fmri_mediation.screening.influence import WILD, without_wild
 from fmri_mediation.screening.runs import LEAST_DF_IN_COHORT, LEAST_SUBJECTS
 from fmri_mediation.series import Series, Terms

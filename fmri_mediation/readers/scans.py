@@ -12,7 +12,8 @@ from fmri_mediation.datasets import hcp
 from fmri_mediation.datasets.events import chosen_events, without_doubles
 from fmri_mediation.datasets.scans import Run, Scans
 from fmri_mediation.datasets.tree import Tree
-from fmri_mediation.design.lag import LAGS, LagModel, fit_by_lag, lag_notes
+from fmri_mediation.design.frames_behind import screened_frames
+from fmri_mediation.design.lag import LAGS, LagModel, fit_by_lag, lag_notes, refuse_onsets_in_scans
 from fmri_mediation.design.motion import MOTION_LIKE, motion_share
 from fmri_mediation.design.regressors import Timing, confound_terms, drift_terms, frame_columns
 from fmri_mediation.design.treatments import TaskDesign, Treatment, design_for
@@ -24,7 +25,6 @@ from fmri_mediation.readers.images import ImageSignals, MelodicSearch, Shared
 from fmri_mediation.readers.questions import Place, Question, questions
 from fmri_mediation.readers.regions import RegionSignals
 from fmri_mediation.readers.sample import Sample, Signals
-from fmri_mediation.readers.unused import unused_options
 from fmri_mediation.record import layout
 from fmri_mediation.record.facts import DataFacts, Description, OutcomeFacts, ScanFacts
 from fmri_mediation.record.identity import Identity
@@ -35,7 +35,7 @@ from fmri_mediation.results.destination import Destination
 from fmri_mediation.screening.censoring import START_UP, start_up_frames
 from fmri_mediation.screening.runs import usable_signals
 from fmri_mediation.series import Band
-from fmri_mediation.settings import Settings
+from fmri_mediation.settings import Settings, combinations
 from fmri_mediation.settings.catalogue import recorded
 
 
@@ -66,6 +66,7 @@ class ScanReader:
         self.questions = questions(settings)
         self.scans = _as_asked(tree.load(subject, settings), settings)
         self.timing = Timing(settings.hrf, settings.onset_shift, settings.high_pass or self.scans.high_pass)
+        combinations.refuse_combinations(settings, self._facts())
         self._designs: dict[tuple[str | None, str | None], TaskDesign] = {}
         self._lag_models: dict[str, LagModel] = {}
         for question in self.questions:
@@ -78,6 +79,19 @@ class ScanReader:
             self.signals = ImageSignals(
                 self._stacks(), outcomes, self._melodic_search(tree), shared, settings, self.cache, clock
             )
+
+    def _facts(self) -> list[str]:
+        """Those that leave some option without an effect."""
+        runs, high_pass = self.scans.runs, self.timing.high_pass
+        is_so = {
+            combinations.REGION_SERIES: self.scans.layout == "region series",
+            combinations.HCP: self.scans.layout == "HCP",
+            combinations.NO_FOLDER: self.settings.given_runs,
+            combinations.NO_TRIALS: not self.settings.behaviours,
+            combinations.ROWS: len(self.settings.behaviours) == len(self.settings.outcome),
+            combinations.COSINES: all(run.confounds.cosines > len(drift_terms(run, high_pass).names) for run in runs),
+        }
+        return [fact for fact, holds in is_so.items() if holds]
 
     def censor_motion(self, limit: float | None) -> None:
         """With a stricter limit for the model alone. The maps and the signals stay as they are."""
@@ -145,8 +159,7 @@ class ScanReader:
         return Identity("run", recorded(self.settings, "run") | resolved, self._run_checksums | others)
 
     def _notes(self, question: Question) -> list[Note]:
-        unused = unused_options(self.scans, self.settings, self.timing, any(each.behaviour for each in self.questions))
-        return self.scans.notes + self._design(question).notes + self.signals.notes(_in_brain(question)) + unused
+        return self.scans.notes + self._design(question).notes + self.signals.notes(_in_brain(question))
 
     def describe(self) -> list[str]:
         """What was found and would be done, for ``--dry-run``."""
@@ -180,7 +193,11 @@ class ScanReader:
         design = self._design(question)
         signals = self.signals.extract(outcome, question.is_network).of_runs(self._places(design))
         runs = self._runs(signals, question, design)
-        with self.clock.stage("design"):
+        notes: list[Note] = []
+        with self.clock.stage("design"), naming(self.scans.folder):
+            if question.behaviour and self.settings.screen:
+                by_condition = self.settings.treatment is None
+                runs = screened_frames(runs, signals.values, design.conditions, self.timing, by_condition, notes)
             global_signals = self._global_signals(signals, runs)
             series, design_steps = design.filled(runs, signals.values, signals.outcomes, global_signals)
             frames = None
@@ -201,7 +218,7 @@ class ScanReader:
             replace(signals.mediators, table=table),
             [replace(each, session=run.session) for each, run in zip(series, runs, strict=True)],
             [*self._steps(runs), *design_steps, outcome_step(about), *signals.steps],
-            timing_notes + self._notes(question) + signals.notes,
+            timing_notes + notes + self._notes(question) + signals.notes,
             lag_tables | design.tables(runs),
             [] if question.behaviour else [frame_columns(run) for run in runs],
             frames=frames,
@@ -265,6 +282,8 @@ class ScanReader:
         table = pd.DataFrame({"onset_shift": LAGS + self.timing.shift, "explained": fit})
         each_run = zip(design.runs, values, strict=True)
         independent = sum(self._lag_models[run.name].independent_values(own, run.tr) for run, own in each_run)
+        if self.settings.check_timing:
+            refuse_onsets_in_scans(design.runs, values, self.timing, design.variables.modulations, fit, independent)
         return {"lags": table}, lag_notes(fit, self.timing.shift, independent)
 
     def _motion_share(self, signals: Signals, design: TaskDesign) -> np.ndarray:

@@ -48,13 +48,6 @@ class SuppliedMaps:
         notes = [*image.notes, *(parcels.notes if parcels else check_melodic(image, space))]
         if parcels:
             check_map_count(image, len(parcels.keys))
-        if settings.components:
-            instead = "" if parcels else " --melodic none runs CanICA instead."
-            notes.append(
-                Note(
-                    "unused-option", f"--components is not used, as the mediators come from {image.path.name}.{instead}"
-                )
-            )
         return cls(image, parcels, notes)
 
     @property

@@ -7,10 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fmri_mediation.arrays import Array, covariate_basis, digest, ratio, remove
+from fmri_mediation.arrays import Array, digest
 from fmri_mediation.clock import Clock
 from fmri_mediation.datasets.coding import treatment_names
-from fmri_mediation.datasets.copies import COPY, without_copies
 from fmri_mediation.datasets.observations import (
     DEFAULT_TR,
     MISSING,
@@ -40,21 +39,15 @@ from fmri_mediation.record.notes import Note
 from fmri_mediation.record.sentences import mediators_step
 from fmri_mediation.record.steps import Count, Stage, Step, step
 from fmri_mediation.results.destination import Destination
+from fmri_mediation.screening.copies import COPY, without_copies
+from fmri_mediation.screening.grouping import refuse_grouped_rows, refuse_serial_rows
 from fmri_mediation.screening.runs import check_design, check_size
 from fmri_mediation.series import Band, Series, Terms, global_term
 from fmri_mediation.settings import Settings
 from fmri_mediation.settings.catalogue import recorded
-from fmri_mediation.sources import Source
+from fmri_mediation.settings.combinations import facts_of_fit, refuse_combinations
 
-#: These need --images, and are refused without them.
-_NEED_IMAGES = ("atlas", "melodic", "maps", "patterns", "components", "mask", "voxelwise")
-#: These mean nothing without --images, and are then not recorded.
-_ABOUT_IMAGES = (*_NEED_IMAGES, "mni", "surfaces", "smoothing", "least_coverage", "radius", "permutations", "cluster_p")
-#: These mean nothing without --subject, and are then not recorded.
-_ABOUT_PEOPLE = ("participants", "test", "adjust", "family")
 _CAUSES = {COPY: " or repeated others", RELATIVE: " or were of a relative"}
-#: Rows are pointed out as a likely time series if neighbouring outcomes correlate this much, and beyond chance.
-_SERIAL_CORRELATION, _SERIAL_Z = 0.2, 3.5
 
 
 class TableReader:
@@ -63,7 +56,11 @@ class TableReader:
     def __init__(self, settings: Settings, cache: Cache, clock: Clock) -> None:
         path = settings.table
         assert path is not None
-        _check_options(path, settings)
+        refuse_combinations(settings, facts_of_fit(settings))
+        if settings.images and settings.run and not settings.subject_column:
+            raise InputError(
+                f"{path}: with --images, --run groups each person's trials. Give --subject too, or drop it."
+            )
         self.path = path
         self.settings = settings
         self.cache = cache
@@ -96,9 +93,11 @@ class TableReader:
     def _without_blank_images(self) -> Observations:
         stamps = [(file_stamp(image.path), image.picks) for image in self.images]
         blank = self.cache.recall(stage_key("blank", stamps), lambda: {"rows": blank_volumes(self.images)})["rows"]
+        files = np.repeat([image.path.name for image in self.images], [image.frames for image in self.images])
+        named = listed(map("{} ({})".format, self.found.row_names[blank], files[blank]), 8)
         if 2 * blank.sum() > blank.size:
-            raise InputError(f"{self.images[0].path}: most of the images are blank. Check the model that made them.")
-        text = f"These rows have a blank image, and are left out: {listed(self.found.row_names[blank], 8)}."
+            raise InputError(f"{self.path}: most of its images are blank: {named}. Check the model that made them.")
+        text = f"These rows have a blank image, and are left out: {named}."
         return self.found.leaving_out(blank, MISSING, [Note("blank-images", text)] if blank.any() else [])
 
     def _stacks(self) -> list[Stack]:
@@ -133,14 +132,10 @@ class TableReader:
     def identity(self, question: Question) -> Identity:
         settings = recorded(self.settings, "fit")
         files = [self.path]
-        if not self.people:
-            settings = {name: value for name, value in settings.items() if name not in _ABOUT_PEOPLE}
-        elif self.settings.participants:
+        if self.settings.participants:
             files.append(self.settings.participants)
         if self.signals:
             files += [file for image in self.images for file in image.files] + self.signals.files(None)
-        else:
-            settings = {name: value for name, value in settings.items() if name not in _ABOUT_IMAGES}
         files = list(dict.fromkeys(files))
         inputs = dict(zip(map(str, files), thread_map(self.cache.checksum, files, self.settings.jobs), strict=True))
         if self.signals:
@@ -284,6 +279,9 @@ class TableReader:
             found = replace(found, covariates=found.covariates + global_term(signals.global_signals[0]))
         if self.settings.screen and not self.tr:
             found = without_copies(found)
+        refuse_grouped_rows(found, self._sessions if self.people else None, are_frames=bool(self.tr))
+        if self.settings.screen and not self.tr and not self.people:
+            refuse_serial_rows(found)
         about = self._described(found, signals.facts)
         steps = self._steps(about, found.left_out_for) + signals.steps
         whole = Sample(self.identity(question), about, signals.mediators, [], steps, found.notes + signals.notes)
@@ -295,12 +293,12 @@ class TableReader:
         series = self.runs_of(found, np.arange(len(found.table)))
         return replace(
             with_rows(whole, series),
-            notes=whole.notes + self._time_notes(series) + self._index_notes() + self._unused_notes(),
+            notes=whole.notes + self._time_notes(),
             frame_columns=[{"time": self.tr * np.arange(len(run))} for run in series] if self.tr else [],
             voxels=partial(self.voxels, np.flatnonzero(found.complete)),
         )
 
-    def _index_notes(self) -> list[Note]:
+    def _time_notes(self) -> list[Note]:
         """The index of a DataFrame that was sorted or shuffled shows that its frames are out of order."""
         lines = np.array(self.found.table.lines)
         runs = rows_by_label(self.found.runs) if self.found.runs is not None and self.tr else {}
@@ -309,40 +307,5 @@ class TableReader:
             f"The index does not rise in run {listed(disordered)}. Frames are taken in the rows' order; if that is "
             "not their order in time, sort them."
         )
-        return [Note("uneven-index", text)] if disordered else []
-
-    def _unused_notes(self) -> list[Note]:
-        """A settings file may hold these for ``group``, so they are not refused."""
-        unused = [f"--{name}" for name in _ABOUT_PEOPLE if getattr(self.settings, name)]
-        text = f"Without --subject there are no people to compare, so this is not used: {listed(unused)}."
-        return [Note("unused-option", text, for_cohort=False)] if unused else []
-
-    def _time_notes(self, runs: list[Series]) -> list[Note]:
-        if self.tr is not None:
-            return (
-                []
-                if self.settings.tr
-                else [Note("assumed-tr", f"Frames are taken to be {DEFAULT_TR} s apart; --tr sets that.")]
-            )
-        left = remove(covariate_basis(runs[0].treatment[:, None]), runs[0].outcome)
-        correlation = float(ratio(left[1:] @ left[:-1], left @ left, otherwise=0))
-        if correlation < max(_SERIAL_CORRELATION, _SERIAL_Z / np.sqrt(left.size)):
-            return []
-        return [
-            Note(
-                "serial-rows",
-                f"Rows are taken as independent, but neighbouring outcomes correlate at {correlation:.2f}. If this is "
-                "a time series, add a column of runs and pass --run; otherwise the error rates may not hold.",
-            )
-        ]
-
-
-def _check_options(path: Source, settings: Settings) -> None:
-    if settings.images and settings.run and not settings.subject_column:
-        raise InputError(f"{path}: with --images, --run groups each person's trials. Give --subject too, or drop it.")
-    unused = [name for name in _NEED_IMAGES if getattr(settings, name) and not settings.images]
-    if unused:
-        raise InputError(f"{path}: --{unused[0]} applies to images. Give --images too, or drop it.")
-    if (settings.tr or settings.band) and not settings.run:
-        option = "--tr" if settings.tr else "--band"
-        raise InputError(f"{path}: {option} applies to time series. Name the column of runs with --run, or drop it.")
+        assumed = Note("assumed-tr", f"Frames are taken to be {DEFAULT_TR} s apart; --tr sets that.")
+        return [assumed] * (self.tr != self.settings.tr) + [Note("uneven-index", text)] * bool(disordered)

@@ -24,6 +24,11 @@ _PATHS = (
     "treatment held fixed. Their product ab was the pathway, or indirect effect. Effects are in standard deviations."
 )
 
+#: Settings that add to a result, and leave its mean pathways as they are.
+_BESIDE = ("resamples", "voxelwise", "permutations", "cluster_p")
+_OF_DIFFERENCES = ("hypothesis", "test", "adjust", "compare", "participants")
+_OF_TRAITS = ("reference", "categorical", "missing")
+
 
 @cache
 def versions() -> dict[str, str]:
@@ -31,10 +36,22 @@ def versions() -> dict[str, str]:
 
 
 class Addition(Frozen):
-    """What a later command, such as ``check``, did with a result. The same command replaces it."""
+    """What a later command, such as ``check``, did with a result. The same command replaces it.
+
+    Its ``tables`` stay for as long as the result has the basis that they were ``made_from``.
+    """
 
     steps: list[Step] = []
     notes: list[StoredNote] = []
+    tables: list[str] = []
+    made_from: str | None = None
+
+
+class Wishes(Frozen):
+    """How a page's figures are to be drawn: their width in mm, and whether maps go on the cortical surface too."""
+
+    width: float | None = None
+    surface: bool = False
 
 
 class Record(Description, ModelFacts, CohortFacts):
@@ -52,6 +69,7 @@ class Record(Description, ModelFacts, CohortFacts):
     steps: list[Step]
     notes: list[StoredNote]
     additions: dict[str, Addition] = {}
+    wishes: Wishes = Wishes()
     voxelwise: VoxelwiseFacts | None = None
     versions: dict[str, str]
     inputs: dict[str, str]
@@ -103,6 +121,16 @@ class Record(Description, ModelFacts, CohortFacts):
     def fingerprint(self) -> str:
         """The same for as long as the result holds the same analysis of the same data."""
         return digest(self.versions[NAME], sorted(self.settings.items()), sorted(self.inputs.values()), self.made_from)
+
+    def basis(self, command: str) -> str:
+        """The same for as long as what this later command adds would be. Further questions leave that as it is."""
+        plans_differences = command == "power" and bool(self.settings.get("test") or self.settings.get("compare"))
+        further = _BESIDE + (() if plans_differences else _OF_DIFFERENCES)
+        if self.command == "group" and not plans_differences:
+            further += _OF_TRAITS
+        settings = sorted((name, value) for name, value in self.settings.items() if name not in further)
+        data = self.made_from if self.command == "group" and not plans_differences else sorted(self.inputs.values())
+        return digest(self.versions[NAME], settings, data, self.made_from, self.family_of)
 
     @property
     def is_group(self) -> bool:

@@ -9,6 +9,7 @@ from fmri_mediation.record.steps import Count, Part, Span, Stage, Step, step
 from fmri_mediation.series import Band
 
 _CENSORED_FOR = {
+    "filled": "that held only zeros or repeated another",
     "start-up": "before the signal had settled",
     "spike": "at spikes in the mediators",
     "outlier": "as outliers",

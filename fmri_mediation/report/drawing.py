@@ -26,14 +26,6 @@ _KEPT_FROM_FORMAT_1 = {
 
 
 @dataclass(frozen=True)
-class Wishes:
-    """How a page's figures are to be drawn: their width in mm, and whether maps go on the cortical surface too."""
-
-    width: float | None = None
-    surface: bool = False
-
-
-@dataclass(frozen=True)
 class Shown:
     """A figure as the page holds it. It shows stand-ins for the ``undrawable`` names."""
 

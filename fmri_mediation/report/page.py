@@ -11,7 +11,7 @@ import jinja2
 from fmri_mediation.record import layout
 from fmri_mediation.report.answer import answer, verdict
 from fmri_mediation.report.blocks import Block, Items
-from fmri_mediation.report.drawing import Shown, Wishes, draw_charts, for_page
+from fmri_mediation.report.drawing import Shown, draw_charts, for_page
 from fmri_mediation.report.figures.connectome import CONNECTOME
 from fmri_mediation.report.figures.diagram import PATH_DIAGRAM
 from fmri_mediation.report.figures.network import FLOW, REGION_EFFECTS
@@ -54,7 +54,7 @@ def navigation(links: dict[str, str]) -> str:
     return _render("links.html", links=links)
 
 
-def result_page(view: View, folder: Path, links: dict[str, str], wishes: Wishes) -> str:
+def result_page(view: View, folder: Path, links: dict[str, str]) -> str:
     """Its figures and the files for a manuscript are also written into the folder."""
     leads = [voxelwise.MAPS] if view.leads_with_voxels else []
     if view.is_network:
@@ -63,10 +63,10 @@ def result_page(view: View, folder: Path, links: dict[str, str], wishes: Wishes)
     sections = {
         section: [block for block in section.blocks(view) if block is not lead] for section in sections_of(view)
     }
-    if wishes.surface and maps.SECTION in sections and not view.record.on_surface:
+    if view.record.wishes.surface and maps.SECTION in sections and not view.record.on_surface:
         sections[maps.SECTION].insert(1, SURFACE)
     charts = [block for blocks in sections.values() for block in blocks if isinstance(block, Chart)]
-    figures = draw_charts(view, [lead, *charts], folder / layout.FIGURES, wishes.width)
+    figures = draw_charts(view, [lead, *charts], folder / layout.FIGURES, view.record.wishes.width)
     write_manuscript(view, folder)
     filled = {section: [block for block in blocks if _shows(block, figures)] for section, blocks in sections.items()}
     return _render(
@@ -88,6 +88,11 @@ def _shows(block: Block, figures: dict[str, Shown]) -> bool:
     if isinstance(block, PageTable):
         return bool(block.rows)
     return not isinstance(block, Items) or bool(block.items)
+
+
+def notice_page(title: str, text: str) -> str:
+    """One that stands in for a page that no longer holds."""
+    return _render("notice.html", title=title, text=text)
 
 
 def questions_figure(views: dict[str, View]) -> Shown:

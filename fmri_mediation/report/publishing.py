@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,9 +14,8 @@ from fmri_mediation.errors import InputError
 from fmri_mediation.files import as_path, present
 from fmri_mediation.imaging.maps import DiskImage
 from fmri_mediation.record import layout
-from fmri_mediation.record.record import NAME, Addition
+from fmri_mediation.record.record import NAME, Addition, Wishes
 from fmri_mediation.report import links, page
-from fmri_mediation.report.drawing import Wishes
 from fmri_mediation.results.data import ResultData
 from fmri_mediation.results.destination import Destination
 from fmri_mediation.results.loading import open_result
@@ -30,19 +30,45 @@ _NAVIGATION = re.compile(r'<nav id="links">.*?</nav>', re.DOTALL)
 
 def publish(result: ResultData, place: Destination, report: bool, clock: Clock | None = None) -> ResultData:
     """Store a result, whole or not at all, and return it as stored."""
-    record = result.record
     stage = (clock or Clock()).stage
-    with place.publishing(record.identity) as staging:
+    with place.publishing(result.record.identity) as staging:
+        result = _with_what_still_holds(result, place.folder)
+        record = result.record
         with stage("write"):
             write_contents(staging, result)
         if report:
             with stage("report", "Drawing the report"):
                 write_provenance(staging, record)
                 # The tables are read back, so that this page is the one that a later redrawing gives.
-                _draw(replace(open_result(staging), images=result.images), staging, place, Wishes())
+                _draw(replace(open_result(staging), images=result.images), staging, place)
         record = write_provenance(staging, record.model_copy(update={"seconds": clock.lap()}) if clock else record)
     images = {name: DiskImage(place.folder / f"{name}{image.extension}") for name, image in result.images.items()}
     return replace(result, record=record, images=images, folder=place.folder)
+
+
+def _with_what_still_holds(result: ResultData, folder: Path) -> ResultData:
+    """What later commands added to the result that this one replaces, and how its figures were drawn."""
+    with suppress(InputError):  # there may be none, or a damaged one
+        earlier = open_result(folder)
+        result = result.extended(wishes=earlier.record.wishes)
+        for command, addition in earlier.record.additions.items():
+            if command in result.record.additions:
+                continue
+            if addition.made_from == result.record.basis(command):
+                tables = {name: earlier.tables[name] for name in addition.tables}
+                result = result.with_additions({command: addition}, tables)
+            else:
+                warnings.warn(
+                    f"{folder}: `{command}` was run on the result that is now replaced. Run it again.", stacklevel=1
+                )
+    return result
+
+
+def withdraw_page(folder: Path, cause: str) -> None:
+    """The tables stay, and ``report`` draws the page again if they come to hold again."""
+    path = folder / layout.PAGE
+    if present(path) and _is_ours_or_free(path, _OUR_MARK):
+        replace_text(path, page.notice_page("This page is out of date", cause))
 
 
 def save_as(result: ResultData, folder: object, report: bool, overwrite: bool) -> Path:
@@ -53,10 +79,10 @@ def save_as(result: ResultData, folder: object, report: bool, overwrite: bool) -
     return path
 
 
-def _draw(result: ResultData, staging: Path, place: Destination, wishes: Wishes) -> None:
+def _draw(result: ResultData, staging: Path, place: Destination) -> None:
     view = result.view
     view.subject_links = links.to_subjects(view.record, place)
-    text = page.result_page(view, staging, links.to_neighbours(view.record, place), wishes)
+    text = page.result_page(view, staging, links.to_neighbours(view.record, place))
     (staging / layout.PAGE).write_text(text, encoding="utf-8", newline="")
 
 
@@ -78,7 +104,7 @@ def amend(
             raise InputError(
                 f"{place.folder}: another command has replaced these results meanwhile. Run this one again."
             )
-        record = stored.with_additions(additions, {}).record
+        record = stored.with_additions(additions, {}).extended(wishes=wishes or stored.record.wishes).record
         keeps_page = not report and not any(name in stored.tables for name in tables)
         for name in record.files:
             is_replaced = name == layout.PROVENANCE or name.split(".")[0] in tables
@@ -90,7 +116,7 @@ def amend(
             write_table(staging, name, table)
         write_provenance(staging, record)
         if report:
-            _draw(open_result(staging), staging, place, wishes or Wishes())
+            _draw(open_result(staging), staging, place)
             write_provenance(staging, record)
     return open_result(place.folder)
 

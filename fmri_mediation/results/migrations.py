@@ -19,7 +19,7 @@ from fmri_mediation.record.facts import Description, ModelFacts
 from fmri_mediation.record.findings import FINDINGS, from_views
 from fmri_mediation.record.identity import FORMAT_VERSION, Provenance, command_of
 from fmri_mediation.record.notes import Note, StoredNote, apart
-from fmri_mediation.record.record import Addition, Record
+from fmri_mediation.record.record import Addition, Record, Wishes
 from fmri_mediation.record.steps import Stage, Step, step
 from fmri_mediation.results.provenance import damaged
 from fmri_mediation.results.ranking import MOST_SHOWN, pathway_p
@@ -65,7 +65,7 @@ def stored_form(record: Record) -> Provenance:
     """A record keeps the format that it was stored in, also when a later command adds to it."""
     if record.migrated_from is None:
         return record.as_provenance()
-    changing = {"files", "additions"} if record.additions else {"files"}
+    changing = {"files"} | {name for name in ("additions", "wishes") if getattr(record, name) not in ({}, Wishes())}
     return record.migrated_from | record.model_dump(mode="json", include=changing)
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from fmri_mediation.files import read_json
 from fmri_mediation.record import layout
-from fmri_mediation.sources import is_frame
+from fmri_mediation.sources import is_frame, unordered_categories
 
 #: Inputs with more values than this, such as whole runs, would outweigh the result many times over.
 _MOST_VALUES = 25_000_000
@@ -29,6 +29,7 @@ def write_given(folder: Path, given: Mapping[str, Any]) -> None:
                 "columns": value.columns.tolist(),
                 "index": value.index.tolist(),
                 "data": value.astype(object).where(value.notna(), None).to_numpy().tolist(),
+                "categories": unordered_categories(value),
             }
             path.with_suffix(".json").write_text(json.dumps(content, default=str), encoding="utf-8")
         else:
@@ -38,4 +39,8 @@ def write_given(folder: Path, given: Mapping[str, Any]) -> None:
 
 def read_given(paths: dict[str, Path], name: str) -> Any:
     path = paths[name]
-    return pd.DataFrame(**read_json(path)) if path.suffix == ".json" else nib.load(path)
+    if path.suffix != ".json":
+        return nib.load(path)
+    content = read_json(path)
+    categories = content.pop("categories", [])
+    return pd.DataFrame(**content).astype(dict.fromkeys(categories, "category"))

@@ -24,7 +24,7 @@ def _standardised_residuals(signals: Array, fixed: Array, keep: Array) -> Array:
     return (left - np.median(left, axis=0))[:, varies] / spread[varies]
 
 
-def _independent_count(scores: Array) -> float:
+def independent_count(scores: Array) -> float:
     """Correlated signals stray together by chance more often, so they count as fewer."""
     clipped = np.clip(scores, -2.5, 2.5)
     gram = clipped.T @ clipped if clipped.shape[1] < len(clipped) else clipped @ clipped.T
@@ -59,7 +59,7 @@ def start_up_frames(signals: Array, fixed: Array, keep: Array, tr: float) -> Arr
     scores = _standardised_residuals(signals, fixed, keep)
     if scores.shape[1] == 0:
         return found
-    count = _independent_count(scores)
+    count = independent_count(scores)
     energy = np.mean(scores**2, axis=1)
     energy *= ratio(_energy_at(0.5, count), np.median(energy))
     shift = scores.mean(axis=1)
@@ -90,7 +90,7 @@ def spike_frames(series: Series) -> Array:
     from_both = np.minimum(np.append(energy, np.inf), np.append(np.inf, energy))
     limit = max(
         _SPIKE_TIMES * np.median(from_both),
-        _energy_at(_SPIKE_CHANCE, _independent_count(jumps)),
+        _energy_at(_SPIKE_CHANCE, independent_count(jumps)),
         np.quantile(from_both, 1 - _MOST_SPIKES),
     )
     found[series.keep] = from_both > limit

@@ -6,6 +6,7 @@ import numpy as np
 
 from fmri_mediation.arrays import Array, is_flat, orthonormal, remove, unit_length
 from fmri_mediation.errors import InputError, listed
+from fmri_mediation.screening.copies import second_statistics
 from fmri_mediation.series import Series
 
 #: The degrees of freedom that a run needs for tests of its own. A cohort averages a person's noise away, so the rows of
@@ -15,13 +16,15 @@ LEAST_SUBJECTS = 3
 LEAST_REGIONS = 3
 MAX_RUNS = 500
 MAX_MEDIATORS = 20_000
+#: A network has a pathway for every pair of its regions.
+MAX_REGIONS = 2000
 #: A mediator repeats the treatment or the outcome if they correlate more than this, as a z-score does that was
 #: saved with one decimal. No measured signal comes as close.
 _COPY = 0.999
 #: A mediator that follows the outcome's order through this many values is a transform of it, such as its logarithm.
 _ORDERED_VALUES = 20
 #: Two runs are one recording if their noise correlates this much, in the mean over the outcome and some mediators.
-_SAME_NOISE = 0.7
+_SAME_NOISE = 0.5
 #: That is judged from this many mediators and frames, with one run up to this many frames ahead of the other.
 _COMPARED_MEDIATORS, _COMPARED_FRAMES, _MOST_TRIMMED = 12, 200, 20
 
@@ -33,7 +36,7 @@ class Usable:
     Attributes
     ----------
     active, constant, copies : bool arrays of shape (all mediators,)
-        Those in the model; those that do not vary; and those that repeat the treatment or the outcome.
+        Those in the model; those that do not vary; and those that repeat another variable.
     """
 
     runs: list[Series]
@@ -51,6 +54,14 @@ def check_size(runs: int, mediators: int) -> None:
         raise InputError(
             f"{mediators:,} mediators is over the limit of {MAX_MEDIATORS:,}. For voxels, use --voxelwise; "
             "pathway_lasso_path takes more."
+        )
+
+
+def check_network_size(regions: int) -> None:
+    if regions > MAX_REGIONS:
+        raise InputError(
+            f"A network of {regions:,} regions is over the limit of {MAX_REGIONS:,}. Choose some with --mediators, "
+            "use coarser parcels, or name one --outcome."
         )
 
 
@@ -73,7 +84,9 @@ def check_design(run: Series, least_df: int = LEAST_DF) -> None:
         )
 
 
-def usable_signals(runs: list[Series], names: list[str], excluded: Array, least_df: int = LEAST_DF) -> Usable:
+def usable_signals(
+    runs: list[Series], names: list[str], excluded: Array, least_df: int = LEAST_DF, screen: bool = False
+) -> Usable:
     """``names`` are those of the first mediators, of which some must be usable. ``excluded`` has a place for all."""
     count = runs[0].mediators.shape[1]
     check_size(len(runs), count)
@@ -92,6 +105,8 @@ def usable_signals(runs: list[Series], names: list[str], excluded: Array, least_
         copies |= np.abs(ends.T @ unit[:, 1 : count + 1]).max(axis=0) > _COPY
         if has_outcome:
             copies |= _in_outcomes_order(run) & ~flat[1:-1]
+    if screen:
+        copies |= second_statistics(runs[0], names)
     active = ~(constant | copies | excluded)
     named = active[: len(names)]
     if not has_outcome and named.sum() < LEAST_REGIONS:

@@ -14,13 +14,15 @@ from fmri_mediation.names import suggestion
 from fmri_mediation.settings.catalogue import declared, options_of
 from fmri_mediation.settings.combinations import refuse_combinations
 from fmri_mediation.settings.objects import as_source, required_source, split_runs
-from fmri_mediation.settings.options import Settings
+from fmri_mediation.settings.options import MAX_QUESTIONS, Settings
 
 #: Long values are cut to this many letters in a message.
 _LONGEST_SHOWN = 80
 
 
-def load_settings(command: str, keywords: Mapping[str, Any], config: str | PathLike[str] | None = None) -> Settings:
+def load_settings(
+    command: str, keywords: Mapping[str, Any], config: str | PathLike[str] | None = None, are_stored: bool = False
+) -> Settings:
     """The settings of one command.
 
     Parameters
@@ -31,6 +33,8 @@ def load_settings(command: str, keywords: Mapping[str, Any], config: str | PathL
         Those that are not None override the file.
     config : path, optional
         A TOML file, whose paths are relative to the file itself.
+    are_stored : bool
+        Whether the keywords come from a stored result.
     """
     keywords, runs = split_runs(keywords) if command == "run" else (dict(keywords), ())
     table = required_source("table", keywords.pop("table")) if command == "fit" and "table" in keywords else None
@@ -41,9 +45,9 @@ def load_settings(command: str, keywords: Mapping[str, Any], config: str | PathL
     given = {
         options[keyword].field: as_source(keyword, value) for keyword, value in keywords.items() if value is not None
     }
-    values = _from_file(as_path(config, "config")) if config is not None else {}
+    values = _from_file(as_path(config, "config"), command) if config is not None else {}
     values |= _checked(given, Path(), lambda field: declared()[field].flag)
-    settings = Settings.model_validate({}).changed(**values, table=table, given_runs=runs)
+    settings = Settings.model_validate({}).changed(**values, table=table, given_runs=runs, are_stored=are_stored)
     _check_together(settings)
     return settings
 
@@ -58,7 +62,8 @@ def _checked(values: dict[str, Any], base: Path, place: Callable[[str], str]) ->
     return {field: getattr(settings, field) for field in values}
 
 
-def _from_file(path: Path) -> dict[str, Any]:
+def _from_file(path: Path, command: str) -> dict[str, Any]:
+    """A file may serve ``run`` or ``fit``, and the ``group`` that follows."""
     try:
         content = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -70,16 +75,37 @@ def _from_file(path: Path) -> dict[str, Any]:
         field = key.casefold().replace("-", "_")
         if isinstance(value, dict):
             raise InputError(f"{path}: [{key}] is a section. Write every setting as name = value, with no sections.")
+        if field in options_of(command) and command != "group":
+            field = options_of(command)[field].field
         if field not in declared():
             raise InputError(f"{path}: there is no setting {key!r}. {suggestion(field, list(declared()))}")
+        if command != "group" and {command, "group"}.isdisjoint(declared()[field].option.commands.split()):
+            raise InputError(f"{path}: {key} is no option of {command}, and would have no effect. Remove it.")
         if field in values:
             raise InputError(f"{path}: {field} is set twice. Keep one.")
         values[field] = value
+    if command == "group":  # these say whom ``run`` was to analyse
+        values.pop("subject", None)
     return _checked(values, path.parent, lambda field: f"{path}: {field}")
+
+
+def check_question_count(contrasts: int, outcomes: int) -> None:
+    count = max(contrasts, 1) * outcomes
+    if not 0 < count <= MAX_QUESTIONS:
+        raise InputError(f"--contrast and --outcome make {count:,} questions. Ask from 1 to {MAX_QUESTIONS:,}.")
 
 
 def _check_together(settings: Settings) -> None:
     refuse_combinations(settings)
+    for name in () if settings.are_stored else settings.categorical:
+        if not settings.uses(name):
+            raise InputError(
+                f"--categorical {name} names no column that has a role, as the treatment or a covariate has. Correct "
+                "the name, or drop it."
+            )
+    if settings.weights and settings.uses(settings.weights):
+        raise InputError(f"{settings.weights} is given two roles, and would count twice. Drop --weights.")
+    check_question_count(len(set(settings.contrast)), len(set(settings.outcome)))
     if settings.band:
         low, high = (*settings.band, -1.0)[:2]
         is_band = 0 <= low < high < float("inf") or (high == 0 and 0 <= low < float("inf"))

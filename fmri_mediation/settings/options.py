@@ -39,6 +39,9 @@ ALPHA = 0.05
 #: Each penalised method's lam and omega, as multiples of the tuned penalty.
 METHODS = {"pathlasso": (1, 0), "pathlasso_0.1": (1, 0.1), "pathlasso_1": (1, 1), "tslasso": (0, 1)}
 HEADLINE = "pathlasso"
+#: An outcome that starts with this is a column of the events.
+BEHAVIOUR = "events:"
+MAX_QUESTIONS = 2000
 
 
 def _default_data() -> Path:
@@ -124,7 +127,7 @@ class DataOptions(_Group):
         ),
     ]
     subject: Annotated[
-        Texts, Option("One or more subjects, or all.", common=True, recorded=False, alias="--participant-label")
+        Texts, Option("One or more subjects, or all.", "run group", True, recorded=False, alias="--participant-label")
     ] = ()
     task: Annotated[Text | None, Option("The task. The default is LANGUAGE, or the only one there.", "run group")] = (
         None
@@ -198,7 +201,10 @@ class ValueOptions(_Group):
     categorical: Annotated[
         Texts, Option("Columns whose numbers only name groups, such as sites.", "run fit group")
     ] = ()
-    screen: Annotated[Switch, Option("Leave out wild values and repeated rows.", "run fit group")] = True
+    screen: Annotated[
+        Switch,
+        Option("Leave out wild values and repeats, and refuse data that seem to be something else.", "run fit group"),
+    ] = True
 
 
 class MediatorOptions(_Group):
@@ -255,6 +261,9 @@ class DesignOptions(_Group):
     """Timing and cleaning"""
 
     condition_column: Annotated[Text | None, Option("The events' column of conditions, if not trial_type.")] = None
+    weights: Annotated[
+        Text | None, Option("The events' column that scales each event's response, such as modulation; or none.")
+    ] = None
     onset_shift: Annotated[Number, between(-600, 600), Option("Seconds added to every onset.")] = 0.0
     dummy_scans: Annotated[
         Whole | None,
@@ -441,9 +450,11 @@ class Settings(
 ):
     """All options together. None leaves the choice to the data.
 
-    ``table`` is what ``fit`` analyses, and ``given_runs`` are those of ``run`` that lie in no folder.
+    ``table`` is what ``fit`` analyses, and ``given_runs`` are those of ``run`` that lie in no folder. Settings
+    that ``are_stored`` come from a result, where an option that had no effect is no longer a mistake to point out.
     """
 
+    are_stored: bool = False
     table: Source | None = None
     given_runs: tuple[GivenRun, ...] = ()
 
@@ -481,6 +492,17 @@ class Settings(
     @property
     def tested_columns(self) -> list[str]:
         return list(dict.fromkeys(name.strip() for each in self.test for name in each.split("*")))
+
+    @property
+    def behaviours(self) -> list[str]:
+        """The columns of the events that are outcomes."""
+        return [str(each).removeprefix(BEHAVIOUR) for each in self.outcome if str(each).startswith(BEHAVIOUR)]
+
+    def uses(self, column: str) -> bool:
+        """Does an option give this column a role in the model?"""
+        named = [self.treatment, self.outcome_column, self.moderator, self.time_on_task, self.family]
+        named += [*self.behaviours, *self.covariates, *self.tested_columns, *self.adjust]
+        return folded(column) in map(folded, filter(None, named))
 
     def reference_of(self, column: str) -> str | None:
         """The label that ``--reference`` gives a column."""

@@ -81,7 +81,7 @@ def _settings_of(result: ResultData, in_cohort: bool) -> Settings:
         keywords |= {"table": record.table or next(iter(record.inputs)), "images": record.image_inputs}
         if record.has_maps and not record.image_inputs:
             raise InputError(f"{result.folder}: release 1.0 did not store which images these were. Run `fit` again.")
-    return load_settings(record.command, _with_objects(keywords, result))
+    return load_settings(record.command, _with_objects(keywords, result), are_stored=True)
 
 
 def _with_objects(recorded: Any, result: ResultData) -> Any:
@@ -234,9 +234,8 @@ class Repeater:
         if len(done) < max(LEAST_SUBJECTS, len(outcomes) / 2):
             raise InputError(failure_messages(failures)[0])
         own = {name: value for name, value in self.record.settings.items() if name in options_of("group")}
-        group_settings = load_settings(
-            "group", own | {"participants": None, "test": (), "adjust": (), "hypothesis": (), "jobs": settings.jobs}
-        )
+        own |= {"participants": None, "test": (), "adjust": (), "hypothesis": (), "jobs": settings.jobs}
+        group_settings = load_settings("group", own, are_stored=True)
         results = {subject: result for subject, (result, _) in done.items()}
         members = Members.of_results(results, group_settings.changed(family=None))
         members = replace(members, identity=self.record.identity, people=self._relatives(list(done), group_settings))

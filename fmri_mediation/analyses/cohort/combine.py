@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fmri_mediation.analyses.cohort.estimates import gather, mean_replicability
-from fmri_mediation.analyses.cohort.members import Members, fullest
+from fmri_mediation.analyses.cohort.members import Members, fullest, shared_hypotheses
 from fmri_mediation.analyses.cohort.painting import painted_images
 from fmri_mediation.analyses.cohort.people import OwnPathways
 from fmri_mediation.analyses.cohort.recording import cohort_record, shared_images
@@ -72,7 +72,7 @@ def combine(members: Members, settings: Settings, clock: Clock, extent: Extent =
         with clock.stage("model", "Testing each pathway over subjects"):
             questions = questions_of(members, cohort.weights, extent == Extent.FULL, settings, output)
             terms = questions.asked
-            stated = settings.hypothesis or first.record.settings.get("hypothesis") or ()
+            stated = settings.hypothesis or shared_hypotheses(members.results)
             hypotheses = hypotheses_of(stated, names, about.is_network, settings)
             asked = Asked(about, described, hypotheses, settings.fdr, terms + questions.unasked)
             rows = corrected(without_changing(all_rows(cohort, asked, output)), settings.fdr)

@@ -83,6 +83,19 @@ def fullest(results: Mapping[str, ResultData]) -> ResultData:
     return max(results.values(), key=lambda result: result.record.mediators)
 
 
+def shared_hypotheses(results: Mapping[str, ResultData]) -> list[str]:
+    """Those that the subjects were analysed with. Some may have had none."""
+    stated = {label: own for label, each in results.items() if (own := each.record.settings.get("hypothesis"))}
+    first = next(iter(stated), "")
+    for label, own in stated.items():
+        if set(own) != set(stated[first]):
+            raise InputError(
+                f"Subject {first} was analysed with the hypotheses {listed(stated[first])}, and {label} with "
+                f"{listed(own)}. Say with --hypothesis which to test in the cohort."
+            )
+    return stated.get(first, [])
+
+
 def _data_folders(settings: dict[str, Any]) -> list[Path]:
     folders = [Path(settings[name]) for name in ("data", "raw") if settings.get(name)]
     return folders + [parent.parent for folder in folders for parent in folder.parents if parent.name == "derivatives"]

@@ -9,7 +9,7 @@ import numpy as np
 from fmri_mediation.arrays import bridged
 from fmri_mediation.datasets.bids.names import BidsFile, merged_sidecars
 from fmri_mediation.datasets.confounds import Confounds, check_rows, complete_column
-from fmri_mediation.datasets.text import read_table
+from fmri_mediation.datasets.text import is_missing, read_table
 from fmri_mediation.series import Terms
 
 #: XCP-D, giga_connectome and ICA-AROMA put such words in the ``desc`` of what they have denoised.
@@ -25,7 +25,7 @@ def is_denoised(file: BidsFile, sidecars: list[Path], has_outliers: bool) -> boo
     for name in ("nuisanceparameters", "confoundregressors"):
         if name in fields:
             return bool(fields[name]) and fields[name] != "none"
-    return has_outliers or bool(_DENOISED.search(file.entities.get("desc", "")))
+    return has_outliers or "reg" in file.entities or bool(_DENOISED.search(file.entities.get("desc", "")))
 
 
 def with_design(confounds: Confounds, path: Path) -> Confounds:
@@ -34,7 +34,10 @@ def with_design(confounds: Confounds, path: Path) -> Confounds:
     frames = len(confounds.keep)
     check_rows(path, len(table), frames)
     regressors = {}
-    for column, name in enumerate(table.names):
+    # A confound that is an image has a column with no values.
+    listed = [column for column in range(len(table.names)) if not all(map(is_missing, table.labels(column)))]
+    for column in listed:
+        name = table.names[column]
         values = complete_column(table, column, confounds.keep)
         if np.count_nonzero(values) == 1:
             confounds = confounds.censor(values != 0, "listed outlier")
@@ -45,4 +48,5 @@ def with_design(confounds: Confounds, path: Path) -> Confounds:
     denoised_by = Terms.of(regressors, frames)
     regressors.setdefault("linear trend", np.linspace(-1, 1, frames))  # XCP-D removes it first, and does not list it
     held = Terms.of({f"denoising {name}": values for name, values in regressors.items()}, frames, _KIND)
+    confounds = replace(confounds, unlisted=len(table.names) - len(listed))
     return replace(confounds, regressors=confounds.regressors + held, denoised_by=denoised_by, design_file=path)

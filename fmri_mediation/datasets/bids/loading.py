@@ -33,7 +33,7 @@ from fmri_mediation.settings import Settings
 #: SPM's and fMRIPrep's cut-off for drift, in seconds.
 HIGH_PASS = 128.0
 #: A file that differs from a run only in these entities still belongs to it, if nothing fits better.
-_SAME_SCAN = ("echo", "part", "rec")
+_SAME_SCAN = ("echo", "part", "rec", "reg", "filt")
 #: A table beside a run may differ from it in these.
 _OTHER_KIND = ("desc", "space", "res", "den")
 _SIDE_TABLES = (".tsv", ".csv", ".tsv.gz", ".csv.gz")
@@ -119,9 +119,9 @@ class _Subject:
             return confounds.denoised_unseen(remedy, self.notes)
         return confounds
 
-    def one_file_a_run(self, data: list[BidsFile], frames_of: Callable[[Path], int]) -> dict[str, BidsFile]:
+    def one_file_a_run(self, data: list[BidsFile]) -> dict[str, BidsFile]:
         """By the run's name. A note names the runs that have only events."""
-        chosen = one_version(without_joined(data, frames_of, self.notes), self.settings, self.folder, self.notes)
+        chosen = one_version(without_joined(data, self.notes), self.settings, self.folder, self.notes)
         timed = [file for file in self.files if file.suffix == "events"]
         lacking = {each.run for each in timed if not any(each.applies_to(file, _SAME_SCAN) for file in data)}
         if lacking:
@@ -153,7 +153,7 @@ def load_images(label: str, tree: Path, settings: Settings) -> Scans[ImageFile]:
     """Every run of a task, over all sessions."""
     subject = _Subject.find(label, tree, settings, search.is_image, search.IMAGE_PATTERN)
     images = [file for file in subject.files if search.is_image(file)]
-    chosen = subject.one_file_a_run(images, lambda path: open_image(path).frames)
+    chosen = subject.one_file_a_run(images)
     runs = [_image_run(name, file, subject) for name, file in chosen.items()]
     subject.notes += motion_notes(runs, settings)
     first = next(iter(chosen.values()))
@@ -189,7 +189,7 @@ def _run(name: str, file: BidsFile, bold: Recording, sidecars: list[Path], subje
         bold = with_censored_frames(bold, flagged, outliers)
     timing = read_timing(bold, sidecars, settings.tr, notes)
     events_file = subject.events_file(file)
-    events = read_events(events_file, settings.condition_column, notes, settings.treatment is None, settings.missing)
+    events = read_events(events_file, settings, notes)
     quality = subject.from_denoising(file, "qc")
     records = Records(merged_sidecars(sidecars), quality, subject.raw_image(file, events_file), bool(outliers))
     dummies = records.dummy_scans(file.path, bold.frames, settings, notes)
@@ -226,7 +226,7 @@ def load_regions(label: str, tree: Path, settings: Settings) -> Scans[RegionSeri
     """Every run of a task, as the series of one parcellation."""
     subject = _Subject.find(label, tree, settings, search.is_region_series, search.SERIES_PATTERN)
     series = _one_parcellation([file for file in subject.files if search.is_region_series(file)], subject)
-    chosen = subject.one_file_a_run(series, lambda path: read_region_series(path, []).frames)
+    chosen = subject.one_file_a_run(series)
     runs = [_region_run(name, file, subject) for name, file in chosen.items()]
     if not any(file.suffix == "outliers" for file in subject.files):  # XCP-D has removed motion itself
         subject.notes += motion_notes(runs, settings)

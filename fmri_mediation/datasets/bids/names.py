@@ -53,8 +53,8 @@ class BidsFile:
 
     @property
     def scan(self) -> str:
-        """The same for every reconstruction of one acquisition."""
-        return self._name_without("rec")
+        """The same for every reconstruction of one acquisition, and for each of C-PAC's ways to clean it."""
+        return self._name_without("rec", "reg", "filt")
 
     @property
     def version(self) -> str:

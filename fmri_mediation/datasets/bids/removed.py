@@ -15,11 +15,10 @@ from fmri_mediation.errors import InputError, counted
 from fmri_mediation.record.notes import Note
 from fmri_mediation.settings import Settings
 
-#: giga_connectome's sidecars count the frames that it has removed, but do not list them.
-_NOT_STEADY, _SCRUBBED = (
-    "numberofvolumesdiscardedbynonsteadystatesdetector",
-    "numberofvolumesdiscardedbymotionscrubbing",
-)
+#: giga_connectome's and HALFpipe's sidecars count the dummy scans that they have removed.
+_DUMMIES = ("numberofvolumesdiscardedbynonsteadystatesdetector", "dummyscans")
+#: giga_connectome's count the frames that it has scrubbed, but do not list them.
+_SCRUBBED = "numberofvolumesdiscardedbymotionscrubbing"
 
 
 def read_outliers(path: Path) -> Array:
@@ -99,7 +98,7 @@ class Records:
 
     def _stated(self, run: Path) -> tuple[int, str | None]:
         """The count, and what states it."""
-        count, source = self.fields.get(_NOT_STEADY, 0), "its sidecar" if _NOT_STEADY in self.fields else None
+        count, source = next(((self.fields[key], "its sidecar") for key in _DUMMIES if key in self.fields), (0, None))
         if self.quality:
             table = read_table(self.quality, ("num_dummy_volumes",))
             if (column := table.find("num_dummy_volumes")) is not None:

@@ -26,7 +26,7 @@ def is_image(file: BidsFile) -> bool:
 
 
 def is_preprocessed(file: BidsFile) -> bool:
-    return is_image(file) and ("space" in file.entities or "desc" in file.entities)
+    return is_image(file) and not file.entities.keys().isdisjoint(("space", "desc", "setting"))
 
 
 def is_region_series(file: BidsFile) -> bool:

@@ -1,12 +1,14 @@
 """Taking each scan once, though it may come in several spaces, resolutions and reconstructions."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fmri_mediation.datasets.bids.names import BidsFile
-from fmri_mediation.datasets.regions import SERIES_ENDINGS
-from fmri_mediation.datasets.scans import choose_runs
+from fmri_mediation.datasets.images import open_image
+from fmri_mediation.datasets.regions import SERIES_ENDINGS, holds_region_series, read_region_series
+from fmri_mediation.datasets.scans import LEAST_FRAMES, choose_runs
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.names import natural_order
 from fmri_mediation.record.notes import Note
@@ -35,6 +37,7 @@ def _preference(file: BidsFile, wants_cifti: bool) -> tuple[Any, ...]:
     return (
         is_cifti != wants_cifti,
         not is_plain,
+        "smooth" in file.version.casefold(),  # which spreads the outcome into its neighbours
         _space_rank(entities.get("space", "")),
         entities.get("res", "").lstrip("0") != "2",
         file.version,
@@ -52,7 +55,7 @@ def _is_asked_for(file: BidsFile, settings: Settings) -> bool:
 
 
 def _one_reconstruction(files: list[BidsFile], notes: list[Note]) -> list[BidsFile]:
-    """Two reconstructions of one scan share their noise, so they would seem to replicate."""
+    """Two reconstructions or cleanings of one scan share their noise, so they would seem to replicate."""
     runs_of_scan: dict[str, set[str]] = {}
     for file in files:
         runs_of_scan.setdefault(file.scan, set()).add(file.run)
@@ -62,27 +65,39 @@ def _one_reconstruction(files: list[BidsFile], notes: list[Note]) -> list[BidsFi
         notes.append(
             Note(
                 "other-reconstructions",
-                f"These are other reconstructions of scans that are analysed, and are left out: {listed(unused)}. "
-                "--runs chooses another.",
+                "These are other reconstructions or cleanings of scans that are analysed, and are left out: "
+                f"{listed(unused)}. --runs chooses another.",
             )
         )
     return [file for file in files if file.run in used]
 
 
-def without_joined(files: list[BidsFile], frames_of: Callable[[Path], int], notes: list[Note]) -> list[BidsFile]:
+def without_joined(files: list[BidsFile], notes: list[Note]) -> list[BidsFile]:
     """XCP-D also writes all runs as one, under a name without their run and dir. It is as long as they are together."""
 
     def is_joined(file: BidsFile) -> bool:
         alike = [each for each in files if (each.version, each.extension) == (file.version, file.extension)]
         parts = [each for each in alike if len(each.entities) > len(file.entities) and file.applies_to(each)]
         finest = [one for one in parts if not any(one is not other and one.applies_to(other) for other in parts)]
-        return len(finest) > 1 and frames_of(file.path) == sum(frames_of(each.path) for each in finest)
+        if not finest:
+            return False
+        (frames, start), *own = map(_length_and_start, [file, *finest])
+        is_same = len(own) > 1 or bool(np.isclose(start, own[0][1]))
+        return is_same and frames == sum(length for length, _ in own)
 
     joined = [file for file in files if "run" not in file.entities and is_joined(file)]
     if joined:
         names = listed((file.path.name for file in joined), 3)
         notes.append(Note("joined-runs", f"These files only join the other runs, and are left out: {names}."))
     return [file for file in files if file not in joined]
+
+
+def _length_and_start(file: BidsFile) -> tuple[int, float]:
+    if holds_region_series(file.path):
+        series = read_region_series(file.path, [])
+        return series.frames, np.nansum(series.values[:LEAST_FRAMES])
+    image = open_image(file.path)
+    return image.frames, np.nansum(next(image.volumes([0])), dtype=float)
 
 
 def one_version(files: list[BidsFile], settings: Settings, folder: Path, notes: list[Note]) -> dict[str, BidsFile]:

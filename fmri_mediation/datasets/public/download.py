@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pooch
 import requests
+from requests.adapters import HTTPAdapter, Retry
 
 from fmri_mediation.clock import Clock
 
@@ -13,6 +14,16 @@ _GITHUB = "https://raw.githubusercontent.com"
 #: Seconds to wait for a connection, and then for each answer.
 _PATIENCE = (4, 30)
 _AT_ONCE = 4
+#: A busy server is asked again, after as long as it says. pooch's own retries do not listen to that.
+_RETRIES = Retry(4, connect=0, read=0, status_forcelist=(429, 502, 503, 504), backoff_factor=1, raise_on_status=False)
+
+
+def _download(address: str, target: str, _: pooch.Pooch) -> None:
+    with requests.Session() as session:
+        session.mount(address, HTTPAdapter(max_retries=_RETRIES))
+        answer = session.get(address, timeout=_PATIENCE)
+    answer.raise_for_status()
+    Path(target).write_bytes(answer.content)
 
 
 def download(name: str, clock: Clock) -> list[Path]:
@@ -26,7 +37,7 @@ def download(name: str, clock: Clock) -> list[Path]:
         resume = "What has arrived whole is kept, and the same command resumes."
         (cache.abspath / file).parent.mkdir(parents=True, exist_ok=True)  # pooch's own way fails between threads
         try:
-            return Path(cache.fetch(file, downloader=pooch.HTTPDownloader(timeout=_PATIENCE)))
+            return Path(cache.fetch(file, downloader=_download))
         except (requests.ConnectionError, requests.Timeout) as error:
             raise ConnectionError(
                 f"{address} cannot be reached. Check the network, or try `demo`, which downloads nothing. {resume}"

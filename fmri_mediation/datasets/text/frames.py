@@ -8,7 +8,7 @@ from fmri_mediation.datasets.text.table import Table, as_text
 from fmri_mediation.datasets.text.timeline import counter_of, in_time
 from fmri_mediation.errors import InputError
 from fmri_mediation.record.notes import Note
-from fmri_mediation.sources import Source, is_frame
+from fmri_mediation.sources import Source, is_frame, unordered_categories
 
 
 def frame_table(path: Source, frame: pd.DataFrame, are_frames: bool, with_index: bool) -> Table:
@@ -43,7 +43,8 @@ def frame_table(path: Source, frame: pd.DataFrame, are_frames: bool, with_index:
         else:
             cells[:, place] = as_text(column)
     lines = frame.index.tolist() if types.is_integer_dtype(frame.index) else list(range(len(frame)))
-    table = Table(path, names, cells, lines, notes, numeric)
+    categories = {names.index(str(name).strip()) for name in unordered_categories(frame)}
+    table = Table(path, names, cells, lines, notes, numeric, categories=categories)
     if not are_frames:
         return table
     counter = counter_of(table)

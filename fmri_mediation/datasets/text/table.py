@@ -26,7 +26,8 @@ class Table:
     """Cells as text, shape (rows, columns), with each row's line in the file and notes on how it was read.
 
     A DataFrame's columns of numbers never become text: they are in ``numeric``, and their cells are blank.
-    The rows that were ``put_back`` stand for frames that the file lacks.
+    The rows that were ``put_back`` stand for frames that the file lacks. The source itself says that the columns in
+    ``categories`` hold labels with no order.
     """
 
     path: Source
@@ -36,6 +37,7 @@ class Table:
     notes: list[Note] = field(default_factory=list)
     numeric: dict[int, pd.Series] = field(default_factory=dict)
     put_back: list[int] = field(default_factory=list)
+    categories: set[int] = field(default_factory=set)
 
     def __len__(self) -> int:
         return len(self.cells)

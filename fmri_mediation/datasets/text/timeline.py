@@ -1,4 +1,4 @@
-"""Putting frames back in time, where a counter shows that rows were removed."""
+"""Time in a table: which way it runs, and the frames that a counter shows to have been removed."""
 
 from dataclasses import replace
 
@@ -20,6 +20,8 @@ _ROUNDING = 0.2
 _MOST_FRAMES_A_ROW = 10
 #: A counter that starts later than this is part of a longer table, and shows no dummy scans.
 _MOST_DUMMIES = 40
+#: Time runs along the rows if they are this long, and neighbours in them correlate this much more than in the columns.
+_SHORTEST_RUN, _SMOOTHER = 40, 0.25
 
 
 def frame_numbers(values: Array) -> Array | None:
@@ -66,6 +68,15 @@ def in_time(table: Table, counter: Array | None) -> Table:
         return table
     text = f"{name}: its count of frames skips {counted(len(rows) - len(table), 'frame')}, put back as censored."
     return replace(table.rows(rows), put_back=np.flatnonzero(rows < 0).tolist()).noting(Note("frames-put-back", text))
+
+
+def is_transposed(values: Array) -> bool:
+    """Frames follow each other more closely than regions do, once each row's and each column's mean is gone."""
+    left = filled(values) - filled(values).mean(axis=0)
+    left -= left.mean(axis=1, keepdims=True)
+    squares = np.sum(left**2)
+    along, down = np.sum(left[:, 1:] * left[:, :-1]), np.sum(left[1:] * left[:-1])
+    return bool(values.shape[1] >= _SHORTEST_RUN and along - max(down, 0) > _SMOOTHER * squares)
 
 
 def filled(values: Array) -> Array:

@@ -3,11 +3,13 @@
 import os
 from pathlib import Path
 
+from fmri_mediation.analyses.freshness import reused_files, why_stale
 from fmri_mediation.clock import Clock, Listener
+from fmri_mediation.errors import InputError, counted
 from fmri_mediation.files import as_path
 from fmri_mediation.record import layout
-from fmri_mediation.report.drawing import Wishes
-from fmri_mediation.report.publishing import amend, link_pages
+from fmri_mediation.record.record import Wishes
+from fmri_mediation.report.publishing import amend, link_pages, withdraw_page
 from fmri_mediation.results.loading import stored_results
 
 
@@ -20,6 +22,8 @@ def draw_reports(
 ) -> list[Path]:
     """Draw the figures and the page of every result under a folder, from the results alone. Returns the pages.
 
+    A result that is out of date is refused, once the others are drawn.
+
     Parameters
     ----------
     width : float, optional
@@ -31,9 +35,16 @@ def draw_reports(
     """
     stored = stored_results(as_path(folder, "folder"))
     clock = Clock(progress)
-    drawn = []
+    drawn, stale = [], []
+    reused = reused_files(each.record for each in stored)
     for done, result in enumerate(stored):
         clock.tell("Drawing", done, len(stored))
-        drawn.append(amend(result, {}, {}, report=True, wishes=Wishes(width, surface)))
+        if cause := why_stale(result, reused):
+            withdraw_page(Path(str(result.folder)), cause)
+            stale.append(f"{result.folder}: {cause}")
+        else:
+            drawn.append(amend(result, {}, {}, report=True, wishes=Wishes(width=width, surface=surface)))
     link_pages(drawn, report=True)
+    if stale:
+        raise InputError(f"{stale[0]} Of {counted(len(stored), 'result')}, {len(drawn)} still held and were drawn.")
     return [Path(str(result.folder)) / layout.PAGE for result in drawn]

@@ -1,0 +1,186 @@
+"""Rows that belong together, though the analysis takes them as independent. Some unused column usually shows it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+
+from fmri_mediation.arrays import Array, covariate_basis, ratio, remove, unit_length
+from fmri_mediation.datasets.columns import names_people
+from fmri_mediation.datasets.observations import Observations
+from fmri_mediation.datasets.text import is_missing
+from fmri_mediation.errors import InputError, listed
+
+#: Rows agree if their intraclass correlation is this large, and as unlikely as this among all that are tried.
+_LEAST_AGREEMENT, _CHANCE = 0.2, 1e-3
+#: That matters if it multiplies a path's variance by this much (Moulton, 1986).
+_LEAST_INFLATION = 1.2
+#: Fewer groups than this may only restate a variable, and are no sample of people, stimuli or trials.
+_MANY_GROUPS = 8
+#: A table is the same trials under each label if this share of them are there equally often under all.
+_NEARLY_ALL = 0.8
+#: The mediators that are looked at. Agreement shows in any of them.
+_MOST_MEDIATORS = 500
+
+
+@dataclass(frozen=True)
+class _Groups:
+    """Each row's group, numbered from 0."""
+
+    of_row: Array
+
+    @classmethod
+    def by(cls, *labels: Array) -> "_Groups":
+        return cls(pd.MultiIndex.from_arrays(labels).factorize()[0])
+
+    @property
+    def sizes(self) -> Array:
+        return np.bincount(self.of_row)
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def centred(self, values: Array) -> Array:
+        rows = np.arange(self.of_row.size)
+        sums = sparse.csr_array((np.ones(rows.size), (self.of_row, rows))) @ values
+        return values - (sums / self.sizes[:, None])[self.of_row]
+
+
+@dataclass(frozen=True)
+class _Residuals:
+    """Within the ``units`` that have an intercept: each variable of a path, beyond the others. All have unit length."""
+
+    units: _Groups
+    treatment: Array
+    after_treatment: Array
+    mediators: Array
+    outcomes: Array
+
+    @classmethod
+    def of(cls, units: _Groups, covariates: Array, treatment: Array, mediators: Array, outcome: Array) -> "_Residuals":
+        """A column that restates the outcome, as its bins do, must not seem to group what goes with the outcome."""
+        held = covariate_basis(units.centred(covariates))
+        x, m, y = (unit_length(remove(held, units.centred(each))) for each in (treatment, mediators, outcome))
+        m, y = unit_length(remove(x, m)), unit_length(remove(x, y))
+        return cls(units, x, m, unit_length(remove(y, m)), unit_length(y - m * (y.T @ m)))
+
+    def agreement(self, values: Array, groups: _Groups) -> Array:
+        """Each column's intraclass correlation by a nested analysis of variance; zero where it could be chance."""
+        between_df, within_df = len(groups) - len(self.units), len(values) - len(groups)
+        within = np.sum(groups.centred(values) ** 2, axis=0)
+        between = np.maximum(np.sum(values**2, axis=0) - within, 0)
+        f = ratio(between / between_df, np.maximum(within, 1e-12) / within_df)
+        size = len(values) / len(groups)
+        agreement = (f - 1) / (f + size - 1)
+        is_real = special.fdtrc(between_df, within_df, f) < _CHANCE
+        return np.where(is_real & (agreement > _LEAST_AGREEMENT), agreement, 0)
+
+    def inflation(self, groups: _Groups, with_a: bool) -> float:
+        """Moulton's factor for the path that these groups harm most."""
+        if not len(self.units) < len(groups) < groups.of_row.size:
+            return 1.0
+        shared = self.agreement(self.mediators, groups) * self.agreement(self.outcomes, groups)
+        if with_a and len(groups) >= _MANY_GROUPS:
+            shared = np.maximum(shared, self._of_a(groups))
+        sizes = groups.sizes
+        return float(1 + (np.sum(sizes**2) / sizes.sum() - 1) * shared.max())
+
+    def _of_a(self, groups: _Groups) -> Array:
+        """One variable among many agrees by chance, and here the treatment's agreement is no second witness."""
+        agreement = self.agreement(self.after_treatment, groups)
+        return self.agreement(self.treatment, groups) * np.median(agreement)
+
+
+def refuse_grouped_rows(found: Observations, sessions: Array | None, are_frames: bool) -> None:
+    """``sessions`` are each row's, if they are fitted apart."""
+    rows = np.flatnonzero(found.complete)
+    ids = [each[rows] for each in (found.subjects, sessions, found.runs) if each is not None]
+    units = _Groups.by(np.zeros(rows.size), *ids)
+    columns = {
+        found.table.names[column] or "the unnamed column": _labels(found, column, rows) for column in found.unused
+    }
+    columns = {name: labels for name, labels in columns.items() if 1 < len(set(labels)) < rows.size}
+    if not columns:
+        return
+    treatment, outcome = found.treatment[rows, None], found.outcome[rows, None]
+    mediators = found.mediators.values[rows, :_MOST_MEDIATORS]
+    is_averaged = found.subjects is not None and np.allclose(units.centred(treatment), 0)
+    for name, labels in columns.items():
+        is_number = found.table.find(name) is None or found.table.is_numeric(found.table.column(name))
+        if not is_averaged or (mediators.shape[1] == 1 and not is_number):
+            _refuse_long_table(found, name, labels, _Groups.by(units.of_row, treatment[:, 0], outcome[:, 0]))
+    if is_averaged:
+        return
+    context = found.moderator.terms[rows] if found.moderator else np.empty((rows.size, 0))
+    covariates = np.column_stack([found.covariates.values[rows], context])
+    residuals = _Residuals.of(units, covariates, treatment, mediators, outcome)
+    inflations = {}
+    for name, labels in columns.items():
+        groups = _Groups.by(units.of_row, labels)
+        if name in found.mediators.names and (ids or len(groups) < _MANY_GROUPS):
+            continue
+        if are_frames and np.count_nonzero(np.diff(groups.of_row)) >= len(groups):
+            continue  # frames that lie apart and agree are the task's doing
+        inflations[name] = residuals.inflation(groups, with_a=not ids)
+        if found.subjects is None and names_people(name) and len(units) < len(groups) < rows.size:
+            inflations[name] = np.inf  # with few people, even much agreement could be chance
+    worst = max(inflations, key=inflations.__getitem__, default=None)
+    if worst is not None and inflations[worst] > _LEAST_INFLATION:
+        raise InputError(f"{found.table.path}: {_cause(found, worst, columns[worst])} --ignore {worst} overrules this.")
+
+
+def refuse_serial_rows(found: Observations) -> None:
+    """No column need show it, if neighbours in a table of independent rows agree."""
+    rows = found.complete
+    variables = (found.treatment[rows, None], found.mediators.values[rows, :_MOST_MEDIATORS], found.outcome[rows, None])
+    residuals = _Residuals.of(_Groups.by(np.zeros(rows.sum())), found.covariates.values[rows], *variables)
+    of_mediators, of_outcome = (
+        np.sum(each[1:] * each[:-1], axis=0) for each in (residuals.mediators, residuals.outcomes)
+    )
+    least = max(_LEAST_AGREEMENT, -special.ndtri(_CHANCE) / np.sqrt(rows.sum()))
+    # Bartlett's factor on the variance of a correlation between two series.
+    inflation = 1 + 2 * of_mediators * of_outcome * (np.minimum(of_mediators, of_outcome) > least)
+    if inflation.max() > _LEAST_INFLATION:
+        raise InputError(
+            f"{found.table.path}: neighbouring rows agree in both mediators and outcome, so they are not independent. "
+            "If they are frames in time, name a column of runs with --run; if they are people's repeated measures, "
+            "name the people with --subject. --no-screen overrules this."
+        )
+
+
+def _labels(found: Observations, column: int, rows: Array) -> Array:
+    """A row that has no label is in a group of its own."""
+    labels = np.array(found.table.labels(column), dtype=object)[rows]
+    return np.array([f"none {row}" if is_missing(label) else label for row, label in enumerate(labels)], dtype=object)
+
+
+def _refuse_long_table(found: Observations, name: str, labels: Array, trials: _Groups) -> None:
+    """``trials`` are the rows that agree in person, treatment and outcome."""
+    kinds = _Groups.by(labels)
+    if len(trials) < 2 * _MANY_GROUPS or len(trials) * len(kinds) > 2 * labels.size:
+        return
+    counts = np.zeros((len(trials), len(kinds)))
+    np.add.at(counts, (trials.of_row, kinds.of_row), 1)
+    if np.mean(np.ptp(counts, axis=1) == 0) >= _NEARLY_ALL:
+        raise InputError(
+            f"{found.table.path}: each treatment and outcome is there once for each {name} "
+            f"({listed(dict.fromkeys(labels), 3)}), so one observation has several rows. Pivot the table, so that each "
+            f"{name} has a column of its own, or choose one with --only {name}={labels[0]}. --ignore {name} overrules "
+            "this."
+        )
+
+
+def _cause(found: Observations, name: str, labels: Array) -> str:
+    shown = listed(dict.fromkeys(label for label in labels if not label.startswith("none ")), 3)
+    if found.subjects is None and found.runs is None:
+        return (
+            f"{name} repeats ({shown}), and rows that share it are not independent. If it names people, pass "
+            f"--subject {name}; if it is a site or a group, hold it fixed with --covariates and --categorical."
+        )
+    unit = "person" if found.runs is None else "run"
+    return (
+        f"{name} ({shown}) splits what is taken for one {unit}, and its parts differ in both mediators and outcome, "
+        f"which would look like a pathway. Give each {unit} a label that no other {name} has; or hold it fixed with "
+        f"--covariates {name} --categorical {name}."
+    )
