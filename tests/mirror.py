@@ -9,7 +9,11 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 class _Handler(SimpleHTTPRequestHandler):
     def do_GET(self):
         self.server.asked.append(self.path)
-        super().do_GET()
+        if len(self.server.asked) > self.server.busy_for:
+            return super().do_GET()
+        self.send_response(429)
+        self.send_header("Retry-After", "0")
+        return self.end_headers()
 
     def copyfile(self, source, target):
         target.write(self.server.spoil(self.path, source.read()))
@@ -20,9 +24,10 @@ class _Handler(SimpleHTTPRequestHandler):
 
 @contextmanager
 def serving(folder):
-    """The server's ``spoil`` may change what is sent, and ``asked`` lists the requests."""
+    """The server's ``spoil`` may change what is sent, ``asked`` lists the requests, and it is ``busy_for`` the first."""
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(_Handler, directory=folder)) as server:
         server.asked, server.spoil = [], lambda path, content: content
+        server.busy_for = 0
         server.address = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
         yield server

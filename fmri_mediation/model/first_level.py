@@ -298,10 +298,10 @@ class FirstLevel:
     def notes(self) -> list[Note]:
         notes = self._notes + censoring_notes(self.runs)
         notes += [note for run in self.runs for note in influence_notes(run, self.every_name)]
-        causes = {"are constant": self.usable.constant, "only repeat the treatment or the outcome,": self.usable.copies}
+        causes = {"are constant": self.usable.constant, "only repeat the treatment or the outcome": self.usable.copies}
         for cause, is_aside in causes.items():
             if aside := listed(compress(self.names, is_aside[: len(self.names)])):
-                notes.append(Note(SET_ASIDE, f"These mediators {cause} and get zero: {aside}."))
+                notes.append(Note(SET_ASIDE, f"These mediators {cause}, and are set aside: {aside}."))
         notes += regression_notes(self.runs, self.main.working.fault)
         if MODERATION in self.models and (fault := self.models[MODERATION].working.fault):
             (note,) = regression_notes(self.runs, fault)

@@ -6,20 +6,22 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from fmri_mediation.arrays import Array, covariate_basis, ratio, remove, unit_length
+from fmri_mediation.arrays import Array, covariate_basis, remove, unit_length
 from fmri_mediation.datasets.columns import names_people
 from fmri_mediation.datasets.observations import Observations
 from fmri_mediation.datasets.text import is_missing
 from fmri_mediation.errors import InputError, listed
 
-#: Rows agree if their intraclass correlation is this large, and as unlikely as this among all that are tried.
-_LEAST_AGREEMENT, _CHANCE = 0.2, 1e-3
+#: Rows agree if their intraclass correlation is this large, and as rare as this by chance.
+_LEAST_AGREEMENT, _CHANCE = 0.2, 1e-4
 #: That matters if it multiplies a path's variance by this much (Moulton, 1986).
 _LEAST_INFLATION = 1.2
 #: Fewer groups than this may only restate a variable, and are no sample of people, stimuli or trials.
 _MANY_GROUPS = 8
 #: A table is the same trials under each label if this share of them are there equally often under all.
 _NEARLY_ALL = 0.8
+#: Neighbouring rows agree if they correlate by this many standard errors.
+_SERIAL_Z = 4.5
 #: The mediators that are looked at. Agreement shows in any of them.
 _MOST_MEDIATORS = 500
 
@@ -46,6 +48,11 @@ class _Groups:
         sums = sparse.csr_array((np.ones(rows.size), (self.of_row, rows))) @ values
         return values - (sums / self.sizes[:, None])[self.of_row]
 
+    def scores(self, values: Array) -> Array:
+        """Normal scores within the groups, so that one far value does not pass for the level of its rows."""
+        ranks = pd.DataFrame(self.centred(values)).rank().to_numpy()
+        return self.centred(special.ndtri(ranks / (len(values) + 1)))
+
 
 @dataclass(frozen=True)
 class _Residuals:
@@ -61,35 +68,38 @@ class _Residuals:
     def of(cls, units: _Groups, covariates: Array, treatment: Array, mediators: Array, outcome: Array) -> "_Residuals":
         """A column that restates the outcome, as its bins do, must not seem to group what goes with the outcome."""
         held = covariate_basis(units.centred(covariates))
-        x, m, y = (unit_length(remove(held, units.centred(each))) for each in (treatment, mediators, outcome))
+        x, m, y = (unit_length(remove(held, units.scores(each))) for each in (treatment, mediators, outcome))
         m, y = unit_length(remove(x, m)), unit_length(remove(x, y))
         return cls(units, x, m, unit_length(remove(y, m)), unit_length(y - m * (y.T @ m)))
 
-    def agreement(self, values: Array, groups: _Groups) -> Array:
-        """Each column's intraclass correlation by a nested analysis of variance; zero where it could be chance."""
-        between_df, within_df = len(groups) - len(self.units), len(values) - len(groups)
-        within = np.sum(groups.centred(values) ** 2, axis=0)
-        between = np.maximum(np.sum(values**2, axis=0) - within, 0)
-        f = ratio(between / between_df, np.maximum(within, 1e-12) / within_df)
-        size = len(values) / len(groups)
-        agreement = (f - 1) / (f + size - 1)
-        is_real = special.fdtrc(between_df, within_df, f) < _CHANCE
-        return np.where(is_real & (agreement > _LEAST_AGREEMENT), agreement, 0)
+    def inflation(self, groups: _Groups, trend: Array, is_other: Array, with_a: bool) -> float:
+        """Moulton's factor for the path that these groups harm most, of the mediators that ``is_other`` marks.
 
-    def inflation(self, groups: _Groups, with_a: bool) -> float:
-        """Moulton's factor for the path that these groups harm most."""
-        if not len(self.units) < len(groups) < groups.of_row.size:
+        A score that goes with the variables groups nothing, so its own ``trend`` is removed.
+        """
+        if not len(self.units) < len(groups) < groups.of_row.size or not is_other.any():
             return 1.0
-        shared = self.agreement(self.mediators, groups) * self.agreement(self.outcomes, groups)
-        if with_a and len(groups) >= _MANY_GROUPS:
-            shared = np.maximum(shared, self._of_a(groups))
-        sizes = groups.sizes
-        return float(1 + (np.sum(sizes**2) / sizes.sum() - 1) * shared.max())
+        held = covariate_basis(self.units.scores(trend))
 
-    def _of_a(self, groups: _Groups) -> Array:
-        """One variable among many agrees by chance, and here the treatment's agreement is no second witness."""
-        agreement = self.agreement(self.after_treatment, groups)
-        return self.agreement(self.treatment, groups) * np.median(agreement)
+        def agreement(values: Array) -> Array:
+            return _agreement(remove(held, values), groups, len(self.units))
+
+        shared = agreement(self.mediators[:, is_other]) * agreement(self.outcomes[:, is_other])
+        if with_a and len(groups) >= _MANY_GROUPS:
+            # One mediator among many agrees by chance, and here the treatment's agreement is no second witness.
+            of_a = agreement(self.treatment) * np.median(agreement(self.after_treatment[:, is_other]))
+            shared = np.maximum(shared, of_a)
+        return float(1 + (np.sum(groups.sizes**2) / groups.of_row.size - 1) * shared.max())
+
+
+def _agreement(values: Array, groups: _Groups, units: int) -> Array:
+    """Each column's intraclass correlation by a nested analysis of variance; zero where it is slight, or chance."""
+    between_df, within_df = len(groups) - units, len(values) - len(groups)
+    within = np.sum(groups.centred(values) ** 2, axis=0)
+    between = np.maximum(np.sum(values**2, axis=0) - within, 0)
+    f = between / between_df / (np.maximum(within, 1e-12) / within_df)
+    agreement = (f - 1) / (f + len(values) / len(groups) - 1)
+    return np.where((special.fdtrc(between_df, within_df, f) < _CHANCE) & (agreement > _LEAST_AGREEMENT), agreement, 0)
 
 
 def refuse_grouped_rows(found: Observations, sessions: Array | None, are_frames: bool) -> None:
@@ -122,7 +132,11 @@ def refuse_grouped_rows(found: Observations, sessions: Array | None, are_frames:
             continue
         if are_frames and np.count_nonzero(np.diff(groups.of_row)) >= len(groups):
             continue  # frames that lie apart and agree are the task's doing
-        inflations[name] = residuals.inflation(groups, with_a=not ids)
+        numbers = pd.to_numeric(labels, errors="coerce")
+        is_score = len(set(labels)) >= _MANY_GROUPS and np.isfinite(numbers).mean() > 0.5
+        trend = np.nan_to_num(numbers - np.nanmean(numbers)) if is_score else np.zeros(rows.size)
+        is_other = np.array(found.mediators.names[:_MOST_MEDIATORS]) != name
+        inflations[name] = residuals.inflation(groups, trend[:, None], is_other, with_a=not ids)
         if found.subjects is None and names_people(name) and len(units) < len(groups) < rows.size:
             inflations[name] = np.inf  # with few people, even much agreement could be chance
     worst = max(inflations, key=inflations.__getitem__, default=None)
@@ -135,13 +149,12 @@ def refuse_serial_rows(found: Observations) -> None:
     rows = found.complete
     variables = (found.treatment[rows, None], found.mediators.values[rows, :_MOST_MEDIATORS], found.outcome[rows, None])
     residuals = _Residuals.of(_Groups.by(np.zeros(rows.sum())), found.covariates.values[rows], *variables)
-    of_mediators, of_outcome = (
-        np.sum(each[1:] * each[:-1], axis=0) for each in (residuals.mediators, residuals.outcomes)
-    )
-    least = max(_LEAST_AGREEMENT, -special.ndtri(_CHANCE) / np.sqrt(rows.sum()))
-    # Bartlett's factor on the variance of a correlation between two series.
-    inflation = 1 + 2 * of_mediators * of_outcome * (np.minimum(of_mediators, of_outcome) > least)
-    if inflation.max() > _LEAST_INFLATION:
+    correlations = [
+        np.median(np.sum(each[1:] * each[:-1], axis=0)) for each in (residuals.mediators, residuals.outcomes)
+    ]
+    # This is Bartlett's factor on the variance of a correlation between two series.
+    inflation = 1 + 2 * np.prod(correlations)
+    if min(correlations) > _SERIAL_Z / np.sqrt(rows.sum()) and inflation > _LEAST_INFLATION:
         raise InputError(
             f"{found.table.path}: neighbouring rows agree in both mediators and outcome, so they are not independent. "
             "If they are frames in time, name a column of runs with --run; if they are people's repeated measures, "

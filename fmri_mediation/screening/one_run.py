@@ -17,10 +17,12 @@ from fmri_mediation.series import Series, Terms
 FILLED = "filled"
 #: This many signals stand for all.
 _MOST_SIGNALS = 50
-#: At a step the typical signal jumps by this many standard deviations of its jumps, and stays away for so many frames.
-_STEP, _STAYS = 4.0, 10
-#: A step also moves it by this many standard deviations of its slow changes, which a task's block does not.
-_SLOW_STEP = 3.0
+#: At a step, the typical signal jumps by this many standard deviations of its jumps.
+_SUDDEN = 2.5
+#: It then stays away for a run, by this many standard deviations of the changes between short stretches of frames.
+_SHORTEST_RUN, _STRETCH, _LASTING = 20, 10, 2.0
+#: So does a head that has moved. A step must be this large, unless such steps cut the frames into equal runs.
+_CLEARLY_SUDDEN, _CLEARLY_LASTING = 4.0, 8.0
 #: The task is gone if it explains under this share of what chance would, and if that is as rare as this.
 _OF_CHANCE, _RARE = 0.2, 1e-4
 #: What chance would explain comes from the signals' power at this many frequencies around each.
@@ -33,7 +35,7 @@ def as_one_run(run: Series, notes: list[Note]) -> Series:
     if not run.keep.any():
         raise InputError(f"Run {run.name}: every frame repeats another. Give the run as it was recorded.")
     fixed = np.column_stack([run.treatment, run.conditions, run.nuisance.values])
-    steps = np.flatnonzero(run.keep)[_steps(_some(run)[run.keep], fixed[run.keep])]
+    steps = _steps(_some(run)[run.keep], fixed[run.keep], np.flatnonzero(run.keep), len(run))
     if not steps.size:
         return run
     text = (
@@ -51,22 +53,26 @@ def _some(run: Series) -> Array:
 
 
 @remembered
-def _steps(signals: Array, fixed: Array) -> Array:
-    """The rows from which the signals as a whole lie at another level."""
-    if len(signals) < 4 * _STAYS or not signals.size:
+def _steps(signals: Array, fixed: Array, frames: Array, length: int) -> Array:
+    """Of these ``frames`` of a run, those from which the signals as a whole lie at another level."""
+    if len(signals) < 2 * _SHORTEST_RUN + _STRETCH or not signals.size:
         return np.empty(0, int)
     jumps = remove(covariate_basis(np.diff(fixed, axis=0)), np.diff(signals, axis=0))
-    sizes = np.abs(ratio(jumps, robust_spread(jumps), otherwise=0))
-    typical = median(sizes.T)
-    rows = np.flatnonzero((typical > _STEP) & (typical == ndimage.maximum_filter1d(typical, _STAYS))) + 1
-    rows = rows[(rows >= _STAYS) & (rows <= len(signals) - _STAYS)]
+    sudden = np.append(0, median(np.abs(ratio(jumps, robust_spread(jumps), otherwise=0)).T))
+    rows = np.flatnonzero((sudden > _SUDDEN) & (sudden == ndimage.maximum_filter1d(sudden, _STRETCH)))
+    rows = rows[(rows >= _SHORTEST_RUN) & (rows <= len(signals) - _SHORTEST_RUN)]
     if not rows.size:
         return rows
-    stretches = np.lib.stride_tricks.sliding_window_view(signals, _STAYS, axis=0)
-    levels = np.median(stretches, axis=-1)
-    shifts = levels[_STAYS:] - levels[:-_STAYS]
-    lasting = np.abs(ratio(shifts, robust_spread(shifts), otherwise=0))[rows - _STAYS]
-    return rows[np.median(lasting, axis=1) > _SLOW_STEP]
+    levels = signals[: len(signals) // _STRETCH * _STRETCH].reshape(-1, _STRETCH, signals.shape[1]).mean(axis=1)
+    shifts = np.array([median(signals[row:][:_SHORTEST_RUN]) - median(signals[:row][-_SHORTEST_RUN:]) for row in rows])
+    lasting = median(np.abs(ratio(shifts, robust_spread(np.diff(levels, axis=0)), otherwise=0)).T)
+    steps = frames[rows[lasting > _LASTING]]
+    clear = frames[rows[(sudden[rows] > _CLEARLY_SUDDEN) & (lasting > _CLEARLY_LASTING)]]
+    for count in range(length // _SHORTEST_RUN, 1, -1):
+        joins = length // count * np.arange(1, count)
+        if length % count == 0 and np.isin(joins, steps).mean() > 0.5:
+            return np.union1d(joins, clear)
+    return clear
 
 
 def refuse_regressed_task(runs: list[Series]) -> None:

@@ -10,6 +10,7 @@ from pipelines.calibration import (
     designs,
     frames,
     images,
+    inputs,
     maps,
     moderators,
     network,
@@ -39,6 +40,7 @@ TABLES = {
     "tables": tables.CELLS,
     "images": images.CELLS,
     "wild_values": wild_values.CELLS,
+    "clean_inputs": inputs.CELLS,
     "rules": rules.CELLS,
     "sham": real.SHAM,
 }
@@ -50,6 +52,7 @@ ON_REAL_DATA = {
     "real_changes": changes.in_cortex,
     "weakened": designs.weakened,
     "twins": designs.twins,
+    "real_inputs": inputs.on_real_data,
     "planning": planning.table,
 }
 

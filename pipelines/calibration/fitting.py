@@ -22,6 +22,7 @@ from fmri_mediation.model.effects import Hypothesis
 from fmri_mediation.model.findings import corrected, tested_rows
 from fmri_mediation.model.first_level import FirstLevel
 from fmri_mediation.parallel import serial_blas
+from fmri_mediation.readers.maskers import with_plain_objects
 from fmri_mediation.readers.sample import Sample
 from fmri_mediation.readers.scans import ScanReader
 from fmri_mediation.series import Series
@@ -45,7 +46,7 @@ def first_level(runs: list[Series], named: Sequence[int] = (), **options: Any) -
 
 def read_subject(**options: Any) -> tuple[Sample, FirstLevel]:
     """As ``run`` reads one, from the same keywords."""
-    settings = load_settings("run", {"subject": "1", "jobs": 1} | options)
+    settings = load_settings("run", with_plain_objects({"subject": "1", "jobs": 1} | options))
     reader = ScanReader(settings, Tree.detect(settings), settings.subject[0], None, Cache.of(settings, None), Clock())
     sample = reader.read(*reader.questions)
     return sample, first_level_of(sample, settings)

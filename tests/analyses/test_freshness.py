@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+from matplotlib.image import imread
 
 import fmri_mediation as fm
 from fmri_mediation import InputError
@@ -48,21 +49,71 @@ def test_a_cohort_whose_subjects_were_run_again_is_refused_until_it_is_made_agai
     fm.group(out, out=out, report=False)
     run(data, out, subject="02", overwrite=True)
     assert len(fm.power(out).power)  # the same analysis of the same data
-    run(corrected(data), out, overwrite=True)
-    for command in (fm.check, fm.power):
+    page = out / "group/task-stop/report.html"
+    page.write_text('<meta name="generator" content="fmri-mediation"> ab = 0.4')
+    with pytest.warns(UserWarning, match="out of date"):
+        run(corrected(data), out, overwrite=True)
+    assert "out of date" in page.read_text() and "0.4" not in page.read_text()
+    with pytest.warns(UserWarning, match="out of date"):
+        assert noted(fm.load_results(page.parent), "out-of-date")
+    for command in (fm.check, fm.power, lambda _: fm.draw_reports(page.parent)):
         with pytest.raises(InputError, match="01, 02, 03, 04 have been analysed again"):
             command(out)
     fm.group(out, out=out, report=False)
     assert len(fm.power(out).power)
 
 
-def test_changed_files_stop_a_cohorts_check_and_are_noted_by_group_and_power(data, out):
+def test_changed_files_stop_whatever_would_rest_on_them(data, out):
     run(data, out)
     fm.group(out, out=out, report=False)
     trees.events().assign(duration=11).to_csv(file(data, "events.tsv", subject="03"), sep="\t", index=False)
-    with pytest.raises(InputError, match=r"sub-03_task-stop_run-1_events\.tsv: changed"):
-        fm.check(out)
-    assert noted(fm.power(out), "changed-inputs").endswith("03.") and noted(fm.group(out), "changed-inputs")
+    for command in (fm.check, fm.power, fm.group, lambda _: fm.draw_reports(out / "group")):
+        with pytest.raises(InputError, match=r"sub-03_task-stop_run-1_events\.tsv: changed"):
+            command(out)
+
+
+def test_one_name_may_serve_each_persons_table_in_turn(tmp_path, out):
+    for seed in range(3):
+        trees.table(seed=seed).to_csv(tmp_path / "t.csv", index=False)
+        fm.fit(tmp_path / "t.csv", treatment="dose", outcome="score", resamples=0, out=out / str(seed), report=False)
+    assert fm.group(out).provenance["subjects"] == ["0", "1", "2"]
+
+
+def test_additions_stay_while_they_hold(data, out):
+    people = data / "participants.tsv"
+    people.write_text("participant_id\tage\n01\t20\n02\t31\n03\t25\n04\t40\n")
+    run(data, out)
+    fm.group(out, out=out, report=False)
+    checks = fm.check(out, save=True, report=False).checks
+    fm.power(out, save=True, report=False)
+    assert {"checks", "direction", "power"} <= set(fm.group(out, out=out, hypothesis="gate", report=False).tables)
+    with pytest.warns(UserWarning, match="`power` was run on the result that is now replaced"):
+        tested = fm.group(out, out=out, test="age", report=False)
+    assert tested.checks.equals(checks) and not list(out.rglob("power.tsv"))
+    people.write_text(people.read_text().replace("20", "50"))
+    with pytest.raises(InputError, match=r"participants\.tsv: changed"):
+        fm.power(out)
+    with pytest.warns(UserWarning, match="`check` was run"):
+        assert "checks" not in fm.group(out, out=out, fdr=0.1, report=False).tables
+
+
+def test_figures_keep_their_width_when_a_result_is_added_to_or_repeated(out):
+    asked = {"treatment": "dose", "outcome": "score", "resamples": 0, "out": out, "report": False}
+    fm.fit(trees.table(), **asked)
+    fm.draw_reports(out, width=85)
+    narrow = imread(out / "figures/forest.png").shape
+    fm.fit(trees.table(), **asked)
+    fm.power(out, save=True)
+    assert imread(out / "figures/forest.png").shape == narrow
+
+
+def test_subjects_of_a_replaced_data_set_leave_the_cohort_but_another_sites_stay(tmp_path, out):
+    run(trees.region_tree(tmp_path / "pilot", SUBJECTS), out)
+    run(trees.region_tree(tmp_path / "elsewhere", ("11",), seed=1), out, overwrite=True)
+    assert len(fm.group(out).provenance["subjects"]) == 5
+    run(trees.region_tree(tmp_path / "final", SUBJECTS[:2], seed=2), out, overwrite=True)
+    cohort = fm.group(out)
+    assert cohort.provenance["subjects"] == ["01", "02", "11"] and "03, 04" in noted(cohort, "earlier-data")
 
 
 def test_changed_events_stop_the_check_of_a_cohort_with_one_ica(tmp_path):

@@ -34,6 +34,11 @@ def test_a_spoilt_download_is_refused_and_then_resumes(mirror, tmp_path, capsys,
     assert len(download("mice", Clock())) == 15 and len(mirror.asked) == 1
 
 
+def test_a_busy_server_is_asked_again(mirror):
+    mirror.busy_for = 1
+    assert len(download("pain", Clock())) == 1 and len(mirror.asked) == 2
+
+
 def test_without_a_network_it_points_to_the_demo(tmp_path, monkeypatch, capsys):
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))

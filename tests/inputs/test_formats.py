@@ -19,18 +19,20 @@ ATLAS = nib.Nifti1Image(trees.labels(), trees.AFFINE)
 
 
 def workbook(table, path):
-    """An OpenDocument file, with a sheet of remarks first, and a title above the header."""
+    """An OpenDocument file, with a sheet of remarks and a hidden one first, and a title above the header."""
 
     def cell(value):
         if isinstance(value, str):
             return f'<table:table-cell office:value-type="string"><text:p>{value}</text:p></table:table-cell>'
         return f'<table:table-cell office:value-type="float" office:value="{value}"/>'
 
-    sheets = {"Remarks": [["Collected in May"]], "Data": [["Study 2"], list(table), *table.to_numpy().tolist()]}
-    body = ""
+    sheets = {"Remarks": [["Collected in May"]], "Old": [list(table), *(-table).to_numpy().tolist()]}
+    sheets["Data"] = [["Study 2"], list(table), *table.to_numpy().tolist()]
+    hidden = '<style:table-properties table:display="false"/>'
+    body = f'<style:style style:name="Old" style:family="table">{hidden}</style:style>'
     for name, rows in sheets.items():
         cells = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
-        body += f'<table:table table:name="{name}">{cells}</table:table>'
+        body += f'<table:table table:name="{name}" table:style-name="{name}">{cells}</table:table>'
     with zipfile.ZipFile(path, "w") as book:
         book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
         book.writestr("META-INF/manifest.xml", "<manifest/>")

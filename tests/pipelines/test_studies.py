@@ -38,6 +38,11 @@ def test_the_papers_recipe_does_not_keep_the_error_rate(shared_data):
     assert scores(shared_data, "other_subjects", "the paper's recipe", 10)["FDR"] > 0.15
 
 
+@pytest.mark.parametrize("name", ["table of people", "table of trials", "runs of series"])
+def test_clean_inputs_are_taken_for_what_they_are(name):
+    assert scores(Path(), "clean_inputs", name, 6)["a check fires"] == 0
+
+
 def test_sibling_pairs(shared_data):
     found = scores(shared_data, "people", "24 sibling pairs, K = 30", 1)
     assert found["FDR"] == 0 and found["power"] > 0.5 and found["share's error"] < 0.15
