@@ -20,6 +20,7 @@ from fmri_mediation.result import Result
 from fmri_mediation.series import Band, Series, Terms
 from fmri_mediation.settings import Settings, load_settings
 from fmri_mediation.settings.catalogue import recorded, with_keywords
+from fmri_mediation.settings.combinations import ROWS, refuse_combinations
 from fmri_mediation.settings.options import HEADLINE, METHODS, SIGNAL_HZ
 
 
@@ -85,6 +86,7 @@ def analyze_runs(
     keywords = {"seed": seed, "resamples": resamples, "jobs": jobs, "band": band, "signal_hz": signal_hz, "tr": tr}
     try:
         settings = load_settings("fit", keywords | {"recipe": recipe})
+        refuse_combinations(settings, [] if tr else [ROWS])
     except InputError as error:
         raise InputError(with_keywords(str(error))) from None
     named = _named_runs(runs)

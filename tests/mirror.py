@@ -24,7 +24,7 @@ class _Handler(SimpleHTTPRequestHandler):
 
 @contextmanager
 def serving(folder):
-    """The server's ``spoil`` may change what is sent, ``asked`` lists the requests, and it is ``busy_for`` the first."""
+    """The server's ``spoil`` may change what is sent, ``asked`` lists the requests; ``busy_for`` some fail."""
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(_Handler, directory=folder)) as server:
         server.asked, server.spoil = [], lambda path, content: content
         server.busy_for = 0

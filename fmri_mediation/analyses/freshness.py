@@ -60,7 +60,7 @@ def analysed_again(cohort: Record, subjects: Mapping[str, Record]) -> str | None
     """Why a cohort no longer holds, if some of these subjects' results are not those that it was made from."""
 
     def differs(name: str) -> bool:
-        if name not in cohort.made_from:  # formats before 4 have only their dates to go by
+        if cohort.migrated_from:  # a migration may change a fingerprint, and formats before 4 have none
             return subjects[name].created > cohort.created
         return subjects[name].fingerprint != cohort.made_from[name]
 

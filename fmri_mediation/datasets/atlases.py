@@ -156,20 +156,12 @@ def name_parcels(atlas: ImageFile) -> Parcels:
         # If the table ends where the image does, only its name for the background is unusual.
         if path and counts_from_zero and max(keys, default=0) != max(known):
             known = _counted_from_one(known, keys, path)
-            notes.append(
-                Note(
-                    "labels-from-zero",
-                    f"{path.name} counts its index from 0 and the image from 1, so row 0 names label 1.",
-                )
-            )
+            text = f"{path.name} counts its index from 0 and the image from 1, so row 0 names label 1."
+            notes.append(Note("labels-from-zero", text))
     unnamed = [key for key in keys if key not in known]
     if path and unnamed:
-        notes.append(
-            Note(
-                "unnamed-labels",
-                f"{path.name} has no name for {counted(len(unnamed), 'label')} of the image: {listed(unnamed, 6)}.",
-            )
-        )
+        text = f"{path.name} has no name for {counted(len(unnamed), 'label')} of the image: {listed(unnamed, 6)}."
+        notes.append(Note("unnamed-labels", text))
     names = [known.get(key) or f"parcel{key:03d}" for key in keys]
     repeats = Counter(names)
     names = [name if repeats[name] == 1 else f"{name} {key}" for name, key in zip(names, keys, strict=True)]

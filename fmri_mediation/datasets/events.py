@@ -201,9 +201,5 @@ def check_timing(events: Events, frames: int, tr: float, strict: bool, notes: li
             "is right, pass --no-check-timing."
         )
     if late:
-        notes.append(
-            Note(
-                "late-events",
-                f"{events.source.name}: {counted(late, 'event')} after the end of the scan, with no effect.",
-            )
-        )
+        text = f"{events.source.name}: {counted(late, 'event')} after the end of the scan, with no effect."
+        notes.append(Note("late-events", text))

@@ -81,12 +81,8 @@ def _choose_package(packages: list[Path], settings: Settings, notes: list[Note])
     holding = [results for results in packages if task in _tasks_in(results)]
     with_images = [each for each in holding if any(_images(each, task, run, settings.cifti) for run in ("LR", "RL"))]
     if len(with_images) > 1:
-        notes.append(
-            Note(
-                "several-packages",
-                f"Task {task} is in {len(with_images)} packages; the one in {with_images[0].parents[2]} is used.",
-            )
-        )
+        text = f"Task {task} is in {len(with_images)} packages; the one in {with_images[0].parents[2]} is used."
+        notes.append(Note("several-packages", text))
     return task, (with_images or holding)[0]
 
 

@@ -23,11 +23,9 @@ from fmri_mediation.sources import Source
 
 #: The repetition time of HCP, which ``fit --run`` assumes.
 DEFAULT_TR = 0.72
-MISSING, NOT_CHOSEN, RELATIVE = "missing value", "not chosen", "relative"
+MISSING, NOT_CHOSEN = "missing value", "not chosen"
 #: The columns that name the people and their families, if the table was made from a cohort.
 PERSON, FAMILY = "participant_id", "family of the cohort"
-#: A last row is a total or a mean if it matches within this share of each column's spread.
-_SUMMARY_MATCH = 0.005
 
 
 @dataclass(frozen=True)
@@ -140,10 +138,7 @@ def read_observations(path: Source, settings: Settings) -> Observations:
         used += Terms(moderator.terms[:, -1:], (str(settings.moderator),))
     with naming(path):
         require_finite(np.nan_to_num(used.values), "table")
-    _refuse_unlabelled_summary(table, used.values)
     left_out_for = censor(np.where(chosen, "", NOT_CHOSEN).astype(object), _gaps(table, used, chosen, notes), MISSING)
-    if settings.measure and (families := table.find(FAMILY)) is not None:
-        left_out_for = censor(left_out_for, _relatives(table.labels(families), left_out_for == "", notes), RELATIVE)
     return Observations(
         table,
         treatment.values[:, 0],
@@ -280,16 +275,6 @@ def _of_cohort(table: Table, settings: Settings, taken: set[int], notes: list[No
     return regions.without([name for name in regions.names if name not in named]) + others
 
 
-def _relatives(families: list[str], is_used: Array, notes: list[Note]) -> Array:
-    """Rows must be independent, so each family keeps its first."""
-    labels = pd.Series(families).where(is_used & ~np.array(list(map(is_missing, families))))
-    is_later = (labels.duplicated() & labels.notna()).to_numpy()
-    if is_later.any():
-        text = f"Relatives are not independent rows, so each family's first member stands for it; {is_later.sum()} go."
-        notes.append(Note("relatives", text))
-    return is_later
-
-
 def _as_mediator(table: Table, column: int, notes: list[Note]) -> Array:
     """Two labels become 0 and 1."""
     if table.is_numeric(column):
@@ -311,12 +296,8 @@ def _numeric_columns(table: Table, taken: set[int], notes: list[Note]) -> dict[i
             found[column] = values
     for kind, names in passed_over.items():
         if names:
-            notes.append(
-                Note(
-                    "not-mediators",
-                    f"Not taken as mediators, being {kind} columns: {listed(names)}. --mediators names them outright.",
-                )
-            )
+            text = f"Not taken as mediators, being {kind} columns: {listed(names)}. --mediators names them outright."
+            notes.append(Note("not-mediators", text))
     return found
 
 
@@ -334,17 +315,6 @@ def _without_uncovered(mediators: Terms, runs: Array | None, table: Table, notes
             )
         covered &= ~empty
     return Terms(mediators.values[:, covered], tuple(np.array(mediators.names, dtype=object)[covered]))
-
-
-def _refuse_unlabelled_summary(table: Table, values: Array) -> None:
-    """A last row that is the sum or the mean of the others in every column was added by a spreadsheet."""
-    others = pd.DataFrame(values[:-1])
-    compared = ~np.isnan(values[-1]) & (others.std() > 0).to_numpy()
-    if compared.sum() < 3:
-        return
-    for kind, summary in (("sum", others.sum()), ("mean", others.mean())):
-        if (np.abs(values[-1] - summary) <= _SUMMARY_MATCH * others.std())[compared].all():
-            raise InputError(f"{table.path}, line {table.lines[-1]}: this row is the {kind} of the others. Delete it.")
 
 
 def _gaps(table: Table, used: Terms, chosen: Array, notes: list[Note]) -> Array:

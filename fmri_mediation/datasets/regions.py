@@ -87,11 +87,8 @@ def _from_table(path: Source) -> tuple[RegionSeries, list[Note]]:
     wordy = [column for column in columns if column not in table.numeric and _holds_only_words(table.cells[:, column])]
     if wordy:
         names = [table.names[column] for column in wordy]
-        notes.append(
-            Note(
-                "text-columns", f"{path.name}: these columns hold text, and are not taken as regions: {listed(names)}."
-            )
-        )
+        text = f"{path.name}: these columns hold text, and are not taken as regions: {listed(names)}."
+        notes.append(Note("text-columns", text))
     columns = [column for column in columns if column not in wordy]
     values = table.matrix(columns)
     names = [composed(table.names[column]) for column in columns]

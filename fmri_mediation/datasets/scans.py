@@ -125,9 +125,6 @@ def repetition_time(bold: ImageFile | RegionSeries, given: float | None, sidecar
     header_agrees = any(abs(bold.tr * unit - tr) < 1e-3 for unit in (1, 1e-3))
     if bold.tr > 0 and not header_agrees:
         source = "--tr" if given else "the sidecar"
-        notes.append(
-            Note(
-                "tr-disagrees", f"The image header gives a TR of {bold.tr:g} s; {source} gives {tr:g} s, which is used."
-            )
-        )
+        text = f"The image header gives a TR of {bold.tr:g} s; {source} gives {tr:g} s, which is used."
+        notes.append(Note("tr-disagrees", text))
     return tr

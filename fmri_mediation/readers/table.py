@@ -13,7 +13,6 @@ from fmri_mediation.datasets.coding import treatment_names
 from fmri_mediation.datasets.observations import (
     DEFAULT_TR,
     MISSING,
-    RELATIVE,
     Observations,
     read_observations,
     rows_by_label,
@@ -39,8 +38,8 @@ from fmri_mediation.record.notes import Note
 from fmri_mediation.record.sentences import mediators_step
 from fmri_mediation.record.steps import Count, Stage, Step, step
 from fmri_mediation.results.destination import Destination
-from fmri_mediation.screening.copies import COPY, without_copies
-from fmri_mediation.screening.grouping import refuse_grouped_rows, refuse_serial_rows
+from fmri_mediation.screening.copies import COPY, refuse_summary_row, without_copies
+from fmri_mediation.screening.grouping import RELATIVE, refuse_grouped_rows, refuse_serial_rows, without_relatives
 from fmri_mediation.screening.runs import check_design, check_size
 from fmri_mediation.series import Band, Series, Terms, global_term
 from fmri_mediation.settings import Settings
@@ -65,7 +64,8 @@ class TableReader:
         self.settings = settings
         self.cache = cache
         self.clock = clock
-        self.found = read_observations(path, settings)
+        self.found = without_relatives(read_observations(path, settings))
+        refuse_summary_row(self.found)
         self.questions = [Question(None, str(settings.outcome_column), None)]
         self.people = {} if self.found.subjects is None else rows_by_label(self.found.subjects)
         self.images = open_row_images(self.found, settings.images, settings.subject_column)

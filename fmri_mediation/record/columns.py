@@ -138,7 +138,7 @@ _COLUMNS = {
     "used": Meaning("False for a trial that was modelled and then left out."),
     "onset_shift": Meaning("Seconds added to every onset.", "s"),
     "explained": Meaning("The share of the variance that the events explain at that shift, beyond chance."),
-    "status": Meaning("done, failed or unfinished."),
+    "status": Meaning("done, failed, unfinished, or superseded by another data set."),
     "cause": Meaning("Why the subject failed."),
     # The group
     "subjects": Meaning("How many subjects have an estimate."),

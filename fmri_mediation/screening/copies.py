@@ -13,6 +13,8 @@ from fmri_mediation.series import Series
 COPY = "copy"
 #: Ratings on short scales repeat by chance. Equal rows are copies only if fewer pairs than this are to be expected.
 _BY_CHANCE = 1e-3
+#: A last row is a total or a mean if it matches within this share of each column's spread.
+_SUMMARY_MATCH = 0.005
 #: This many signals stand for all.
 _PROBES = 12
 #: Frames are equal if they agree to this many decimals of each signal's spread, as sums over voxels are rounded.
@@ -26,7 +28,7 @@ _SIGNALS_AT_ONCE = 500
 
 def originals(values: Array) -> Array:
     """For each row, the place of the first that equals it. That is its own, unless chance would not repeat a row."""
-    keys = pd.factorize(pd.Series([row.tobytes() for row in values + 0.0]))[0]
+    keys = pd.factorize(pd.Series([row.tobytes() for row in values]))[0]
     firsts = np.unique(keys, return_index=True)[1]
     if firsts.size == len(values):
         return firsts
@@ -53,13 +55,23 @@ def without_copies(found: Observations) -> Observations:
     return found.leaving_out(np.isin(np.arange(len(found.table)), copies), COPY, [Note("copied-rows", text)])
 
 
+def refuse_summary_row(found: Observations) -> None:
+    """A last row that is the sum or the mean of the others in every column was added by a spreadsheet."""
+    values = np.column_stack([found.treatment, found.mediators.values, found.outcome, found.covariates.values])
+    others = pd.DataFrame(values[:-1])
+    compared = ~np.isnan(values[-1]) & (others.std() > 0).to_numpy()
+    for kind, summary in (("sum", others.sum()), ("mean", others.mean())) if compared.sum() >= 3 else ():
+        if (np.abs(values[-1] - summary) <= _SUMMARY_MATCH * others.std())[compared].all():
+            raise InputError(f"{found.table.path}, {found.row_names[-1]}: this is the {kind} of the others. Delete it.")
+
+
 def filled_frames(run: Series) -> Array:
     """Those that a program has censored by filling them: they are all zeros, or equal another frame in every signal."""
     signals = run.signals[run.keep][:, np.ptp(run.signals[run.keep], axis=0) > 0][:, -_PROBES:]
     found = np.zeros(len(run), dtype=bool)
     if signals.size:
         spread = np.where(robust_spread(signals) > 0, robust_spread(signals), signals.std(axis=0))
-        rounded = np.round(ratio(signals, spread, otherwise=0), _DECIMALS)
+        rounded = np.round(ratio(signals, spread, otherwise=0), _DECIMALS) + 0.0  # with no negative zeros
         firsts = originals(np.vstack([rounded, np.zeros(signals.shape[1])]))
         found[run.keep] = (np.bincount(firsts)[firsts] > 1)[:-1]
     return found

@@ -8,10 +8,12 @@ from scipy import sparse, special
 
 from fmri_mediation.arrays import Array, covariate_basis, remove, unit_length
 from fmri_mediation.datasets.columns import names_people
-from fmri_mediation.datasets.observations import Observations
+from fmri_mediation.datasets.observations import FAMILY, Observations
 from fmri_mediation.datasets.text import is_missing
 from fmri_mediation.errors import InputError, listed
+from fmri_mediation.record.notes import Note
 
+RELATIVE = "relative"
 #: Rows agree if their intraclass correlation is this large, and as rare as this by chance.
 _LEAST_AGREEMENT, _CHANCE = 0.2, 1e-4
 #: That matters if it multiplies a path's variance by this much (Moulton, 1986).
@@ -142,6 +144,18 @@ def refuse_grouped_rows(found: Observations, sessions: Array | None, are_frames:
     worst = max(inflations, key=inflations.__getitem__, default=None)
     if worst is not None and inflations[worst] > _LEAST_INFLATION:
         raise InputError(f"{found.table.path}: {_cause(found, worst, columns[worst])} --ignore {worst} overrules this.")
+
+
+def without_relatives(found: Observations) -> Observations:
+    """In the table of a cohort that has families, each keeps its first row."""
+    column = found.table.find(FAMILY)
+    if column is None:
+        return found
+    families = pd.Series(found.table.labels(column))
+    families = families.where(found.complete & ~families.map(is_missing))
+    is_later = (families.duplicated() & families.notna()).to_numpy()
+    text = f"Relatives are not independent rows, so each family's first member stands for it; {is_later.sum()} go."
+    return found.leaving_out(is_later, RELATIVE, [Note("relatives", text)] if is_later.any() else [])
 
 
 def refuse_serial_rows(found: Observations) -> None:

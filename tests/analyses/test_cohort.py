@@ -71,7 +71,8 @@ def test_bad_subjects_are_listed_and_stop_no_other(data, tmp_path, capsys):
 def test_supplied_maps_need_no_ica(data, tmp_path):
     atlas = trees.save(tmp_path / "atlas.nii", trees.labels())
     out = tmp_path / "out"
-    assert status(*cohort(data, out, "--workers", 1, "--atlas", atlas)) == 0
+    asked = ("--subject", "all", *STUDY[2:-2], "--workers", 1, "--atlas", atlas, "--no-report")
+    assert status("run", "--data", data, "--out", out, *asked) == 0
     assert not list(out.glob(".cache/?ca-*")) and status("group", out, "--no-report") == 0
     assert load_results(out / "group").group.query("confirmed")["mediator"].tolist() == ["parcel001"]
 

@@ -49,7 +49,9 @@ def test_missing_subjects_and_values_are_named(cohort, people):
 
 
 def test_families_cost_degrees_of_freedom(cohort, people):
-    apart, related = (fm.group(cohort, participants=people, family=family).group.iloc[0] for family in (None, "family"))
+    apart, related = (
+        fm.group(cohort, **known).group.iloc[0] for known in ({}, {"participants": people, "family": "family"})
+    )
     assert related["ab"] == pytest.approx(apart["ab"]) and related["ci_high"] > apart["ci_high"]
 
 

@@ -83,7 +83,7 @@ def test_the_logistic_pathway_agrees_with_statsmodels_and_with_r(framing):
 
 def test_separation_is_named_and_the_linear_model_stands_in(framing):
     table = framing.assign(anxious=1 * (framing["emo"] > 7))
-    options = FRAMING | {"outcome": "anxious"}
+    options = FRAMING | {"outcome": "anxious", "ignore": "anx"}
     result = fm.fit(table, link="logit", **options)
     assert "separation" in codes(result) and "linear probability" in result.methods
     assert result.mediators["ab"][0] == pytest.approx(fm.fit(table, **options).mediators["ab"][0])

@@ -93,7 +93,7 @@ def test_blocks_and_slabs_change_no_map_with_a_trait_and_families(data, subjects
 
 
 def test_what_cannot_be_mapped_is_refused(data, regions):
-    with pytest.raises(InputError, match="applies to images"):
+    with pytest.raises(InputError, match="these are region series"):
         fm.run(data=regions, voxelwise=True, **trees.REGION_STUDY)
     with pytest.raises(InputError, match=r"voxelwise.* needs one outcome"):
         fm.run(data=data, contrast="go-stop", outcome="all", **QUICK)

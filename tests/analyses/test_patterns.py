@@ -12,7 +12,7 @@ from tests import trees
 
 GRID, AFFINE = (10, 10, 6), np.diag([3.0, 3, 3, 1])
 SIZE = int(np.prod(GRID))
-QUICK = {"treatment": "x", "outcome": "y", "resamples": 0, "bootstrap": 100, "permutations": 100}
+QUICK = {"treatment": "x", "outcome": "y", "resamples": 0, "bootstrap": 100}
 
 
 def image(rows):

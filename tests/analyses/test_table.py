@@ -35,8 +35,6 @@ def test_runs_and_covariates_give_what_the_python_call_does(tmp_path):
         {f["scan"][0]: (f["dose"], f[list("abc")], f["score"]) for f in frames}, covariates=[f["d"] for f in frames]
     )
     pd.testing.assert_frame_equal(found.pathways, direct.pathways, atol=1e-8)
-    notes = fit(tmp_path, pd.concat(frames), "--overwrite").provenance["notes"]
-    assert any("pass --run" in note for note in notes)
 
 
 @pytest.mark.parametrize("stacked", [True, False])

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from fmri_mediation import InputError
 from fmri_mediation.datasets.observations import read_observations
+from fmri_mediation.screening.copies import refuse_summary_row
 from fmri_mediation.settings import load_settings
 from tests import trees
 
@@ -86,14 +87,9 @@ def test_a_summary_row_is_no_subject(tmp_path, label):
     table = TABLE.assign(name=[f"p{row}" for row in range(20)])[["name", *TABLE]]
     summary = TABLE.sum() if label != "SD" else TABLE.std()
     with pytest.raises(InputError, match=r"line 22"):
-        read(tmp_path, table.to_csv(index=False) + ",".join([label, *map(str, summary)]))
+        refuse_summary_row(read(tmp_path, table.to_csv(index=False) + ",".join([label, *map(str, summary)])))
 
 
 def test_unused_columns_never_cause_a_refusal(tmp_path):
     odd = {"date": "2024-01-02", "comment": 'said "no", twice', "when": "12:30", "empty": ""}
     assert read(tmp_path, TABLE.assign(**odd).to_csv(index=False)).mediators.names == ("m1", "m2", "m3")
-
-
-def test_repeated_people_are_pointed_to_the_multilevel_model(tmp_path):
-    with pytest.raises(InputError, match="--subject participant"):
-        read(tmp_path, TABLE.assign(participant=np.arange(20) // 2).to_csv(index=False))

@@ -29,9 +29,12 @@ def test_the_largest_float_is_refused_with_its_line(tmp_path):
 def test_real_events_files(shared_data):
     paths = {path.parent.name: path for path in (shared_data / "formats" / "events").glob("*/*.tsv")}
     with pytest.raises(InputError, match=r"--condition-column.*stim_type"):
-        read_events(paths["ds000117"], None, [])
+        read_events(paths["ds000117"], load_settings("run", {}), [])
     for name, column in (("ds003", "trial_type"), ("ds005", "trial_type"), ("ds000117", "stim_type")):
-        ours, theirs = read_events(paths[name], column, []), pd.read_csv(paths[name], sep="\t")
+        ours, theirs = (
+            read_events(paths[name], load_settings("run", {"condition_column": column}), []),
+            pd.read_csv(paths[name], sep="\t"),
+        )
         assert ours.onset.tolist() == pytest.approx(theirs["onset"].tolist())
         assert ours.condition.tolist() == theirs[column].fillna("unlabelled").tolist()
 

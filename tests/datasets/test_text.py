@@ -63,7 +63,7 @@ def test_observations(tmp_path_factory, form, words, gaps):
 def test_events(tmp_path_factory, form, words, gaps):
     onsets = np.arange(ROWS) * 7.25
     columns = {"onset": onsets, "rt": with_gaps(VALUES[:, 0], gaps)[0], "trial_type": words, "duration": [1.5] * ROWS}
-    events = read_events(written(tmp_path_factory, form, columns), None, [])
+    events = read_events(written(tmp_path_factory, form, columns), load_settings("run", {}), [])
     assert (events.onset.tolist(), events.condition.tolist()) == (onsets.tolist(), words)
 
 

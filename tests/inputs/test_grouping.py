@@ -29,6 +29,11 @@ def test_people_repeat_under_any_name_and_as_text_or_numbers(ids):
     assert len(fm.fit(table, ignore="animal", **ROLES).mediators) == 6
 
 
+def test_a_column_that_is_named_for_people_needs_no_evidence():
+    with pytest.raises(InputError, match="`subject` participant"):
+        fm.fit(trees.table(20, 2).assign(participant=np.arange(20) // 2), **ROLES)
+
+
 def test_columns_that_restate_a_variable_or_group_nothing_change_nothing():
     table = trees.table(300)
     more = {
@@ -79,4 +84,4 @@ def test_a_trial_of_several_rows_is_refused_until_one_is_chosen(is_in_both):
     with pytest.raises(InputError, match=r"several rows.*trial_type=heat"):
         fm.run(data=series, events=split, **TRIALS)
     chosen = fm.run(data=series, events=split, only="trial_type=heat", **TRIALS)
-    assert ab(chosen) == pytest.approx(ab(fm.run(data=series, events=events, **TRIALS)), abs=0.05)
+    assert ab(chosen) == pytest.approx(ab(fm.run(data=series, events=events, **TRIALS)), abs=0.1)

@@ -229,10 +229,7 @@ def test_a_response_that_grows_through_a_burst_is_not_taken_for_a_late_one():
 
 def test_an_option_acts_or_says_that_it_did_not():
     cosines = pd.DataFrame({f"cosine0{k}": np.cos((k + 1) * np.pi * (np.arange(150) + 0.5) / 150) for k in range(4)})
-    usual, short, long = (
-        fm.run(data=frames(), confounds=[cosines] * 2, high_pass=s, **FRAMES) for s in (None, 60, 300)
-    )
+    short = fm.run(data=frames(), confounds=[cosines] * 2, high_pass=60, **FRAMES)
     assert ab(short, "gate") == pytest.approx(ab(fm.run(data=frames(), high_pass=60, **FRAMES), "gate"))
-    assert ab(long, "gate") == ab(usual, "gate") and "--high-pass" in said(long, "unused-option")
-    assert not said(usual, "unused-option")
-    assert "--radius" in said(fm.run(data=frames(), radius=8, **FRAMES), "unused-option")
+    with pytest.raises(InputError, match="`high_pass` can have no effect"):
+        fm.run(data=frames(), confounds=[cosines] * 2, high_pass=300, **FRAMES)

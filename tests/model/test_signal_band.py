@@ -63,11 +63,9 @@ def test_the_frame_rate_does_not_change_the_pathway():
 @pytest.mark.parametrize("options", [{"recipe": "paper"}, {"tr": None}])
 def test_the_papers_recipe_and_independent_rows_have_no_band_and_say_so(options):
     runs = SeriesScenario(mediators=6).draw(np.random.default_rng(0))
-    usual, asked = (analyze_runs(runs, **options, **band, **QUICK) for band in ({}, {"signal_hz": 0.05}))
-    assert usual.pooled.equals(asked.pooled) and usual.record.runs[0].signal_hz is None
-    assert set(asked.notes) - set(usual.notes) == {
-        "--signal-hz is not used, as it applies only to frames under the calibrated recipe."
-    }
+    assert analyze_runs(runs, **options, **QUICK).record.runs[0].signal_hz is None
+    with pytest.raises(InputError, match="`signal_hz` can have no effect"):
+        analyze_runs(runs, **options, signal_hz=0.05)
 
 
 def test_scattered_censored_frames_cost_the_band_no_rows_and_a_long_gap_does():

@@ -125,12 +125,8 @@ class _Subject:
         timed = [file for file in self.files if file.suffix == "events"]
         lacking = {each.run for each in timed if not any(each.applies_to(file, _SAME_SCAN) for file in data)}
         if lacking:
-            self.notes.append(
-                Note(
-                    "runs-without-data",
-                    f"These runs have events but no data, and are not analysed: {listed(sorted(lacking))}.",
-                )
-            )
+            text = f"These runs have events but no data, and are not analysed: {listed(sorted(lacking))}."
+            self.notes.append(Note("runs-without-data", text))
         return chosen
 
 

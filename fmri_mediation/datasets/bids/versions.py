@@ -115,12 +115,8 @@ def one_version(files: list[BidsFile], settings: Settings, folder: Path, notes: 
         first = chosen[names[0]]
         _refuse_single_echo(first, files)
         if len({file.version for file in files}) > 1:
-            notes.append(
-                Note(
-                    "several-versions",
-                    f"The runs come in several versions ({listed(offered)}); those like {first.path.name} are used.",
-                )
-            )
+            text = f"The runs come in several versions ({listed(offered)}); those like {first.path.name} are used."
+            notes.append(Note("several-versions", text))
         return {name: chosen[name] for name in names}
     raise InputError(
         f"{folder}: no one space and resolution, of those asked for, holds all the runs; a mixture is not analysed. "

@@ -184,12 +184,8 @@ def _table(path: Path, names: list[str], body: list[Row], delimiter: str) -> Tab
             )
         )
     if strays := [row.line for row in body if row.stray_quote]:
-        notes.append(
-            Note(
-                "stray-quote",
-                f"{path.name}: a quote that does not close on its line is read as text (line {listed(strays, 5)}).",
-            )
-        )
+        text = f"{path.name}: a quote that does not close on its line is read as text (line {listed(strays, 5)})."
+        notes.append(Note("stray-quote", text))
     cells = np.array([(row.cells + [""] * width)[:width] for row in body], dtype=object).reshape(-1, width)
     used = [index for index in range(width) if names[index] or any(cells[:, index])]
     return Table(path, [names[index] for index in used], cells[:, used], [row.line for row in body], notes)
