@@ -93,7 +93,8 @@ def runs_of_series(_: Path, rng: np.random.Generator) -> Scores:
 
 
 CELLS = [
-    Cell(trial.__name__.replace("_", " "), trial, 300) for trial in (table_of_people, table_of_trials, runs_of_series)
+    Cell("clean " + trial.__name__.replace("_", " "), trial, 300)
+    for trial in (table_of_people, table_of_trials, runs_of_series)
 ]
 
 

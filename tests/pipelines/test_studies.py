@@ -40,7 +40,7 @@ def test_the_papers_recipe_does_not_keep_the_error_rate(shared_data):
 
 @pytest.mark.parametrize("name", ["table of people", "table of trials", "runs of series"])
 def test_clean_inputs_are_taken_for_what_they_are(name):
-    assert scores(Path(), "clean_inputs", name, 6)["a check fires"] == 0
+    assert scores(Path(), "clean_inputs", f"clean {name}", 6)["a check fires"] == 0
 
 
 def test_sibling_pairs(shared_data):
