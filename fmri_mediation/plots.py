@@ -122,9 +122,9 @@ plot_levels = _plot(
     "plot_levels", "a, b and ab at each level of the moderator, or for each label.", levels.MODERATION, levels.LABELS
 )
 plot_hypotheses = _plot("plot_hypotheses", "The named hypotheses, with their intervals.", hypotheses.EFFECTS)
-plot_network = _plot("plot_network", "A whole network's confirmed pathways, as a connectome.", CONNECTOME)
+plot_network = _plot("plot_network", "A whole network's detected pathways, as a connectome.", CONNECTOME)
 plot_regions = _plot("plot_regions", "Each region's direct effect, against its total effect.", REGION_EFFECTS)
-plot_network_matrix = _plot("plot_network_matrix", "The confirmed pathways, as a matrix by network.", MATRIX)
+plot_network_matrix = _plot("plot_network_matrix", "The detected pathways, as a matrix by network.", MATRIX)
 plot_network_flow = _plot("plot_network_flow", "The sums of the pathways between networks.", FLOW)
 plot_checks = _plot("plot_checks", "The leading pathways under each variant of ``check``.", checks.VARIANTS)
 plot_power = _plot("plot_power", "The curves of ``power``.", power.CURVES)

@@ -20,7 +20,7 @@ from fmri_mediation.report.drawing import plot
 from fmri_mediation.report.figures.connectome import CONNECTOME
 from fmri_mediation.report.figures.diagram import PATH_DIAGRAM
 from fmri_mediation.report.figures.pathways import BRAIN_PATHWAYS
-from fmri_mediation.report.manuscript import results_paragraph, summary
+from fmri_mediation.report.manuscript import results_paragraphs, summary
 from fmri_mediation.report.page import notebook_view
 from fmri_mediation.report.publishing import save_as
 from fmri_mediation.results.data import ResultData
@@ -55,8 +55,8 @@ class Result(ResultData):
 
     @property
     def results(self) -> str:
-        """The results paragraph."""
-        return results_paragraph(self.view)
+        """The results paragraphs."""
+        return "\n\n".join(results_paragraphs(self.view))
 
     def summary(self, mediators: str | Sequence[str] | None = None) -> pd.DataFrame:
         """The table that a paper prints: a, b and ab, and then c, c′ and c − c′, with errors, intervals and p-values.

@@ -172,8 +172,7 @@ def network_tables(
     network = as_view("network", rows)
     mediators, outcomes = (pd.Index(names).get_indexer(network[end]) for end in ("mediator", "outcome"))
     confirmed = np.zeros((len(names), len(names)), dtype=bool)
-    neighbours = confirmed.copy() if neighbours is None else neighbours
     confirmed[mediators, outcomes] = network["confirmed"]
-    flags = {"both_ways": confirmed & confirmed.T, "neighbours": neighbours}
-    network = network.assign(**{name: flag[mediators, outcomes] for name, flag in flags.items()})
+    are_near = pd.array([None] * len(network) if neighbours is None else neighbours[mediators, outcomes], "boolean")
+    network = network.assign(both_ways=(confirmed & confirmed.T)[mediators, outcomes], neighbours=are_near)
     return {"regions": regions.join(described.drop(columns="region")), "network": network}

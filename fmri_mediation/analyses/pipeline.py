@@ -96,7 +96,7 @@ def _with_wild_change(result: ResultData, members: Members, people: People, sett
     ours = leading(result.group).iloc[0]
     theirs = kept_in.loc[ours["mediator"]]
     text = (
-        f"With the wild values kept in, the cohort's ab through {ours['mediator']} would be {theirs['ab']:.3f} "
-        f"(q = {theirs['q']:.2g}), and not {ours['ab']:.3f} (q = {ours['q']:.2g})."
+        f"With the wild values kept in, the cohort's ab through {ours['mediator']} would be {theirs['ab']:.2g}, and "
+        f"{'detected' if theirs['confirmed'] else 'not detected'}."
     )
-    return result.extended(notes=[Note(WILD_NOTE, text)])
+    return result.extended(notes=[Note("rests-on-wild", text)])

@@ -32,7 +32,7 @@ _STEP = (
 def power_tables(result: ResultData) -> Added:
     view = result.view
     if view.leading.empty:
-        raise InputError(f"{view.record.title}: no pathway was selected, so there is no effect to plan for.")
+        raise InputError(f"{view.record.title}: Pathway Lasso selected no pathway, so there is no effect to plan for.")
     if not view.is_group and not view.is_network and not view.has("pooled"):
         raise InputError(f"{view.record.title}: this result has no tests of all its data. Run the analysis again.")
     if not view.is_group:

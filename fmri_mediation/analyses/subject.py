@@ -131,6 +131,9 @@ def _one_outcome(sample: Sample, level: FirstLevel, asked: Asked, output: Output
         if rows["kind"].isin(["hypotheses", "labels"]).any():
             output.sentences += [f"For the tests beyond those pathways: {sentence}" for sentence in guards]
     rows = corrected(rows, asked.fdr)
+    if follows_paper:
+        is_pathway = (rows["kind"] == "pathways") & (rows["quantity"] == "ab")
+        rows.loc[is_pathway, "detected"] = (rows["ci_low"] * rows["ci_high"] > 0)[is_pathway]
     # Replication is the higher grade, so its q is never under that of detection.
     pathways = rows.query("kind == 'pathways' and quantity == 'ab'")
     q = pd.Series(np.maximum(fitted.q, pathways["q"].fillna(1)), pathways.index)

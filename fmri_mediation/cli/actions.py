@@ -14,8 +14,8 @@ from fmri_mediation.execution.pool import Failure, failure_messages
 from fmri_mediation.record import layout
 from fmri_mediation.record.notes import Note, merged_notes
 from fmri_mediation.report.answer import answer, verdict
-from fmri_mediation.report.sections.checks import direction, robustness
-from fmri_mediation.report.sections.power import study_sizes
+from fmri_mediation.report.answer.checked import direction, robustness
+from fmri_mediation.report.answer.planning import study_sizes
 from fmri_mediation.report.wording import names_of, place
 from fmri_mediation.result import Result
 from fmri_mediation.results.destination import Destination
@@ -44,13 +44,14 @@ def _where(result: Result) -> None:
 
 
 def _summarise(result: Result) -> None:
-    for note in result.notes:
-        terminal.note(note)
     said = answer(result.view)
+    for note in result.notes:
+        if not any(note in remark for remark in said.remarks):
+            terminal.note(note)
     terminal.say(said.verdict, "bold")
     for line in said.pathways:
         terminal.say(f"  {line}")
-    for line in said.remarks:
+    for line in (*said.remarks, said.meanings):
         terminal.say(line)
     _where(result)
 
@@ -85,8 +86,8 @@ def run(config: Path | None, options: Options) -> int:
         return 0
     for result in results:
         view = result.view
-        through = f" Through: {names_of(view.findings, 3)}." if len(view.findings) else ""
-        terminal.say(f"{view.record.subject}: {verdict(view)}{through}")
+        through = f" Detected: {names_of(view.findings, 3)}." if len(view.findings) else ""
+        terminal.say(f"Subject {view.record.subject}: {verdict(view)}{through}")
     _notes_of_all(results)
     subjects = {result.record.subject for result in results}
     folder = Path(str(results[0].folder))

@@ -95,6 +95,8 @@ class CohortSlopes:
         self.people, self.count = lacking.shape
         self.df = 0.0
         self.lends = self.count <= MOST_MEDIATORS + 1
+        #: Whether anyone has too few rows for least squares with all their mediators.
+        self.has_many = False
         if not self.lends:
             return
         self.products, self.noise = np.zeros((2, self.count, self.count))
@@ -105,6 +107,7 @@ class CohortSlopes:
             self.noise += weight * rows.noise.T @ rows.noise
             having += rows.df * rows.signals.any(axis=0)
             self.df += rows.df
+            self.has_many |= not _has_rows_enough(rows)
         self.fitted = int(np.count_nonzero(having)) - 1
         self.lends = self.df >= _ROWS_A_MEDIATOR * max(self.fitted, 1)
         self.precision = _inverse(self.products)
@@ -185,7 +188,7 @@ class CohortSlopes:
         targets = np.searchsorted(present, outcomes[asked])
         signals = rows.beyond_treatment[:, present]
         held = np.empty((targets.size, 0), dtype=int)
-        if present.size - 1 <= _OWN_SHARE * rows.df:
+        if _has_rows_enough(rows):
             fit = _departures(signals, _inverse(signals.T @ signals), targets, held, rows.df - present.size + 1, 1.0)
         else:
             if with_held:
@@ -212,6 +215,10 @@ def _beyond_mean(products: Array) -> float:
     weights = ratio(1, np.sqrt(np.diag(products)), otherwise=0) * (len(products) > LEAST_REGIONS_TO_SHARE)
     with_mean = products @ weights
     return float(np.trace(products) - ratio(with_mean @ with_mean, weights @ with_mean, otherwise=0))
+
+
+def _has_rows_enough(rows: Rows) -> bool:
+    return bool(rows.signals.any(axis=0).sum() - 1 <= _OWN_SHARE * rows.df)
 
 
 def _weight(rows: Rows) -> float:

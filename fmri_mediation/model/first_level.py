@@ -81,7 +81,7 @@ class FirstLevel:
             raise InputError("Mediators need different names, none of them run, treatment or outcome. Rename them.")
         self.names, self.about, self.options = names, about, options
         self.every_name = names + others
-        runs, self._notes = screened(runs, self.every_name, options)
+        runs, self._notes = screened(runs, self.every_name, options, about.row_word)
         runs = with_regression(runs, options.regression)
         self.usable = usable_signals(runs, names, excluded, options.least_df, options.screen)
         self.active = self.usable.active[: len(names)]

@@ -43,7 +43,8 @@ def with_regression(runs: list[Series], regression: Regression) -> list[Series]:
         return runs
     if regression == "logistic" and not is_binary(runs):
         raise InputError(
-            "--link logit needs an outcome with two values in each person's own rows, such as 0 and 1. Drop it."
+            "--link logit needs an outcome with two values, such as 0 and 1, and enough trials of each person for a "
+            "model of their own. With only a few each, drop it, and the outcome is fitted as a linear probability."
         )
     if regression == "logistic" and np.ptp(np.concatenate([run.outcome[run.keep] for run in runs])) != 1:
         highest = max(run.outcome[run.keep].max() for run in runs)

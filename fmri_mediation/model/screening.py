@@ -29,9 +29,8 @@ _CENSORED = {
 }
 
 
-def screened(runs: list[Series], names: list[str], options: Options) -> tuple[list[Series], list[Note]]:
-    """The runs with any filter recognised, and start-up frames, wild values and outliers censored, and their signal
-    band set."""
+def screened(runs: list[Series], names: list[str], options: Options, noun: str) -> tuple[list[Series], list[Note]]:
+    """The runs with any filter recognised, bad rows censored, and their signal band set. ``noun`` names a row."""
     check_size(len(runs), runs[0].mediators.shape[1])
     for run in runs:
         check_design(run, options.least_df)
@@ -53,7 +52,7 @@ def screened(runs: list[Series], names: list[str], options: Options) -> tuple[li
             )
         )
     runs = [replace(run, band=None) if run.band == _NO_FILTER else run for run in runs]
-    runs, band_notes = _in_signal_band([_censored(run, names, options, notes) for run in runs], options)
+    runs, band_notes = _in_signal_band([_censored(run, names, options, noun, notes) for run in runs], options)
     return runs, notes + band_notes
 
 
@@ -67,12 +66,12 @@ def _middle_band(bands: list[Band]) -> Band:
     return Band(float(low), float(f"{high:.2g}"), int(order))
 
 
-def _censored(run: Series, names: list[str], options: Options, notes: list[Note]) -> Series:
+def _censored(run: Series, names: list[str], options: Options, noun: str, notes: list[Note]) -> Series:
     if run.tr and not (run.band and run.band.high):  # a low-pass filter's own ringing would look like a start-up
         fixed = np.column_stack([run.treatment, run.conditions, run.nuisance.values])
         run = run.censor(start_up_frames(run.signals, fixed, run.keep, run.tr), START_UP)
     if options.screen:
-        run, wild_notes = without_wild(run, names)
+        run, wild_notes = without_wild(run, names, noun)
         notes += wild_notes
     if options.outlier_sd:
         run = run.censor(outlying_frames(run, options.outlier_sd), OUTLIER)

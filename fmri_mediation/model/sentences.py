@@ -30,6 +30,7 @@ DIRECT_EFFECTS = (
     "A region's direct effect was the treatment's total effect on it, less the sum of its pathways through all other "
     "regions; each kind of effect was corrected over the regions."
 )
+REPLICATED_IN_HALVES = "A detected effect was called replicated if each half showed it with that sign and p ≤ 0.05."
 #: For each version of the paths.
 GUARDS = {
     LASTING: (
@@ -127,17 +128,23 @@ def sample_sentences(is_joint: bool, is_serial: bool, fdr: float) -> list[str]:
     ]
 
 
-def cohort_sentences(families: int | None, fdr: float) -> list[str]:
+def cohort_sentences(families: int | None, fdr: float, lends: bool, are_unequal: bool) -> list[str]:
+    """``lends`` says that the mediators were too many for a subject's own rows."""
     clusters = f", with the {counted(families, 'family', 'families')} as clusters" if families else ""
+    solver = "Each subject's b was fitted to their own data, with the other mediators held fixed."
+    if lends:
+        solver = (
+            "Where the mediators took over a third of a subject's degrees of freedom, the outcome's strongest "
+            "predictors "
+            "were fitted in each subject, and the others held fixed at the cohort's coefficients (Chernozhukov et al., "
+            "2018)."
+        )
     return [
-        "All subjects' effects were put on one scale, the root mean square of their standard deviations. Each "
-        "subject's b was fitted to their own data with the other mediators held fixed; where these took over a third "
-        "of the degrees of freedom, the outcome's strongest predictors were fitted in each subject, and the others "
-        "held fixed at the cohort's coefficients (Chernozhukov et al., 2018).",
+        f"All subjects' effects were put on one scale, the root mean square of their standard deviations. {solver}",
         "The mean of the subjects' own products ab, which includes any covariance of a and b, was tested with robust "
-        f"standard errors (Bell & McCaffrey, 2002){clusters}, at a false discovery rate of {percent(fdr)} over all "
-        "pathways (Benjamini & Hochberg, 1995). Subjects counted alike, unless their errors had over twice the usual "
-        "variance.",
+        f"standard errors (Bell & McCaffrey, 2002){clusters}. It was called detected at a false discovery rate of "
+        f"{percent(fdr)} over all pathways (Benjamini & Hochberg, 1995).",
+        *["Subjects whose errors had over twice the usual variance counted less."] * are_unequal,
     ]
 
 

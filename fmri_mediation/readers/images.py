@@ -13,7 +13,7 @@ from fmri_mediation.arrays import Array, digest
 from fmri_mediation.clock import Clock
 from fmri_mediation.datasets.atlases import atlas_path, is_table, label_table, with_networks
 from fmri_mediation.datasets.images import open_image
-from fmri_mediation.errors import InputError, counted, listed
+from fmri_mediation.errors import InputError, counted, listed, percent
 from fmri_mediation.execution.cache import Cache, Entry, file_stamp, stage_key
 from fmri_mediation.imaging.components import Components
 from fmri_mediation.imaging.extraction import region_mean, regression_sums, responses
@@ -424,6 +424,18 @@ class ImageSignals:
                 sentences.append(
                     ["Of the maps, ", Span.of(own), " held that region's own signal and stayed out of the model."]
                 )
+        if self.settings.mediators:
+            sentences.append([f"Those mediators were {listed(mediators.names, 40)}."])
+        if (coverage := self._summary.components.coverage) is not None and (
+            few := int(np.sum(coverage < self.settings.least_coverage))
+        ):
+            sentences.append(
+                [
+                    "We left out ",
+                    Span.of(few),
+                    f" maps that had under {percent(self.settings.least_coverage)} of their voxels in the mask.",
+                ]
+            )
         if are_kept_apart:
             margin = Span.of(self.margin)
             sentences.append(["Parcels gave up their borders, so as to lie ", margin, " mm apart where they could."])

@@ -17,7 +17,7 @@ from fmri_mediation.datasets.atlases import (
 from fmri_mediation.datasets.regions import RegionSeries
 from fmri_mediation.datasets.scans import Run, Scans
 from fmri_mediation.datasets.text.timeline import filled
-from fmri_mediation.errors import InputError, listed, naming
+from fmri_mediation.errors import InputError, listed, naming, percent
 from fmri_mediation.imaging.neighbours import near_centres
 from fmri_mediation.imaging.space.volume import names_mni
 from fmri_mediation.imaging.summary import placed
@@ -28,6 +28,7 @@ from fmri_mediation.readers.sample import Mediators, Signals
 from fmri_mediation.record.facts import MediatorFacts, OutcomeFacts
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.sentences import mediators_step
+from fmri_mediation.record.steps import Span, Stage, step
 from fmri_mediation.screening.runs import check_network_size
 from fmri_mediation.series import LEAST_REGIONS_TO_SHARE
 from fmri_mediation.settings import Settings
@@ -214,6 +215,22 @@ class RegionSignals:
             neighbours=neighbours,
             others=list(compress(self.names, held)),
         )
-        steps = [mediators_step(len(names), "region", ", chosen in advance" if self.settings.mediators else "")]
+        origin = f" of the parcellation {self.scans.parcellation}" if self.scans.parcellation else ""
+        # The names are those that all subjects' files have, so that a cohort has one sentence.
+        named = [
+            name for name in compress(self.names, self.wanted) if not outcome_facts or name != outcome_facts.outcome
+        ]
+        steps = [
+            mediators_step(len(names), "region", origin + ", chosen in advance" * bool(self.settings.mediators), named)
+        ]
+        if lacking := int(np.sum(self.wanted & ~self.covered)):
+            steps.append(
+                step(
+                    Stage.CLEANING,
+                    "We left out ",
+                    Span.of(lacking),
+                    f" regions that lacked values in over {percent(_MOST_GAPS)} of a run.",
+                )
+            )
         values = [each[:, columns] for each in bridged]
         return Signals(mediators, facts, values, outcome_facts, outcomes, global_signals, steps, [])

@@ -52,7 +52,7 @@ class Spheres:
 
     def steps(self, count: int, chosen: str) -> list[Step]:
         return [
-            mediators_step(count, "sphere", f" at given coordinates{chosen}"),
+            mediators_step(count, "sphere", f" at given coordinates{chosen}", [] if chosen else self.names),
             step(Stage.VARIABLES, "Each was the mean of the voxels within ", Span.of(*self.radii), " mm."),
         ]
 

@@ -183,9 +183,13 @@ class TableReader:
             )
             columns = found.mediators.values
             median = [global_signal(np.nan_to_num(columns), found.complete)] if self.settings.global_signal else []
-            steps = [mediators_step(count, "column", " of the table")]
+            steps = [mediators_step(count, "column", " of the table", names[:count])]
             if measure:
-                steps = [mediators_step(count, "region", f", each by the subject's own {measure} in the cohort")]
+                steps = [
+                    mediators_step(
+                        count, "region", f", each by the subject's own {measure} in the cohort", names[:count]
+                    )
+                ]
             return Signals(mediators, facts, [columns], None, None, median, steps, [])
         self.cache.keep_recalled()
         signals = self.signals.extract(None)

@@ -51,11 +51,13 @@ _COLUMNS = {
     "ab_uncorrected": Meaning("ab of the named mediators alone, with no correction. It too must pass the test.", _SD),
     "one_at_a_time": Meaning("Whether b was fitted on its own, as the mediators were too many for one model."),
     # Tests
-    "evidence": Meaning("replicated if confirmed; else detected; else none."),
+    "evidence": Meaning("replicated; or else detected; or else none."),
     "detected": Meaning(f"q_pooled is {_PASSES}."),
     "q_pooled": Meaning("The least false discovery rate at which all the data detect the pathway."),
-    "confirmed": Meaning(f"q is {_PASSES}. Under the paper's recipe: every interval excludes zero, with one sign."),
-    "q": Meaning("The least false discovery rate at which the pathway replicates; n/a if it was not tested so."),
+    "confirmed": Meaning("Whether it is replicated. Under the paper's recipe, whether it is detected."),
+    "q": Meaning(
+        "The least false discovery rate at which the pathway replicates; n/a if replication could not be tested."
+    ),
     "p": Meaning("The larger two-sided p-value of a and b."),
     "p_a": Meaning("The two-sided p-value of a, uncorrected."),
     "p_b": Meaning("The two-sided p-value of b, uncorrected."),
@@ -72,7 +74,7 @@ _COLUMNS = {
         "explain to bring b to zero."
     ),
     # Pathway Lasso
-    "selected": Meaning("Whether the penalised ab exceeds 0.001 in size. A selection is not yet a finding."),
+    "selected": Meaning("Whether the penalised ab exceeds 0.001 in size. That is no verdict."),
     "refit_a": Meaning("a without the penalty.", _SD),
     "refit_b": Meaning("b without the penalty.", _SD),
     "refit_ab": Meaning("ab without the penalty; n/a if it was not refitted.", _SD),
@@ -148,7 +150,7 @@ _COLUMNS = {
     "share_high": Meaning("The upper end of the share's 95% interval."),
     "probability": Meaning(
         "The probability that this subject has the pathway, given the cohort. It is n/a where it would be over one "
-        "half for a pathway that is not confirmed."
+        "half for a pathway that is not detected."
     ),
     "outlier": Meaning("Whether ab lies over four robust standard deviations from the subjects' median."),
     "same_sign": Meaning("The share of subjects whose ab has the sign of the mean."),
@@ -209,8 +211,10 @@ def _test_of(what: str, suffix: str = "", units: str = _SD) -> dict[str, Meaning
         f"ci_{end}": Meaning(f"The {word} end of the 95% interval of {what}.", units) for end, word in _ENDS.items()
     }
     meanings["p"] = Meaning(f"The two-sided p-value of {what}, uncorrected.")
-    meanings["q"] = Meaning(f"The least false discovery rate at which {what} is confirmed.")
-    return {name + suffix: meaning for name, meaning in meanings.items()} | {"confirmed": Meaning(f"q is {_PASSES}.")}
+    meanings["q"] = Meaning(f"The least false discovery rate at which {what} is detected.")
+    return {name + suffix: meaning for name, meaning in meanings.items()} | {
+        "confirmed": Meaning("Whether it is detected.")
+    }
 
 
 def _slopes() -> dict[str, Meaning]:
@@ -276,8 +280,6 @@ _BY_TABLE = {
     },
     "group": _test_of("the mean ab") | {"motion_like": Meaning("Whether the mean motion_r2 exceeds one half.")},
     "totals": _test_of("the effect"),
-    "summary": _test_of("the effect")
-    | {"path": Meaning("a, b or their product ab; c is the total effect, c′ the direct one, and c − c′ the indirect.")},
     "comparison": _test_of("the difference"),
     "moderators": _slopes(),
     "comparison_moderators": _slopes(),
@@ -294,11 +296,10 @@ _BY_TABLE = {
         "mediator": Meaning("The region that the pathway passes through."),
         "outcome": Meaning("The region that it leads to."),
         "p": Meaning("The pathway's uncorrected p-value; for one subject, the larger of those of a and b."),
-        "ab_back": Meaning("ab with the two regions exchanged.", _SD),
-        "q_back": Meaning("q with the two regions exchanged."),
-        "both_ways": Meaning("Whether the reverse pathway is confirmed too. The two are then one coupled pair."),
+        "both_ways": Meaning("Whether the reverse pathway is detected too. The two are then one coupled pair."),
         "neighbours": Meaning(
-            "Whether the two regions lie so close that blur could join them. Such a pair is never confirmed."
+            "Whether the two regions lie so close that blur could join them, and are never detected; n/a without "
+            "places."
         ),
     },
     "hypotheses": _test_of("the hypothesis's effect")
@@ -307,7 +308,7 @@ _BY_TABLE = {
         "expression": Meaning("The hypothesis as it was given."),
         "chain": Meaning("Whether it is a chain, whose order is assumed."),
         "estimate": Meaning("The pathway's ab, a sum or difference of them, or the product of a chain's links.", _SD),
-        "q": Meaning("The least false discovery rate at which it is confirmed, among the named hypotheses alone."),
+        "q": Meaning("The least false discovery rate at which it is detected, among the named hypotheses alone."),
     },
     "timeseries": {
         name: Meaning(f"The {name}, less the nuisance terms; n/a at censored frames.", _AS_INPUT)

@@ -113,6 +113,12 @@ class MediatorFacts(Frozen):
 class Description(DataFacts, TreatmentFacts, OutcomeFacts, MediatorFacts):
     """All that a reader knows."""
 
+    @property
+    def row_word(self) -> str:
+        """A row that is no frame and no trial is a subject, as far as anything shows that."""
+        are_people = self.level == "between" or (self.level is None and self.mediator_source != "table")
+        return "subject" if self.unit == "row" and are_people and not self.subject else self.unit
+
     @classmethod
     def of(
         cls, data: DataFacts, treatment: TreatmentFacts, outcome: OutcomeFacts, mediators: MediatorFacts

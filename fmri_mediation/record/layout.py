@@ -12,7 +12,7 @@ PROVENANCE = "provenance.json"
 PAGE = "report.html"
 QUESTIONS_PAGE = "questions.html"
 QUESTIONS_FIGURE = "questions"
-WORD, LATEX = "summary.docx", "summary.tex"
+WORD, LATEX, LATEX_DOCUMENT = "summary.docx", "summary.tex", "manuscript.tex"
 FIGURES = "figures"
 GROUP = "group"
 COHORT = "cohort"
@@ -63,7 +63,7 @@ def member_folders(group: Record, root: Path) -> dict[str, Path]:
 
 def is_drawn(name: str) -> bool:
     """Is this file made by the report, and so no part of the result itself?"""
-    return name in (PAGE, WORD, LATEX) or name.startswith(f"{FIGURES}/")
+    return name in (PAGE, WORD, LATEX, LATEX_DOCUMENT) or name.startswith(f"{FIGURES}/")
 
 
 def is_last(name: str) -> tuple[bool, bool]:

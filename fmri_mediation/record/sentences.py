@@ -3,11 +3,12 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from fmri_mediation.errors import counted
+from fmri_mediation.errors import counted, joined
 from fmri_mediation.record.facts import Description, Unit
 from fmri_mediation.record.steps import Count, Part, Span, Stage, Step, step
 from fmri_mediation.series import Band
 
+_MOST_NAMED = 40
 _CENSORED_FOR = {
     "filled": "that held only zeros or repeated another",
     "start-up": "before the signal had settled",
@@ -17,8 +18,18 @@ _CENSORED_FOR = {
     "listed outlier": "as listed with the data",
     "listed": "as listed with the data",
     "missing value": "for missing values",
-    "wild value": "for wild values",
+    "wild value": "for a wild value",
     "not chosen": "as not among those chosen",
+}
+
+#: How those were found that no one had listed.
+_RULES = {
+    "start-up": "A run's first frames were censored for as long as the signals as a whole lay far from their level.",
+    "spike": "A spike was a frame that jumped from both neighbours with three times the usual energy, and p < 0.0001.",
+    "wild value": (
+        "A value was wild if it lay ten times as far from its median as any other, or twice as far and was a code such "
+        "as 999."
+    ),
 }
 
 
@@ -34,10 +45,10 @@ def runs_step(frames: Sequence[int], trs: Iterable[float | None]) -> Step:
 
 def rows_step(lengths: Sequence[int], trs: Iterable[float | None], about: Description) -> Step:
     """For a table. ``lengths`` are those of its runs."""
-    rows = Count(noun="observation" if about.unit == "row" else about.unit, total=sum(lengths))
+    rows = Count(noun=about.row_word, total=sum(lengths))
     in_runs: list[Part] = [" in ", Count(noun="run", total=len(lengths))] if about.unit == "frame" else []
     roles = f", with {about.treatment} as the treatment and {about.outcome} as the outcome."
-    return step(Stage.DATA, "We analysed ", rows, *in_runs, *_with_tr(trs), roles)
+    return step(Stage.DATA, "The data were ", rows, *in_runs, *_with_tr(trs), roles)
 
 
 def filter_steps(bands: Iterable[Band | None]) -> list[Step]:
@@ -59,7 +70,8 @@ def censoring_steps(unit: Unit, reasons: Counter[str]) -> list[Step]:
     for reason, count in reasons.items():
         in_words[_CENSORED_FOR.get(reason, reason)] += count
     censored = Count(noun=unit, total=reasons.total(), reasons=in_words)
-    return [step(Stage.CLEANING, "We censored ", censored, ".")] if reasons else []
+    rules = [step(Stage.RULES, rule) for reason, rule in _RULES.items() if reason in reasons]
+    return [step(Stage.CLEANING, "We censored ", censored, "."), *rules] if reasons else []
 
 
 def outcome_step(about: Description) -> Step:
@@ -80,8 +92,10 @@ def outcome_step(about: Description) -> Step:
     return step(Stage.VARIABLES, *parts, ".")
 
 
-def mediators_step(count: int, noun: str, origin: str = "") -> Step:
-    """``origin`` is a clause such as " of the atlas X"."""
+def mediators_step(count: int, noun: str, origin: str = "", names: Sequence[str] = ()) -> Step:
+    """``origin`` is a clause such as " of the atlas X". Many ``names`` are left to the table of findings."""
+    if names:
+        origin += f": {joined(names)}" if len(names) <= _MOST_NAMED else f", such as {joined(names[:3])}"
     if count == 1:
         return step(Stage.VARIABLES, f"The mediator was {counted(count, noun)}{origin}.")
     return step(Stage.VARIABLES, "The mediators were ", Span.of(count), f" {noun}s{origin}.")

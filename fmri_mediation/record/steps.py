@@ -16,6 +16,8 @@ class Stage(StrEnum):
 
     DATA = "data"
     CLEANING = "cleaning"
+    #: They hold for everyone, though they have acted only in some.
+    RULES = "rules"
     VARIABLES = "variables"
     ESTIMATION = "estimation"
     TESTS = "tests"
@@ -103,6 +105,6 @@ def _merged(steps: list[Step], everyone: int) -> Step:
         parts = [
             mine if isinstance(mine, str) else mine + theirs for mine, theirs in zip(parts, other.parts, strict=True)
         ]
-    if len(steps) < everyone:
+    if len(steps) < everyone and steps[0].stage != Stage.RULES:
         parts.append(f" That was in {len(steps):,} of the {everyone:,} subjects.")
     return step(steps[0].stage, *parts)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fmri_mediation.report.figures.sheet import Chart
+from fmri_mediation.report.lookup import Lookup
 from fmri_mediation.report.page_tables import PageTable
 from fmri_mediation.results.view import View
 
@@ -39,34 +40,20 @@ class SliceViewer:
     data: dict[str, Any]
 
 
-@dataclass(frozen=True)
-class RegionChooser:
-    """It leaves only those rows of a table that name the chosen region in their first two cells."""
-
-    table: str
-    regions: Sequence[str]
-
-
 #: ``templates/parts.html`` has a macro with the name of each.
-Block = Chart | PageTable | Prose | Items | Definitions | Files | SliceViewer | RegionChooser
+Block = Chart | PageTable | Prose | Items | Definitions | Files | SliceViewer | Lookup
 
 
 @dataclass(frozen=True)
 class Section:
     """One part of the page. It is left out if it does not apply, or if none of its blocks has anything to show.
 
-    Attributes
-    ----------
-    remarks : function
-        Its sentences for the answer at the top of the page, which the terminal and a notebook give too.
-    is_folded : bool
-        Whether the reader has to open it.
+    The reader has to open one that ``is_folded``.
     """
 
     heading: str
     blocks: Callable[[View], Sequence[Block]]
     applies: Callable[[View], bool] = lambda view: True
-    remarks: Callable[[View], list[str]] = lambda view: []
     is_folded: bool = False
 
     @property

@@ -23,8 +23,8 @@ def heading(view: View) -> str:
 
 
 def sample_size(record: Record) -> str:
-    """Such as "7,726 trials of 22 people"."""
-    rows = counted(sum(run.rows for run in record.runs), "observation" if record.unit == "row" else record.unit)
+    """Of what was used, such as "7,726 trials of 22 subjects"."""
+    rows = counted(sum(run.rows - sum(run.censored.values()) for run in record.runs), record.row_word)
     has_runs = record.unit == "frame" or (record.subject_command or record.command) == "run"
     runs = f" in {counted(len(record.runs), 'run')}" if has_runs else ""
     people = f" of {counted(len(record.subjects), 'subject')}" if record.is_group else ""
@@ -41,4 +41,4 @@ def data_line(view: View) -> str:
     left_out = 0 if view.is_network else record.mediators - view.tested
     aside = f" Of those, {left_out} could not enter the model." if left_out else ""
     role = "mediator" if record.mediators == 1 and not record.voxelwise else "mediators"
-    return f"The data are {sample_size(record)}{source}, with {joined(mediators)} as the {role}.{aside}{failed}"
+    return f"We analysed {sample_size(record)}{source}, with {joined(mediators)} as the {role}.{aside}{failed}"

@@ -19,17 +19,14 @@ def address(target: Path, folder: Path) -> str:
         return target.as_uri()
 
 
-def page_or_table(result_folder: Path, table: str = "mediators") -> Path:
-    """A result that was not drawn is linked by its main table."""
-    page = result_folder / layout.PAGE
-    return page if page.is_file() else result_folder / f"{table}.tsv"
+def to_pages(folders: dict[str, Path], start: Path) -> dict[str, str]:
+    """The addresses of those results that have a page, by their names."""
+    pages = {name: folder / layout.PAGE for name, folder in folders.items()}
+    return {name: address(page, start) for name, page in pages.items() if page.is_file()}
 
 
 def to_subjects(record: Record, place: Destination) -> dict[str, str]:
-    """For a group of stored results: the address of each subject's."""
-    folders = layout.member_folders(record, place.root) if record.command == "group" else {}
-    table = "regions" if record.is_network else "mediators"
-    return {subject: address(page_or_table(folder, table), place.folder) for subject, folder in folders.items()}
+    return to_pages(layout.member_folders(record, place.root) if record.command == "group" else {}, place.folder)
 
 
 def task_folder(record: Record, folder: Path) -> Path:

@@ -10,20 +10,22 @@ import jinja2
 
 from fmri_mediation.record import layout
 from fmri_mediation.report.answer import answer, verdict
-from fmri_mediation.report.blocks import Block, Items
+from fmri_mediation.report.blocks import Block, Items, Prose
+from fmri_mediation.report.documents import write_manuscript
 from fmri_mediation.report.drawing import Shown, draw_charts, for_page
 from fmri_mediation.report.figures.connectome import CONNECTOME
 from fmri_mediation.report.figures.diagram import PATH_DIAGRAM
-from fmri_mediation.report.figures.network import FLOW, REGION_EFFECTS
+from fmri_mediation.report.figures.network import REGION_EFFECTS
 from fmri_mediation.report.figures.pathways import BRAIN_PATHWAYS
+from fmri_mediation.report.figures.people import PEOPLE
 from fmri_mediation.report.figures.questions import draw_questions
 from fmri_mediation.report.figures.sheet import Chart
 from fmri_mediation.report.figures.surface import SURFACE
 from fmri_mediation.report.heading import data_line, heading
-from fmri_mediation.report.manuscript import write_manuscript
-from fmri_mediation.report.page_tables import SIZE, Cell, PageTable, cell, shown
+from fmri_mediation.report.page_tables import Cell, PageTable, cell
 from fmri_mediation.report.sections import changes, maps, sections_of, voxelwise
 from fmri_mediation.report.wording import names_of
+from fmri_mediation.results.robustness import UNTRIED
 from fmri_mediation.results.view import View
 
 _TEMPLATES = Path(__file__).parent / "templates"
@@ -58,7 +60,8 @@ def result_page(view: View, folder: Path, links: dict[str, str]) -> str:
     """Its figures and the files for a manuscript are also written into the folder."""
     leads = [voxelwise.MAPS] if view.leads_with_voxels else []
     if view.is_network:
-        leads = [changes.MATRIX, FLOW, *([CONNECTOME] if len(view.findings) else [])]
+        leads = [changes.MATRIX, *([CONNECTOME] if len(view.findings) else []), REGION_EFFECTS]
+    leads = [PEOPLE, *leads]
     lead = next(chart for chart in (*leads, REGION_EFFECTS, BRAIN_PATHWAYS, PATH_DIAGRAM) if chart.can_draw(view))
     sections = {
         section: [block for block in section.blocks(view) if block is not lead] for section in sections_of(view)
@@ -76,6 +79,7 @@ def result_page(view: View, folder: Path, links: dict[str, str]) -> str:
         data=data_line(view),
         links=links,
         answer=answer(view),
+        notes=[note for note in view.record.all_notes if note.code != UNTRIED],
         lead=lead,
         figures=figures,
         sections=filled,
@@ -85,6 +89,8 @@ def result_page(view: View, folder: Path, links: dict[str, str]) -> str:
 def _shows(block: Block, figures: dict[str, Shown]) -> bool:
     if isinstance(block, Chart):
         return block.name in figures
+    if isinstance(block, Prose):
+        return any(block.paragraphs)
     if isinstance(block, PageTable):
         return bool(block.rows)
     return not isinstance(block, Items) or bool(block.items)
@@ -102,18 +108,18 @@ def questions_figure(views: dict[str, View]) -> Shown:
 def questions_page(views: dict[str, View], links: dict[str, str], figure: Shown, files: list[str]) -> str:
     """``views`` and ``links`` are by the questions' names. ``files`` are those that hold the figure."""
     columns = {
-        "question": "The question's name, which links to its results.",
+        "question": "The question's name.",
         "treatment": "The treatment.",
         "outcome": "The outcome.",
         "total": "The treatment's whole effect on the outcome, in standard deviations.",
-        "pathways": "The mediators whose pathways pass their false discovery rate, from the largest.",
+        "pathways": "The mediators whose pathways are detected, from the largest.",
     }
     rows = []
     for name, view in views.items():
         total = view.effect("total")
         size = cell(None if total is None else total.estimate)
         found = Cell(names_of(view.findings) or "none")
-        rows.append([Cell(name, link=links[name]), Cell(view.treatment), Cell(view.outcome), size, found])
+        rows.append([Cell(name, link=links.get(name)), Cell(view.treatment), Cell(view.outcome), size, found])
     return _render(
         "questions.html",
         title=f"{next(iter(views.values())).record.title}: {len(views)} questions",
@@ -121,10 +127,9 @@ def questions_page(views: dict[str, View], links: dict[str, str], figure: Shown,
         verdicts={name: verdict(view) for name, view in views.items()},
         figure=figure,
         files=files,
-        listing=PageTable("questions", "Each question's name links to its own results.", None, columns, rows),
+        listing=PageTable("questions", "The questions. Those that have a page link to it.", None, columns, rows),
     )
 
 
 def notebook_view(view: View) -> str:
-    leading = shown(view.main_table, view.leading, "", ["mediator", *SIZE, "a", "b", "region"])
-    return _render("notebook.html", view=view, answer=answer(view), leading=leading, names=list(view.tables))
+    return _render("notebook.html", view=view, answer=answer(view), names=list(view.tables))

@@ -158,8 +158,7 @@ def _compare_questions(folder: Path) -> list[ResultData]:
     names = [each.name if each != folder else "(unnamed)" for each in folders]
     results = list(map(open_result, folders))
     views = dict(zip(names, (result.view for result in results), strict=True))
-    targets = [links.page_or_table(each, view.main_table) for each, view in zip(folders, views.values(), strict=True)]
-    addresses = {name: links.address(target, folder) for name, target in zip(names, targets, strict=True)}
+    addresses = links.to_pages(dict(zip(names, folders, strict=True)), folder)
     figure = page.questions_figure(views)
     contents = {f"{layout.QUESTIONS_FIGURE}.pdf": figure.pdf, f"{layout.QUESTIONS_FIGURE}.png": figure.png}
     files = [name for name in contents if _is_ours_or_free(folder / name, NAME)]

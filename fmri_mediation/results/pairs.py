@@ -7,15 +7,9 @@ from fmri_mediation.results.ranking import ENDS, once_a_pair
 from fmri_mediation.results.view import View
 
 
-def pair_count(view: View) -> int:
-    return len(once_a_pair(view.table("network").dropna(subset="q")))
-
-
 def pairs_of(view: View, pathways: pd.DataFrame) -> pd.DataFrame:
-    """Some of the view's pathways in their order, each pair once, and with the pathway that runs back beside it."""
-    network = view.table("network")
-    back = network[[*ENDS, "ab", "q"]].set_axis([*ENDS[::-1], "ab_back", "q_back"], axis=1)
-    return once_a_pair(network.loc[pathways.index]).merge(back, "left", ENDS)
+    """Some of the view's pathways in their order, each pair once."""
+    return once_a_pair(view.table("network").loc[pathways.index])
 
 
 def by_network(view: View) -> pd.DataFrame:

@@ -18,6 +18,8 @@ from fmri_mediation.record.findings import FINDINGS
 MISSING = "n/a"
 _FORMATS = {"b": "boolean", "i": "integer", "u": "integer", "f": "number"}
 _TYPES = {"boolean": bool, "integer": "int64", "number": float, "string": str}
+#: In these tables, this column of yes and no may also be n/a.
+_MAY_BE_UNKNOWN = {FINDINGS: "replicated", "network": "neighbours"}
 #: Text that a spreadsheet would run as a formula, or that would not come back as it is.
 _NEEDS_APOSTROPHE = re.compile(r"\s*[=+\-@]|['\t\r\n]|n/a$|$")
 
@@ -72,8 +74,8 @@ def read_stored(folder: Path, name: str) -> pd.DataFrame:
     content = path.read_bytes()
     try:
         types: dict[str, Any] = {column: _TYPES[entry["Format"]] for column, entry in sidecar.items()}
-        if name == FINDINGS:
-            types["replicated"] = "boolean"  # it may be n/a
+        if _MAY_BE_UNKNOWN.get(name) in types:
+            types[_MAY_BE_UNKNOWN[name]] = "boolean"
         table = pd.read_csv(io.BytesIO(content), sep="\t", dtype=types, na_values=[MISSING], keep_default_na=False)
         if list(table) != list(types) or not content.endswith(b"\n"):
             raise ValueError("it is cut short, or its columns are not those of its sidecar")

@@ -14,7 +14,7 @@ from fmri_mediation.imaging.maps import Image
 from fmri_mediation.names import choose
 from fmri_mediation.record import layout
 from fmri_mediation.record.facts import TermFacts
-from fmri_mediation.record.findings import COMPARING, FINDINGS, SLOPE, VIEWS
+from fmri_mediation.record.findings import COMPARING, DIFFERENCE, FINDINGS, MEAN, NAMES, OVERALL, SLOPE, VIEWS
 from fmri_mediation.record.record import Record
 from fmri_mediation.results import ranking
 from fmri_mediation.results.cortex import Cortex, cortex_of, has_cortex
@@ -24,6 +24,17 @@ from fmri_mediation.settings.options import HEADLINE
 
 ARROW = " → "
 PEAK = ["peak_x", "peak_y", "peak_z"]
+#: The kinds of findings.
+PATHWAYS, TOTALS, HYPOTHESES = "pathways", "totals", "hypotheses"
+LABELS, MODERATION, COMPARISON = "labels", "moderation", "comparison"
+REPLICATED, DETECTED, NOT_DETECTED = "replicated", "detected", "not detected"
+
+
+def verdicts(rows: pd.DataFrame) -> Array:
+    """For each of some findings, the one word for it."""
+    is_detected = rows["detected"].eq(True).to_numpy()
+    is_replicated = is_detected & rows["replicated"].fillna(False).to_numpy(bool)
+    return np.select([is_replicated, is_detected], [REPLICATED, DETECTED], NOT_DETECTED)
 
 
 class View:
@@ -71,30 +82,20 @@ class View:
             return "network"
         return "group" if self.is_group else "mediators"
 
-    @property
-    def is_graded(self) -> bool:
-        """Whether there are two grades of evidence, and not just ``confirmed``."""
-        return not self.is_group and self.claim not in ("paper", "network") and self.record.format_version > 1
-
-    @property
-    def found(self) -> str:
-        """The word for a pathway that has passed its test."""
-        return "detected" if self.is_graded else "confirmed"
-
     @cached_property
     def mediators(self) -> pd.DataFrame:
-        """The main table, with each mediator's ``grade`` in words. A row's index is the number of its map.
+        """The main table, with each mediator's verdict as its ``grade``. A row's index is the number of its map.
 
         In a network a row is a pathway, which is named after both of its regions.
         """
         table = self.table(self.main_table)
         if self.is_network:
             table = table.assign(source=table["mediator"], mediator=table["mediator"] + ARROW + table["outcome"])
+        own = self.asked(PATHWAYS).query("quantity == 'ab'")
+        own = own.set_index(own["mediator"] + (ARROW + own["outcome"] if self.is_network else ""))
+        own = own.reindex(table["mediator"]).set_index(table.index)
         is_found = ranking.is_finding(table)
-        grade = np.where(is_found, self.found, f"not {self.found}")
-        if self.is_graded:
-            grade = np.where(table["confirmed"], "replicated", grade)
-        return table.assign(grade=grade, is_found=is_found)
+        return table.assign(grade=verdicts(own.assign(detected=is_found)), is_found=is_found, q=own["q"], p=own["p"])
 
     @cached_property
     def ranked(self) -> pd.DataFrame:
@@ -110,6 +111,27 @@ class View:
         return self.table(FINDINGS).assign(is_pair=self.is_network)
 
     @cached_property
+    def _kinds(self) -> Array:
+        """What each row of the findings answers. A hypothesis that is named after a mediator comes after it."""
+        rows, record = self.all_findings, self.record
+        level, compared = rows["level"], " - ".join(record.settings.get("compare") or ())
+        is_named = rows["mediator"].isin(self.tables["hypotheses"]["hypothesis"] if "hypotheses" in self.tables else ())
+        has_a = rows["mediator"].isin(rows.loc[rows["quantity"] == "a", "mediator"])
+        is_label = level.isin([*record.treatment_labels, OVERALL]) & bool(record.treatment_column)
+        kinds = {
+            COMPARISON: (level == (compared if record.moderator else DIFFERENCE)) & bool(compared),
+            LABELS: is_label & ~rows.duplicated(NAMES),
+            MODERATION: level.notna(),
+            TOTALS: rows["mediator"].isna(),
+            HYPOTHESES: is_named & (~has_a | rows.duplicated(NAMES)),
+        }
+        return np.select(list(kinds.values()), list(kinds), PATHWAYS)
+
+    def asked(self, kind: str) -> pd.DataFrame:
+        """The findings of one kind, for the sample or the cohort as a whole."""
+        return self.all_findings[(self._kinds == kind) & (self.all_findings["term"] == MEAN)]
+
+    @cached_property
     def differences(self) -> dict[str, tuple[TermFacts, pd.DataFrame]]:
         """For each term that compares people or sessions: what it is, and its findings."""
         terms = self.record.terms
@@ -120,16 +142,11 @@ class View:
         return {name: (facts, rows[rows["term"] == name]) for name, facts in compared.items()}
 
     @cached_property
-    def pairs_by_level(self) -> pd.DataFrame:
-        """A network's table of a moderator's levels, with each pair's two regions in columns of their own."""
-        return self.tables["moderation"]
-
-    @cached_property
     def changing_pairs(self) -> pd.DataFrame:
-        """Its rows of differences, each pair once, from the clearest change in b."""
-        table = self.pairs_by_level
-        tests = table[table.groupby(ranking.ENDS).cumcount(ascending=False) == 0].dropna(subset="p_b")
-        return ranking.once_a_pair(tests.sort_values("p_b", kind="stable"))
+        """The findings on a moderator's change in a network's b: each pair once, from the clearest."""
+        rows = self.asked(MODERATION).query("quantity == 'b'")
+        tests = rows.groupby(ranking.ENDS).tail(1).dropna(subset="p")
+        return ranking.once_a_pair(tests.sort_values("p", kind="stable"))
 
     @cached_property
     def leading(self) -> pd.DataFrame:
@@ -186,9 +203,9 @@ class View:
         return table[table["method"] == HEADLINE] if len(table) else table
 
     def effect(self, name: str) -> Any:
-        """The row of the total, direct or indirect effect; None if it is unknown."""
-        rows = [row for row in self.table("totals").itertuples() if row.effect == name and pd.notna(row.estimate)]
-        return rows[0] if rows else None
+        """The finding on the one outcome's total, direct or indirect effect; None if it is unknown."""
+        rows = self.asked(TOTALS).dropna(subset="estimate").itertuples()
+        return None if self.is_network else next((row for row in rows if row.quantity == name), None)
 
     @property
     def has_cortex(self) -> bool:

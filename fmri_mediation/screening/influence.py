@@ -39,7 +39,7 @@ def tamed(terms: Terms, rows: Sequence[str], notes: list[Note]) -> Terms:
     return replace(terms, values=values)
 
 
-def without_wild(run: Series, mediators: Sequence[str]) -> tuple[Series, list[Note]]:
+def without_wild(run: Series, mediators: Sequence[str], noun: str = "row") -> tuple[Series, list[Note]]:
     """The run with the rows censored that hold an absurd value."""
     variables = _variables(run, mediators)
     absurd = np.zeros(variables.values.shape, dtype=bool)
@@ -59,7 +59,7 @@ def without_wild(run: Series, mediators: Sequence[str]) -> tuple[Series, list[No
         # The largest change, among the clear pathways if there are any.
         place = np.lexsort([np.abs(within.ab - without.ab), without.is_clear])[-1]
         change = _change(mediators[place], within.ab[place], without.ab[place]) + " "
-    count = counted(absurd.any(axis=1).sum(), "frame" if run.tr else "row")
+    count = counted(absurd.any(axis=1).sum(), noun)
     text = f"A wild value leaves out {count}: {_named(run, variables, absurd)}. {change}{_REMEDY}"
     return tame, [Note(WILD_NOTE, text)]
 

@@ -125,4 +125,17 @@ def comparison(folder):
     return fm.group(results, compare=["first", "second"], out=folder / "out")[0]
 
 
-KINDS = [two_runs, one_run, many_runs, atlas, cifti, region_series, rows, trials, paper_recipe, group]
+KINDS = [
+    two_runs,
+    one_run,
+    many_runs,
+    atlas,
+    cifti,
+    region_series,
+    rows,
+    trials,
+    paper_recipe,
+    group,
+    network,
+    comparison,
+]

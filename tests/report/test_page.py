@@ -1,8 +1,6 @@
 """The pages in real Chromium."""
 
-import os
 import re
-import shutil
 import subprocess
 from contextlib import suppress
 from functools import cache
@@ -19,14 +17,20 @@ from tests import trees
 from tests.report import pages
 from tests.report.firefox import in_firefox
 from tests.report.legibility import faults
+from tests.report.programs import program
+from tests.report.words import check_words, could_be
 
+OUTSIDE_FOLDS_AND_TABLES = """() => {
+    const copy = document.querySelector("main").cloneNode(true);
+    copy.querySelectorAll("table, script, select, details > :not(summary)").forEach(each => each.remove());
+    return copy.textContent;
+}"""
 NAMES = ["<img src=x onerror=alert(1)>", "=1+1", '$a^$ "é" \'', "n/a", "</script>", "{{ 7*7 }}"]
 
 
 @pytest.fixture(scope="module")
 def browser():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
+    chromium = program("chromium", "chromium-browser")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium)
 
@@ -73,10 +77,9 @@ def demo(made):
 
 def check_desktop(page, found):
     page.set_viewport_size({"width": 1440, "height": 800})
-    assert re.search(r"The data are [\d,]+ (frame|trial|observation)s", page.inner_text("#data"))
-    if not found.record.voxelwise:
-        assert re.search(r"ab = \S+ \(95% interval", page.locator("#answer ul").first.inner_text())
-        assert page.locator("#answer li").first.bounding_box()["y"] < 400
+    assert re.search(r"We analysed [\d,]+ (frame|trial|row|subject)s", page.inner_text("#data"))
+    box = page.locator("#answer").bounding_box()
+    assert box["y"] + box["height"] < 800 and len(page.evaluate(OUTSIDE_FOLDS_AND_TABLES).split()) <= 1200
     assert page.eval_on_selector_all(".scroll", "all => all.every(box => box.scrollWidth <= box.clientWidth + 1)")
     text = page.inner_text("main")
     assert not re.search(r"−0(\.0+)?(?![.\d])|\bnan\b|\bNone\b(?! of)", text)
@@ -84,6 +87,7 @@ def check_desktop(page, found):
     cited = re.findall(r"([A-Z]\w+)(?: & \w+| et al\.), (\d{4})", page.inner_text("#methods"))
     references = page.locator("#references li").all_inner_texts()
     assert all(any(each.startswith(name) and year in each for each in references) for name, year in cited)
+    assert page.locator("a[href*='.tsv']").count() == 0
     for address in page.eval_on_selector_all("a", "all => all.map(link => link.getAttribute('href'))"):
         path, _, anchor = address.partition("#")
         assert (found.folder / unquote(path)).is_file() if path else page.locator(f"#{anchor}").count() == 1
@@ -102,9 +106,8 @@ def check_phone(page):
 
 def check_print(page):
     page.emulate_media(media="print")
-    for width, tables in ((700, "table:not(.wide)"), (1030, "table")):  # a wide table's sheet lies on its side
-        page.set_viewport_size({"width": width, "height": 800})
-        assert max(page.eval_on_selector_all(tables, "all => all.map(table => table.offsetWidth)")) <= width
+    page.set_viewport_size({"width": 700, "height": 800})
+    assert max(page.eval_on_selector_all("table", "all => all.map(table => table.offsetWidth)")) <= 700
     assert page.eval_on_selector_all(".scroll", "all => all.every(box => box.scrollHeight <= box.clientHeight + 1)")
 
 
@@ -115,6 +118,7 @@ def test_every_kind_of_page_on_a_desktop_on_a_phone_and_in_print(visit, made, ki
     check_desktop(page, found)
     check_phone(page)
     check_print(page)
+    check_words(found)
     assert not [path for path in found.folder.glob("*.json") if UNDESCRIBED.text in path.read_text()]
 
 
@@ -126,23 +130,24 @@ def test_a_page_redrawn_from_the_disk_equals_the_fresh_one(made, kind):
     assert [name for name, content in trees.contents(folder).items() if content != fresh[name]] == []
 
 
-def test_a_networks_page_leads_with_its_sums_and_shows_each_of_a_regions_pairs_once(visit, made):
+def test_any_pair_of_a_network_and_any_subject_can_be_looked_up(visit, made):
     cohort = made(pages.network)
     page = visit(cohort)
-    expect(page.locator("#answer li").first).to_contain_text("The pathways between <b> and task sum to")
-    assert page.locator("figure").evaluate_all("all => all.map(each => each.id.slice(7))") == [
-        "network_flow",
-        "connectome",
-        "network_matrix",
-        "regions",
-    ]
-    pathways = cohort.network.query("confirmed and (mediator == 'driver' or outcome == 'driver')")
-    page.select_option("#chooser select", "driver")
-    expect(page.locator("#table-network tbody tr:visible")).to_have_count(
-        len({*pathways["mediator"], *pathways["outcome"]}) - 1
+    pair = cohort.network.query("not confirmed and not both_ways").iloc[0]
+    page.get_by_label("Region").first.select_option(pair["mediator"])
+    page.get_by_label("together with").select_option(pair["outcome"])
+    rows = page.locator("#lookup-findings tbody tr")
+    expect(rows).to_have_count(4)  # b and ab, both ways
+    cells = next(
+        each for each in map(str.split, rows.all_inner_texts()) if each[:3] == ["ab", pair["mediator"], pair["outcome"]]
     )
-    assert 0 < len(pathways) < cohort.network["confirmed"].sum() and "→" not in page.locator("#answer").inner_text()
-    check_phone(page)
+    assert could_be(cells[4], pair["ab"]) and cells[-2:] == ["not", "detected"]
+    page.locator("#lookup-subjects").get_by_label("Subject").first.select_option("3")
+    own = page.locator("#lookup-subjects tbody td:nth-child(3)")
+    expect(own).to_have_count(len(cohort.regions))
+    expected = cohort.subjects.query("subject == '3'")["a"]
+    assert all(map(could_be, own.all_inner_texts(), expected))
+    assert cohort.network["neighbours"].isna().all() == cohort.regions.filter(like="peak").isna().all(axis=None)
 
 
 def test_the_demo_shows_both_grades_and_its_methods_are_complete(visit, demo):
@@ -216,7 +221,7 @@ def test_a_page_of_people_speaks_of_no_runs_and_leads_with_the_voxels_that_were_
     page = visit(made(pages.rows))
     page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
     text = page.inner_text("main")
-    assert re.match(r"From dose to score\s+The data are 24 observations.*\s+No voxel was shown", text.strip())
+    assert re.match(r"From dose to score\s+We analysed 24 subjects.*\s+Of [\d,]+ voxels, we detected no", text.strip())
     assert not re.search(r"\b(runs?|LR|first half|overlaps outcome|frames?)\b", text)
 
 
@@ -236,10 +241,10 @@ def test_the_group_and_its_subjects_link_to_each_other(visit, made):
 
 def test_a_comparison_and_the_page_of_its_questions(visit, made):
     page = visit(made(pages.comparison))
-    expect(page.locator("#answer")).to_contain_text("these pathways differ between first and second: gate")
+    expect(page.locator("#answer")).to_contain_text("first against second, we detected a difference")
     expect(page.locator("#selections")).to_be_visible()
     page.get_by_role("link", name="All questions").click()
-    expect(page.locator("#verdicts li").first).to_contain_text("first. 1 pathway from go-stop to target is confirmed")
+    expect(page.locator("#verdicts li").first).to_contain_text("first. We detected 1 pathway from go-stop to target")
     assert (made(pages.comparison).folder.parent / page.locator("figcaption a").first.inner_text()).is_file()
 
 
@@ -280,8 +285,7 @@ def test_at_85_mm_no_text_is_small_or_overprinted_or_off_the_sheet(made, kind):
 
 
 def test_printed_tables_repeat_their_headings_and_break_no_word(visit, tmp_path):
-    if not shutil.which("pdftotext"):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("pdftotext is not on the PATH")
+    program("pdftotext")
     table = trees.table(400, 200).rename(
         columns=lambda name: name.replace("m", "Juxtapositional") if name[0] == "m" else name
     )
@@ -301,8 +305,8 @@ def test_names_stay_text_in_the_page_and_in_tables(visit, tmp_path):
     )
     page = visit(found)
     assert sorted(page.locator("#table-mediators td:first-child").all_inner_texts()) == sorted(NAMES)
-    expect(page.locator("#answer")).to_contain_text("to <b>score is detected among 6 mediators")
-    expect(page.locator("#answer li")).to_contain_text(NAMES[0])
+    expect(page.locator("#answer")).to_contain_text("1 pathway from -dose to <b>score among 6 mediators")
+    expect(page.locator("#answer ul")).to_contain_text(NAMES[0])
     assert NAMES[0] not in found._repr_html_()
     assert found.mediators["mediator"].tolist() == list(found.timeseries)[3:] == NAMES
     assert not any(cell.startswith("=") for path in found.folder.glob("*.tsv") for cell in path.read_text().split())
@@ -313,6 +317,6 @@ def test_a_page_with_nothing_selected_is_complete(visit, bids, tmp_path, monkeyp
     page = visit(
         trees.results("run", *trees.STUDY, "--data", bids, "--recipe", "paper", out=tmp_path / "out", report=True)
     )
-    for words in ("No pathway from go-stop", "selected no pathway"):
+    for words in ("no pathway from go-stop", "selected no pathway"):
         expect(page.locator("#answer")).to_contain_text(words)
     assert page.locator("figure").count() == 7 and "Harvard" not in page.inner_text("main")

@@ -43,7 +43,7 @@ def check_tables(
     """``sources`` are the results that this one rests on. With ``save``, the result's own cache is used."""
     view = result.view
     if view.leading.empty:
-        raise InputError(f"{view.record.title}: no pathway was selected, so there is nothing to check.")
+        raise InputError(f"{view.record.title}: Pathway Lasso selected no pathway, so there is nothing to check.")
     with TemporaryDirectory(prefix="fmri-mediation-") as scratch:
         root = Destination.of_stored(result.folder.absolute()).root if save and result.folder else Path(scratch)
         repeater = Repeater(result, sources, settings, root / layout.CACHE, clock)

@@ -24,7 +24,7 @@ from fmri_mediation.model.findings import corrected
 from fmri_mediation.model.lasso import cohort as lasso
 from fmri_mediation.model.paths import LABELS, MODERATION, PAIRS
 from fmri_mediation.model.second_level import Term
-from fmri_mediation.model.sentences import DIRECT_EFFECTS, cohort_sentences
+from fmri_mediation.model.sentences import DIRECT_EFFECTS, REPLICATED_IN_HALVES, cohort_sentences
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.record.notes import Note
 from fmri_mediation.results.data import ResultData
@@ -63,11 +63,14 @@ def combine(members: Members, settings: Settings, clock: Clock, extent: Extent =
     about = members.about
     refuse_combinations(settings, [NETWORK] if about.is_network else [])
     first = fullest(members.results)
-    output = Output(sentences=cohort_sentences(members.people.family_count, settings.fdr))
+    output = Output()
     with serial_blas():
         with clock.stage("read"):
             cohort, described = gather(members.results, first, extent == Extent.FULL, clock)
         names = described.index.tolist()
+        are_unequal = bool(np.ptp(cohort.weights))
+        lends = cohort.solver(Version()).has_many
+        output.sentences += cohort_sentences(members.people.family_count, settings.fdr, lends, are_unequal)
         output.notes += _gap_notes(cohort, members, names) + _lag_notes(members)
         with clock.stage("model", "Testing each pathway over subjects"):
             questions = questions_of(members, cohort.weights, extent == Extent.FULL, settings, output)
@@ -87,7 +90,7 @@ def combine(members: Members, settings: Settings, clock: Clock, extent: Extent =
                 output.tables["group"] = output.tables["group"].join(described.reset_index(drop=True))
                 output.notes += _time_on_task_notes(output.tables["group"], settings.fdr)
             if "halves p" in rows:
-                output.sentences.append(_halves_sentence(members))
+                output.sentences += [_halves_sentence(members), REPLICATED_IN_HALVES]
         if extent == Extent.FULL and not about.is_network:
             with clock.stage("lasso", "Pathway Lasso for the cohort"):
                 _fit_lasso(cohort, members, settings.jobs, output)
@@ -166,7 +169,8 @@ def _halves_sentence(members: Members) -> str:
     if len(first.runs) > 1:
         return f"For replication, the two halves of each subject's data were {joined(_half_names(members))}."
     if first.has_random_halves:
-        return "For replication, each subject's rows were split at random into two halves, balanced on the treatment."
+        split = "were split at random into two halves, balanced on the treatment"
+        return f"For replication, each subject's {first.unit}s {split}."
     return "For replication, each subject's run was cut into a first and a second half."
 
 
@@ -176,7 +180,7 @@ def _time_on_task_notes(group: pd.DataFrame, fdr: float) -> list[Note]:
     under_either = np.minimum(group["p_fixed"], group["p_lasting"]) <= fdr / len(group)
     doubtful = group.loc[under_either & ~group["confirmed"], "mediator"]
     text = (
-        f"Time on task could explain the pathways through {listed(doubtful)}, which are not confirmed: they appear "
+        f"Time on task could explain the pathways through {listed(doubtful)}, which are not detected: they appear "
         "only if responses last as long as the reaction, or only if they do not."
     )
     return [Note("time-on-task", text)] if len(doubtful) else []

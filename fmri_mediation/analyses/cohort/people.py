@@ -126,7 +126,8 @@ def _is_outlying(values: Array, weights: Array) -> Array:
 def _outlier_notes(group: pd.DataFrame, subjects: pd.DataFrame) -> list[Note]:
     notes = []
     for mediator in leading(group)["mediator"]:
-        if outliers := listed(subjects.loc[subjects["outlier"] & (subjects["mediator"] == mediator), "subject"]):
-            text = f"These subjects are outliers for the pathway through {mediator}, and are kept in: {outliers}."
+        far = subjects[subjects["outlier"] & (subjects["mediator"] == mediator)]
+        if outliers := listed(f"subject {row.subject} (ab = {row.ab:.2g})" for row in far.itertuples()):
+            text = f"For the pathway through {mediator}, these lie far from the others, and are kept in: {outliers}."
             notes.append(Note("outlying-subjects", text))
     return notes

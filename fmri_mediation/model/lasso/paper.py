@@ -32,7 +32,7 @@ def find(level: FirstLevel) -> RecipeFit:
         f"{PATHWAY_LASSO}, with λ chosen by 10-fold cross-validation.",
         f"Selected pathways were refitted without penalty, with 95% percentile intervals from {options.bootstrap} "
         "bootstrap samples of rows.",
-        "A pathway was called confirmed if its interval excluded zero, with one sign, "
+        "A pathway was called detected if its interval excluded zero, with one sign, "
         f"{'in every run' if len(runs) > 1 else 'in the sample that had selected it'}.",
     ]
     notes = [_TIME_ON_TASK_STAYS] if level.lasting else []

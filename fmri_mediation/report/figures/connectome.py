@@ -1,4 +1,4 @@
-"""A network's confirmed pathways, in the brain or around a circle."""
+"""A network's detected pathways, in the brain or around a circle."""
 
 from typing import Any
 
@@ -17,12 +17,15 @@ from fmri_mediation.results.view import PEAK, View
 #: More lines than this hide each other.
 _MOST_LINES = 60
 _MOST_NAMES, _NAME_LETTERS = 60, 22
+_MOST_NUMBERED = 9
+#: The height of a line of the key, in inches.
+_LINE = 0.2
 #: The areas of the smallest and the largest dot, in square points.
 _DOT, _LARGEST_DOT = 5, 90
 
 
 def _lines(view: View) -> pd.DataFrame:
-    """The pairs with a confirmed pathway, from the largest."""
+    """The pairs with a detected pathway, from the largest."""
     return pairs_of(view, view.findings)
 
 
@@ -49,13 +52,25 @@ def _draw_graph(ax: Any, places: pd.DataFrame, view: View, look: Look, bend: flo
     ax.scatter(*places.loc[direct.index].to_numpy().T, sizes, colours, edgecolors=INK, linewidths=0.4, zorder=4)
 
 
+def _numbered(view: View) -> list[str]:
+    ends = _lines(view)[["mediator", "outcome"]].to_numpy().ravel()
+    return list(dict.fromkeys([*ends, *view.regions.index]))[:_MOST_NUMBERED]
+
+
 def _in_brain(view: View, look: Look) -> Any:
+    """The regions of the largest pathways are numbered."""
     grid = view.scene.ground.grid
-    (axes,) = view_panels(look, grid, 1, beside=0.2, above=0.1, below=0.5)
+    (axes,) = view_panels(
+        look, grid, 1, beside=0.2, above=0.1, below=0.3 + _LINE * (_MOST_NUMBERED + 3) / (1 if look.is_narrow else 3)
+    )
     for ax, axis in zip(axes, views_of(grid), strict=True):
         draw_outline(ax, axis, view)
         mark_sides(ax, axis, GREY)
         _draw_graph(ax, view.regions[[PEAK[each] for each in PLANES[axis]]], view, look, bend=0)
+        for count, name in enumerate(_numbered(view), 1):
+            disc = {"boxstyle": "circle,pad=0.12", "facecolor": "white", "edgecolor": INK, "linewidth": 0.5}
+            place = view.regions.loc[name, [PEAK[each] for each in PLANES[axis]]]
+            ax.text(*place, str(count), ha="center", va="center_baseline", fontsize=SMALL, bbox=disc, zorder=6)
     return axes[0]
 
 
@@ -78,23 +93,29 @@ def _on_circle(view: View, look: Look) -> Any:
 
 def _draw(view: View, look: Look) -> Drawn:
     has_places = PEAK[0] in view.regions and view.regions[PEAK].notna().all(axis=None)
-    ax = _in_brain(view, look) if has_places and (view.scene.is_mni or view.scene.has_maps) else _on_circle(view, look)
+    is_in_brain = has_places and (view.scene.is_mni or view.scene.has_maps)
+    ax = _in_brain(view, look) if is_in_brain else _on_circle(view, look)
     lines = _lines(view).head(_MOST_LINES)
     marks = {
         "ab above zero": (lines["ab"] > 0, "-", look.colour(1)),
         "ab below zero": (lines["ab"] < 0, "-", look.colour(0)),
         "direct effect": (view.regions["q_direct"] <= view.record.fdr, "o", INK),
     }
-    if entries := [
+    entries = [
+        (ax.plot([], [], "", alpha=0)[0], f"{count}. {wrapped(look.name(name, 'region'), _NAME_LETTERS + 4, 1)}")
+        for count, name in enumerate(_numbered(view) if is_in_brain else (), 1)
+    ]
+    entries += [
         (ax.plot([], [], style, color=colour)[0], name) for name, (drawn, style, colour) in marks.items() if drawn.any()
-    ]:
-        look.legend(ax, entries, columns=4, below=True)
+    ]
+    if entries:
+        look.legend(ax, entries, columns=3, below=True)
     count = len(_lines(view))
-    which = f"The {_MOST_LINES} largest of the confirmed pathways" if count > _MOST_LINES else "The confirmed pathways"
+    which = f"The {_MOST_LINES} largest of the detected pathways" if count > _MOST_LINES else "The detected pathways"
     caption = key(
-        f"{which if count else 'No pathway is confirmed'}. A dot's size is the region's direct effect.",
-        (marks["direct effect"][0], f"It is black if that passes {view.rate}."),
-        (lines["confirmed"], "A line is a pair, as wide as its larger ab. The data do not give its direction."),
+        f"{which if count else 'No pathway is detected'}. A dot's size is the region's direct effect.",
+        (marks["direct effect"][0], "It is black if that is detected."),
+        (lines["confirmed"], "A line is a pair, as wide as its larger ab."),
     )
     return look.drawn(ax, caption, "A connectome of the pathways between regions.")
 

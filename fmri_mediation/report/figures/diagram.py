@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fmri_mediation.report.answer.pathways import of_mediators
 from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.pathways import status
 from fmri_mediation.report.figures.sheet import GREY, INK, SMALL, Chart, Drawn, Look, key
-from fmri_mediation.report.manuscript import pathway_rows
 from fmri_mediation.report.wording import names_of, number
 from fmri_mediation.results.view import View
 
@@ -37,8 +37,8 @@ def _with_error(name: str, estimate: float, error: float) -> str:
 
 def _draw(view: View, look: Look) -> Drawn:
     rows = list(view.leading.itertuples())
-    table = pathway_rows(view, view.leading)
-    told = np.reshape([_with_error(each.path, each.estimate, each.se) for each in table.itertuples()], (-1, 3))
+    table = of_mediators(view, view.leading)
+    told = np.reshape([_with_error(each.quantity, each.estimate, each.se) for each in table.itertuples()], (-1, 3))
     texts = []
     for row, (a, b, ab) in zip(rows, told, strict=True):
         name = wrapped(look.name(row.mediator, "mediator"), look.fitting(_MIDDLE_LETTERS))
@@ -75,7 +75,7 @@ def _draw(view: View, look: Look) -> Drawn:
         "Unpenalised effects in standard deviations.",
         (table["se"].notna(), "Standard errors are in brackets."),
         (total is not None and direct is not None, "The effects in the middle add up to the total."),
-        (np.less([*table["estimate"][table["path"] != "ab"], *sizes], 0), "Dashed arrows are negative."),
+        (np.less([*table["estimate"][table["quantity"] != "ab"], *sizes], 0), "Dashed arrows are negative."),
         (view.is_group, "Each is a mean over subjects, so ab need not be the product of a and b."),
         (True, status(view)),
     )

@@ -12,6 +12,7 @@ from fmri_mediation.results.pairs import by_network, network_sums
 from fmri_mediation.results.view import View
 
 _MOST_RANKED, _MOST_TICKS, _MOST_NETWORKS_WITH_NUMBERS, _NAME_LETTERS = 15, 40, 10, 30
+_MOST_NUMBERED = 5
 _ONE_OUTCOME = "it has one outcome, and not all"
 
 
@@ -32,7 +33,7 @@ def _effects(view: View, look: Look) -> Drawn:
         entries.append((ranking.plot(top[effect], levels, "o", color=colour, markersize=3.5)[0], effect))
     ranking.locator_params(axis="x", nbins=3)
     ranking.axvline(0, color=GREY, linewidth=0.8)
-    ranking.set_yticks(range(len(top)), _names(top.index, look))
+    ranking.set_yticks(range(len(top)), [f"{name} ({rank})" for rank, name in enumerate(_names(top.index, look), 1)])
     ranking.set(ylim=(len(top) - 0.4, -0.6), xlabel="Effect, in SD")
     look.legend(ranking, entries, columns=2)
     caption = (
@@ -44,12 +45,16 @@ def _effects(view: View, look: Look) -> Drawn:
         ax.axhline(0, color=GREY, linewidth=0.8)
         for rows, face in ((regions[~passes], "white"), (regions[passes], look.colour(1))):
             ax.scatter(rows["total"], rows["direct"], 14, color=face, edgecolors=INK, linewidths=0.4, zorder=3)
+        for rank, row in enumerate(regions.head(_MOST_NUMBERED).itertuples(), 1):
+            beside = {"xytext": (4 if rank % 2 else -8, 3), "textcoords": "offset points"}
+            ax.annotate(str(rank), (row.total, row.direct), fontsize=SMALL, **beside)
         ax.set(xlabel="Total effect", ylabel="Direct effect")
+        ax.margins(0.1)
+        ax.locator_params(nbins=4)
         caption += (
-            " The second panel has every region. The others explain none of the effect on a region on the dotted "
-            "line, and all of it on the solid one."
+            " The second panel has every region, and numbers the leading ones. On its dotted line, all is direct."
         )
-        caption = key(caption, (passes, f"Coloured direct effects pass {view.rate}."))
+        caption = key(caption, (passes, "Coloured direct effects are detected."))
     return look.drawn(ranking, caption, "Each region's direct effect, beside its total effect.")
 
 
@@ -88,8 +93,8 @@ def draw_matrix(view: View, look: Look, values: pd.DataFrame, label: str) -> tup
 def _matrix(view: View, look: Look) -> Drawn:
     table = view.table("network")
     ax, ordered = draw_matrix(view, look, table.assign(value=table["ab"].where(table["confirmed"])), "ab")
-    caption = f"ab of each confirmed pathway, through a row's region to a column's; the others are white.{ordered}"
-    return look.drawn(ax, caption, "A matrix of the confirmed pathways.")
+    caption = f"The ab of each detected pathway, through a row's region to a column's; the others are white.{ordered}"
+    return look.drawn(ax, caption, "A matrix of the detected pathways.")
 
 
 def _flow(view: View, look: Look) -> Drawn:
@@ -114,7 +119,7 @@ def _flow(view: View, look: Look) -> Drawn:
         )
     caption = (
         "How much of the treatment's effect on a column's regions passes through a row's network. It is the sum of ab "
-        "over the row's regions, confirmed or not, averaged over the column's."
+        "over the row's regions, detected or not, averaged over the column's, and has no test."
     )
     return look.drawn(ax, caption, "A matrix of the flow between networks.")
 

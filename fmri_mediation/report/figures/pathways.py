@@ -16,7 +16,7 @@ from fmri_mediation.report.wording import named, names_of, number, with_interval
 from fmri_mediation.results.scene import PLANES, Layer, views_of
 from fmri_mediation.results.view import View, peak_of
 
-_STAR = {"marker": "*", "markersize": 11, "color": INK, "markeredgecolor": "white", "linestyle": "", "zorder": 7}
+_STAR = {"marker": "*", "markersize": 11, "color": INK, "markeredgecolor": "white", "linestyle": "", "zorder": 4.5}
 #: The height of a line of text, in inches.
 _LINE = 0.19
 #: A map's peak covers this share of what lies behind it.
@@ -27,16 +27,16 @@ _BENDS, _CLEAR_MM = (0.08, -0.08, 0.25, -0.25, 0.45, -0.45), 12.0
 def status(view: View) -> str:
     """A sentence on what the leading pathways are."""
     if view.leading.empty:
-        return "No pathway was selected."
+        return "Pathway Lasso selected no pathway."
     if view.findings.empty:
-        return f"None of these is {view.found}; they are only the best candidates."
+        return "None of these is detected; they are only the best candidates."
     if not view.leading["is_found"].all():
-        return f"Those with a solid frame are {view.found}."
+        return "Those with a solid frame are detected."
     if len(view.findings) == 1:
-        return f"The pathway is {view.found}."
+        return "The pathway is detected."
     if more := len(view.findings) - len(view.leading):
-        return f"All are {view.found}. The tables hold {more} more."
-    return f"All are {view.found}."
+        return f"All are detected. The tables hold {more} more."
+    return "All are detected."
 
 
 def _draw(view: View, look: Look) -> Drawn:
@@ -69,7 +69,7 @@ def _draw(view: View, look: Look) -> Drawn:
 def _key_line(place: int, row: Any, look: Look) -> str:
     name = wrapped(f"{place}. {look.name(row.mediator, 'mediator', named(row))}", look.letters)
     ab = with_interval(row.ab, row.ci_low, row.ci_high)
-    parts = [f"a = {number(row.a)}, b = {number(row.b)}, {row.grade}", f"ab = {ab}"]
+    parts = [f"a = {number(row.a)}, b = {number(row.b)}", f"ab = {ab}, {row.grade}"]
     return "\n".join([name, *parts] if look.is_narrow else [name, "; ".join(parts)])
 
 
@@ -138,7 +138,7 @@ def _draw_arrows(ax: Any, plane: list[int], view: View, look: Look) -> None:
         ax.plot(*peak, "o", markersize=12 * look.scale, color=colour, markeredgecolor="white", zorder=5, clip_on=False)
         ax.text(*peak, str(index + 1), color="white", fontsize=SMALL, ha="center", va="center_baseline", zorder=6)
     if view.centre is not None:
-        ax.plot(*view.centre[plane], **_STAR | {"markersize": 14 * look.scale}, clip_on=False)
+        ax.plot(*view.centre[plane], **_STAR | {"markersize": 19 * look.scale}, clip_on=False)
 
 
 def _bend_past(start: Any, end: Array, outcome: Array | None) -> float:

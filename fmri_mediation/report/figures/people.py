@@ -9,8 +9,8 @@ from fmri_mediation.errors import listed
 from fmri_mediation.record.findings import NAMES
 from fmri_mediation.report.figures.lettering import wrapped
 from fmri_mediation.report.figures.sheet import INK, Chart, Drawn, Look, key
-from fmri_mediation.report.wording import chance, effect_name
-from fmri_mediation.results.view import View
+from fmri_mediation.report.wording import chance, full_name
+from fmri_mediation.results.view import View, verdicts
 
 _MOST_COLUMNS = 3
 #: The people of one label lie across this share of the way to the next label.
@@ -23,13 +23,13 @@ def _draw(view: View, look: Look) -> Drawn:
     columns = min(max(len(drawn), 2), 2 if look.is_narrow else _MOST_COLUMNS)
     axes = look.panels(2.8 * -(-len(drawn) // columns), len(drawn), columns)
     groups = people["group"].dropna().unique().tolist()
-    for place, (ax, row) in enumerate(zip(axes, drawn.itertuples(), strict=False)):
+    for place, (ax, row, grade) in enumerate(zip(axes, drawn.itertuples(), verdicts(drawn), strict=False)):
         own = people.merge(drawn.loc[[place], NAMES]).dropna(subset="estimate")
         _panel(ax, own, _labels(view, row.term, own), groups, look)
-        title = wrapped(effect_name(row, look.name).removeprefix("the "), 28, 2)
+        title = wrapped(full_name(view, row, look.name), 28, 2)
         facts = view.differences[row.term][0]
         ax.set(
-            title=f"{title}\n{chance('q', row.q)}{'' if row.detected else ', not detected'}",
+            title=f"{title}\n{chance('q', row.q)}, {grade}",
             ylabel=f"{row.quantity} (SD)",
             xlabel=wrapped(look.name(" * ".join(facts.columns), "term"), 22, 2),
         )

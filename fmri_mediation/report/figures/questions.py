@@ -48,6 +48,6 @@ def draw_questions(views: dict[str, View], look: Look) -> Drawn:
     )
     caption = key(
         f"ab for {which}, through the leading mediators. Nothing is corrected for the number of questions.",
-        (leading["is_found"], "Framed values pass the false discovery rate of their own question."),
+        (leading["is_found"], "Framed values are detected."),
     )
     return look.drawn(ax, caption, "A table of ab by question and mediator, in colour.")

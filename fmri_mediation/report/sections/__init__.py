@@ -23,19 +23,20 @@ from fmri_mediation.results.view import View
 
 _IN_ORDER = [
     hypotheses.SECTION,
-    levels.SECTION,
     evidence.SECTION,
-    lasso.AGREEMENT,
+    levels.SECTION,
     differences.SECTION,
     maps.SECTION,
     voxelwise.SECTION,
     checks.SECTION,
     power.SECTION,
+    effects.LOOKUP,
+    lasso.AGREEMENT,
     subjects.SECTION,
-    methods.SECTION,
     effects.SECTION,
     lasso.FITS,
     inputs.SECTION,
+    methods.SECTION,
     assumptions.SECTION,
 ]
 _FOR_NETWORK = [
@@ -47,6 +48,8 @@ _FOR_NETWORK = [
     differences.SECTION,
     checks.SECTION,
     power.SECTION,
+    effects.LOOKUP,
+    subjects.SECTION,
     methods.SECTION,
     assumptions.SECTION,
 ]

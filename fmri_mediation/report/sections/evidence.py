@@ -19,7 +19,7 @@ from fmri_mediation.report.figures.sheet import (
     intervals,
     key,
 )
-from fmri_mediation.report.page_tables import SIZE, shown
+from fmri_mediation.report.page_tables import SIZE, in_ranked_order, shown
 from fmri_mediation.report.wording import AB_LABEL, names_of
 from fmri_mediation.results.view import PEAK, View
 
@@ -79,16 +79,14 @@ def _forest(view: View, look: Look) -> Drawn:
     ax.set(
         ylim=(max(len(drawn), 1) - 0.5, -0.5), xlabel=AB_LABEL.removeprefix("Pathway effect " if look.is_narrow else "")
     )
-    split = "in each run" if view.claim == "paper" else "in each half of them, which is what replication rests on"
+    split = "in each run" if view.claim == "paper" else "in each half"
     caption = key(
-        f"The leading pathways with their 95% intervals, in all the data{f' and {split}' if parts else ''}. The "
-        "upright line is zero.",
-        (drawn["is_found"], f"Shaded ones are {view.found}."),
-        (view.is_group, "Each dot is a subject's ab as it entered the test, with all its noise."),
-        (view.tested > 1, "The intervals are not corrected for the number of mediators."),
+        f"The leading pathways with their 95% intervals, in all the data{f' and {split}' if parts else ''}.",
+        (drawn["is_found"], "Shaded ones are detected."),
+        (view.is_group, "Each dot is a subject's own ab."),
     )
     if drawn.empty:
-        caption = "No pathway was selected."
+        caption = "Pathway Lasso selected no pathway."
     return look.drawn(ax, caption, f"Forest plot of ab for {names_of(drawn) or 'no pathway'}.")
 
 
@@ -100,15 +98,14 @@ def _scatter(ax: Any, table: pd.DataFrame, mediators: list[str]) -> Any:
 
 
 def _blocks(view: View) -> list[Block]:
-    if view.is_group:
-        columns = ["mediator", *SIZE, "a", "b", "q", "share", "share_low", "share_high", "ab_alone", "p_alone"]
-        columns += ["ab_original", "confounding_r2", "region"]
-    else:
-        columns = ["mediator", "evidence" if view.is_graded else "confirmed", *SIZE, "a", "b", "q_pooled", "q"]
-        columns += ["ab_original", "confounding_r2", *PEAK, "region"]
+    columns = ["mediator", "grade", *SIZE, "a", "b", "q", "share", "ab_original", "confounding_r2", *PEAK]
+    halves = view.table("estimates")
+    halves = halves[halves["mediator"].isin(view.findings["mediator"])] if len(halves) else halves
+    halves = halves.assign(half=halves["half"].map(view.half_name)) if len(halves) else halves
     return [
         FOREST,
-        replace(shown(view.main_table, view.findings, f"The {view.found} pathways.", columns), id="confirmed"),
+        replace(shown(view.main_table, view.findings, "The detected pathways.", columns), id="detected"),
+        shown("estimates", in_ranked_order(halves, view), "Each of them in each half.", ["mediator", "half", *SIZE]),
     ]
 
 

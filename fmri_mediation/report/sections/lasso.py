@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from fmri_mediation.report.answer.caveats import of_level, selections
 from fmri_mediation.report.blocks import Block, Prose, Section
 from fmri_mediation.report.figures.sheet import (
     GREY,
@@ -15,15 +15,14 @@ from fmri_mediation.report.figures.sheet import (
     plain_log,
 )
 from fmri_mediation.report.page_tables import in_ranked_order, shown
-from fmri_mediation.report.wording import METHOD_NAMES, chance, in_words, number
+from fmri_mediation.report.wording import METHOD_NAMES
 from fmri_mediation.results.view import View
-from fmri_mediation.settings.options import ALPHA
 
 _MEASURES = {"ℓ2 difference of ab": ("l2_difference", "l2_chance"), "Jaccard index": ("jaccard", "jaccard_chance")}
 #: Up to this many runs get a curve each; more get their median and their range.
 _MOST_CURVES = 2
 _LEAST_GAP = 1e-18
-_OPENING = "Pathway Lasso selects pathways that help to predict. A selection is not yet a finding."
+_OPENING = "Pathway Lasso selects pathways that help to predict. To be selected is not to be detected."
 #: With more runs than this, the table gives the means over their pairs.
 _MOST_RUNS_PAIRED = 4
 
@@ -32,14 +31,10 @@ def _colour(method: str, look: Look) -> Any:
     return look.colour(list(METHOD_NAMES).index(method))
 
 
-def _of_level(table: pd.DataFrame) -> pd.DataFrame:
-    return table[table["level"] == "cohort"] if "level" in table else table
-
-
 def _replicability(view: View, look: Look) -> Drawn:
-    pairs = _of_level(view.table("replicability"))
+    pairs = of_level(view.table("replicability"))
     chosen = pairs.groupby("method", sort=False).mean(numeric_only=True)
-    along = _of_level(view.table("replicability_path")).groupby(["method", "step"], sort=False).mean(numeric_only=True)
+    along = of_level(view.table("replicability_path")).groupby(["method", "step"], sort=False).mean(numeric_only=True)
     axes = look.panels(4.5 + look.is_narrow, 4, 2)
     entries = {}
     for (label, (column, by_chance)), bars, curves in zip(_MEASURES.items(), axes[::2], axes[1::2], strict=True):
@@ -111,40 +106,6 @@ def _tuning(view: View, look: Look) -> Drawn:
     return look.drawn(loss_ax, caption, "Cross-validation loss and duality gap against the penalty.")
 
 
-def _selections_compared(view: View) -> str | None:
-    """How alike Pathway Lasso's selections are between runs, beside chance. None if there is nothing to compare."""
-    pairs = _of_level(view.headline("replicability"))
-    if pairs.empty:
-        return None
-    if pairs["jaccard"].isna().all():
-        return "Pathway Lasso selected nothing, so there are no selections to compare."
-    distance = f" The ℓ2 difference of their effects is {number(pairs['l2_difference'].mean())}"
-    distance += f", against {number(pairs['l2_chance'].mean())} by chance." if "l2_chance" in pairs else "."
-    index = pairs["jaccard"].mean()
-    by_chance = pairs["jaccard_chance"].mean()
-    if len(pairs) > 1:
-        beyond = int((pairs["jaccard_p"] <= ALPHA).sum())
-        return (
-            f"Pathway Lasso's selections in pairs of runs have a mean Jaccard index of {number(index)}, against "
-            f"{number(by_chance)} by chance; {beyond} of {len(pairs)} pairs overlap beyond chance (p ≤ 0.05).{distance}"
-        )
-    pair = pairs.iloc[0]
-    parts = f"{in_words(pair['run_1'])} and {in_words(pair['run_2'])}"
-    if view.record.has_random_halves:
-        parts = "the odd and the even rows"
-    if pair["jaccard_p"] <= ALPHA:
-        judged = "more than"
-    elif round(index, 2) > round(by_chance, 2):
-        judged = "not clearly more than"
-    else:
-        judged = "no more than"
-    return (
-        f"Pathway Lasso's selections in {parts} have a Jaccard index "
-        f"of {number(index)}, which is {judged} the {number(by_chance)} of chance "
-        f"({chance('p', pair['jaccard_p'])}).{distance}"
-    )
-
-
 def _agreement(view: View) -> list[Block]:
     pairs = view.table("replicability")
     caption = "Agreement at the cross-validated penalty, beside chance."
@@ -155,7 +116,7 @@ def _agreement(view: View) -> list[Block]:
     measures = ["l2_difference", "l2_chance", "l2_p", "jaccard", "jaccard_chance", "jaccard_p"]
     pair = ["run_1", "run_2"] if len(view.runs) > 2 else []
     return [
-        Prose("selections", [f"{_OPENING} {_selections_compared(view)}"]),
+        Prose("selections", [" ".join([_OPENING, *selections(view)])]),
         REPLICABILITY,
         shown("replicability", pairs, caption, ["method", "level", *pair, *measures]),
     ]
@@ -185,14 +146,9 @@ def _fits(view: View) -> list[Block]:
     ]
 
 
-def _remarks(view: View) -> list[str]:
-    """The paper's own question. A choice among one or two mediators says nothing."""
-    return [str(_selections_compared(view))] if view.tested > 2 and not view.leads_with_voxels else []
-
-
 REPLICABILITY = Chart(
     "replicability", _replicability, lambda view: view.has("replicability"), "it has no two runs to compare"
 )
 TUNING = Chart("tuning", _tuning, lambda view: view.has("tuning"), "it has no table of tuning")
-AGREEMENT = Section("Does the selection replicate?", _agreement, REPLICABILITY.can_draw, _remarks)
+AGREEMENT = Section("Do Pathway Lasso's selections agree?", _agreement, REPLICABILITY.can_draw, is_folded=True)
 FITS = Section("Pathway Lasso's fits", _fits, lambda view: view.has("pathways"), is_folded=True)

@@ -24,17 +24,6 @@ _THRESHOLDS = {
 }
 
 
-def _learnt(view: View) -> list[str]:
-    if view.record.mediator_source != "learnt pattern":
-        return []
-    row = view.mediators.iloc[0]
-    return [
-        "The pattern was learnt from these data, so each person was scored by weights from the others. The test that "
-        f"the same voxels have both paths gives p = {number(row['p_overlap'])}. Of {view.record.mask_locations:,} "
-        f"weights, {row['stable_weights']:,} are stable; some may be so by chance."
-    ]
-
-
 def _title(row: Any, look: Look) -> str:
     return f"{look.name(row.mediator, 'mediator', named(row))}: ab = {number(row.ab)}, {row.grade}"
 
@@ -68,4 +57,4 @@ COMPONENTS = Chart(
     lambda view: _has_maps(view) and view.scene.has_maps,
     "it has no maps of pathways, or they are CIFTI and had no --surfaces",
 )
-SECTION = Section("Maps", _blocks, lambda view: _has_maps(view) or CORTEX.can_draw(view), _learnt)
+SECTION = Section("Maps", _blocks, lambda view: _has_maps(view) or CORTEX.can_draw(view))

@@ -3,10 +3,10 @@
 import numpy as np
 
 from fmri_mediation.arrays import Array
-from fmri_mediation.errors import counted, joined
+from fmri_mediation.errors import counted
 from fmri_mediation.record.findings import DIFFERENCE, MEAN
+from fmri_mediation.report.answer.voxels import voxel_differences
 from fmri_mediation.report.blocks import Block, Section
-from fmri_mediation.report.difference_sentences import voxel_changes, voxel_differences
 from fmri_mediation.report.figures.sheet import (
     Chart,
     Drawn,
@@ -14,53 +14,12 @@ from fmri_mediation.report.figures.sheet import (
 )
 from fmri_mediation.report.figures.surface import draw_locations
 from fmri_mediation.report.page_tables import shown
-from fmri_mediation.report.wording import number, verb
 from fmri_mediation.results.differences import PATHS
 from fmri_mediation.results.view import View, peak_of
 from fmri_mediation.settings.options import ALPHA
 
 #: One subject's figure shows this share of the voxels.
 _SHOWN = 0.05
-
-
-def verdict(view: View) -> str:
-    if not view.record.moderator:
-        return _pathway_verdict(view)
-    changes = joined(voxel_changes(view, MEAN)) or f"no {view.record.location} was shown to change"
-    return f"{_pathway_verdict(view)} With {view.record.moderator}, {changes}."
-
-
-def _pathway_verdict(view: View) -> str:
-    facts = view.record.voxelwise
-    assert facts is not None
-    clusters = view.table("voxelwise_clusters")
-    passing = int((clusters["cluster_p"] <= ALPHA).sum()) if len(clusters) else 0
-    route = f"from {view.treatment} to {view.outcome}"
-    if not facts.discoveries and not passing:
-        return f"No {view.record.location} was shown to carry a pathway {route}."
-    found = f"{counted(facts.discoveries, view.record.location)} and {counted(passing, 'cluster')}"
-    return f"After correction, {found} carry a pathway {route}."
-
-
-def _remarks(view: View) -> list[str]:
-    facts = view.record.voxelwise
-    if not facts:
-        return []
-    sentence = (
-        f"Voxel by voxel, {facts.discoveries or 'none'} of {facts.tested:,} pass {view.rate} "
-        f"(the smallest q is {number(facts.least_q)})."
-    )
-    if not facts.has_clusters:
-        return [f"{sentence} Clusters need --surfaces."]
-    clusters = view.table("voxelwise_clusters")
-    if clusters.empty:
-        return [f"{sentence} No voxel has even an uncorrected p < {facts.threshold:g}."]
-    passing = int((clusters["cluster_p"] <= ALPHA).sum())
-    return [
-        f"{sentence} At an uncorrected p < {facts.threshold:g}, {counted(facts.uncorrected, 'voxel')} "
-        f"form {counted(len(clusters), 'cluster')}, of which {passing or 'none'} {verb(max(passing, 1), 'is', 'are')} "
-        "larger than chance allows."
-    ]
 
 
 def _estimates(view: View, look: Look) -> Drawn:
@@ -101,8 +60,8 @@ def _maps(view: View, look: Look) -> Drawn:
     ax, how = draw_locations(look, view, maps, [point] * len(maps), "ab")
     scale = "in standard deviations" if facts.in_standard_deviations else "on the data's own scale"
     caption = (
-        f"ab with each voxel as the only mediator, {scale}. The top row is not corrected for the number of voxels, and "
-        f"is no finding. {how}"
+        f"The ab with each voxel as the only mediator, {scale}. The top row is not corrected for the number of "
+        f"voxels, and is no finding. {how}"
     )
     return look.drawn(ax, caption, "The brain with the voxelwise map of ab.")
 
@@ -124,7 +83,7 @@ def _differences(view: View, look: Look) -> Drawn:
 
 
 def _blocks(view: View) -> list[Block]:
-    caption = "Clusters of the uncorrected map. Only cluster p and q are corrected."
+    caption = "Clusters of the uncorrected map. Only their cluster p and q are corrected."
     return [
         MAPS,
         shown("voxelwise_clusters", view.table("voxelwise_clusters"), caption),
@@ -142,4 +101,4 @@ MAPS = Chart(
 DIFFERENCES = Chart(
     "voxelwise_test", _differences, lambda view: len(voxel_differences(view)) > 0 and view.scene.has_maps
 )
-SECTION = Section("Voxel by voxel", _blocks, remarks=_remarks)
+SECTION = Section("Voxel by voxel", _blocks)

@@ -96,12 +96,53 @@ for (const button of document.querySelectorAll("th button")) {
 const viewer = document.getElementById("viewer");
 if (viewer) startViewer(viewer);
 
-const chooser = document.getElementById("chooser");
-chooser?.addEventListener("change", ({ target: { value: region } }) => {
-  const rows = [...document.getElementById(chooser.dataset.table).tBodies[0].rows];
-  for (const row of rows) row.hidden = region !== "" && ![0, 1].some((end) => row.cells[end].textContent === region);
-  chooser.querySelector("output").textContent = `${rows.filter((row) => !row.hidden).length} of ${rows.length} shown`;
-});
+const MOST_LOOKED_UP = 1000;
+
+// As the page's other numbers are written: with two significant digits at least.
+function written(value, name) {
+  if (Number.isNaN(value)) return "n/a";
+  if (name === "q" && value < 0.001) return "< 0.001";
+  const exponent = value === 0 ? 0 : Number(value.toExponential(1).split("e")[1]);
+  const text = exponent < -4 ? value.toExponential(1) : value.toFixed(Math.max(2, 1 - exponent));
+  return text.replaceAll("-", "−");
+}
+
+async function columnOf({ name, labels, values }) {
+  const planes = await unpack(values);
+  const bytes = planes.map((_, place) => planes[(place % 4) * (planes.length / 4) + (place >> 2)]);
+  const numbers = labels ? new Int32Array(bytes.buffer) : new Float32Array(bytes.buffer);
+  const text = (row) => (labels ? (labels[numbers[row]] ?? "") : written(numbers[row], name));
+  return { name, length: numbers.length, text };
+}
+
+function startLookup(root) {
+  const data = JSON.parse(root.querySelector("script").textContent);
+  const selects = [...root.querySelectorAll("select")];
+  let unpacked;
+  selects.forEach((select, place) => {
+    const own = data.columns.filter((column) => data.choices[place].includes(column.name));
+    const names = [...new Set(own.flatMap((column) => column.labels))];
+    for (const name of names.sort((a, b) => a.localeCompare(b, "en", { numeric: true }))) select.add(new Option(name, name));
+  });
+  root.addEventListener("change", async () => {
+    const columns = await (unpacked ??= Promise.all(data.columns.map(columnOf)));
+    const chosen = selects.map((select, place) => [select.value, columns.filter((column) => data.choices[place].includes(column.name))]).filter(([name]) => name);
+    const rows = [];
+    for (let row = 0; chosen.length && row < columns[0].length; row++) {
+      if (chosen.every(([name, own]) => own.some((column) => column.text(row) === name))) rows.push(row);
+    }
+    const line = (tag, texts) => {
+      const row = document.createElement("tr");
+      for (const text of texts) row.appendChild(document.createElement(tag)).textContent = text;
+      return row;
+    };
+    root.querySelector("thead").replaceChildren(...(rows.length ? [line("th", columns.map((column) => column.name))] : []));
+    root.querySelector("tbody").replaceChildren(...rows.slice(0, MOST_LOOKED_UP).map((row) => line("td", columns.map((column) => column.text(row)))));
+    const shown = rows.length > MOST_LOOKED_UP ? `The first ${MOST_LOOKED_UP} of ${rows.length}` : rows.length;
+    root.querySelector("output").textContent = chosen.length ? `${shown} rows for ${chosen.map(([name]) => name).join(" and ")}, of ${columns[0].length} in all.` : "";
+  });
+}
+document.querySelectorAll(".lookup").forEach(startLookup);
 
 // What is folded away is printed too.
 let folded = [];
@@ -113,6 +154,14 @@ addEventListener("afterprint", () => {
   for (const section of folded) section.open = false;
 });
 
-for (const link of document.querySelectorAll("#contents a")) {
-  link.addEventListener("click", () => (document.querySelector(link.hash).open = true));
+// A link into a folded section opens it.
+function unfold() {
+  const target = location.hash && document.getElementById(decodeURIComponent(location.hash.slice(1)));
+  const section = target && target.closest("details.section");
+  if (section) {
+    section.open = true;
+    target.scrollIntoView();
+  }
 }
+addEventListener("hashchange", unfold);
+unfold();

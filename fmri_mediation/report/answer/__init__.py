@@ -1,0 +1,56 @@
+"""The answer in sentences, made from the table of findings, for the terminal, the page and the manuscript alike."""
+
+from dataclasses import dataclass
+
+from fmri_mediation.report.answer import caveats
+from fmri_mediation.report.answer.comparing import changes, comparison, differences, labels, moderation
+from fmri_mediation.report.answer.pathways import hypotheses, pairs, pathways, regions
+from fmri_mediation.report.answer.told import Told
+from fmri_mediation.report.answer.voxels import voxels
+from fmri_mediation.report.wording import names_of
+from fmri_mediation.results.view import View
+
+#: A result's repr is cut to this many letters.
+_LONGEST_LINE = 240
+#: The answer shares out about this many lines among its tests. Each has one at least.
+_MOST_LINES = 8
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The verdict, one line for each leading effect, what qualifies them, and what their words mean."""
+
+    verdict: str
+    pathways: list[str]
+    remarks: list[str]
+    meanings: str
+
+
+def all_told(view: View) -> list[Told]:
+    """Every test that was asked for. Those that had to be asked for by name come first."""
+    by_name = [*differences(view), *comparison(view), *hypotheses(view), *labels(view)]
+    if view.is_network:
+        return [*by_name, *changes(view), *regions(view), *pairs(view)]
+    main = [*voxels(view), *pathways(view)] if view.leads_with_voxels else [*pathways(view), *voxels(view)]
+    return [*by_name, *main, *moderation(view)]
+
+
+def _verdict(view: View, told: list[Told]) -> str:
+    return " ".join([*(each.verdict for each in told), *caveats.grave(view)])
+
+
+def verdict(view: View) -> str:
+    return _verdict(view, all_told(view))
+
+
+def answer(view: View) -> Answer:
+    told = all_told(view)
+    each = max(_MOST_LINES // len(told), 2)
+    lines = [line for test in told for line in test.lines[:each]]
+    return Answer(_verdict(view, told), lines, caveats.paragraphs(view, told), " ".join(caveats.meanings(view)))
+
+
+def one_line(view: View) -> str:
+    through = names_of(view.findings, 3) or "none"
+    line = f"{view.record.title}; {view.treatment} → {view.outcome}; detected pathways: {through}"
+    return line if len(line) <= _LONGEST_LINE else line[: _LONGEST_LINE - 1] + "…"
