@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import fmri_mediation as fm
-from fmri_mediation.settings.catalogue import declared
+from pipelines import options_page
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -15,15 +15,17 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-def test_the_manual_names_every_option_and_public_name():
-    commands, python = ((ROOT / "docs" / name).read_text() for name in ("commands.md", "python.md"))
-    assert [
-        each.flag for each in declared().values() if not re.search(rf"{each.flag}\b|--no-{each.flag[2:]}\b", commands)
-    ] == []
-    assert [name for name in fm.__all__ if name not in python] == []
+def test_the_page_of_options_is_the_generated_one():
+    """``python -m pipelines.options_page`` writes it."""
+    assert options_page.PAGE.read_text() == options_page.text()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manual_names_every_public_name_and_is_short():
+    assert [name for name in fm.__all__ if name not in (ROOT / "docs/python.md").read_text()] == []
+    assert sum(len(page.read_text().split()) for page in PAGES) <= 16_000
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md"], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for name, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / name if name else page

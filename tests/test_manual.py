@@ -20,7 +20,7 @@ from tests.compiling import compile_solver
 from tests.mirror import serving
 
 ROOT = Path(__file__).parents[1]
-FIRST = ["README.md", "docs/example.md"]
+FIRST = ["README.md", "docs/tutorial.md"]
 PAGES = [*FIRST, *sorted({f"docs/{page.name}" for page in ROOT.glob("docs/*.md")} - set(FIRST))]
 BLOCK = re.compile(r"(<!-- not run: [^>]+ -->\n)?```(sh|python)\n(.*?)```", re.DOTALL)
 FIRST_EXAMPLE = ["example", "working-memory"]

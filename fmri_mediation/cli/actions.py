@@ -46,8 +46,7 @@ def _where(result: Result) -> None:
 def _summarise(result: Result) -> None:
     said = answer(result.view)
     for note in result.notes:
-        if not any(note in remark for remark in said.remarks):
-            terminal.note(note)
+        terminal.note(note)
     terminal.say(said.verdict, "bold")
     for line in said.pathways:
         terminal.say(f"  {line}")

@@ -1,8 +1,10 @@
 """What a paper prints of a result: its paragraphs and its tables."""
 
+import textwrap
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fmri_mediation.errors import counted
@@ -18,8 +20,8 @@ from fmri_mediation.results.ranking import MOST_SHOWN
 from fmri_mediation.results.view import TOTALS, View, peak_of, verdicts
 
 _SYMBOLS = {"total": "c", "direct": "c′", "indirect": "c − c′"}
-#: So many rows fit on one page.
-_MOST_ROWS = 24
+#: So many lines fit on one page, and so many letters on a line of the first column.
+_MOST_LINES, _NAME_LETTERS = 44, 20
 _KEY = "Effects are in standard deviations. q is the least false discovery rate at which an effect is detected."
 
 
@@ -61,13 +63,14 @@ def _left_out(shown: int, everything: int, file: str) -> str:
 
 
 def _of_findings(view: View, told: Told) -> Printed:
-    rows = told.rows.head(_MOST_ROWS)
-
     def name(row: Any) -> str:
         return full_name(view, row) + ("" if row.term == MEAN else f" ({term_name(view, row.term)})")
 
+    names = list(map(name, told.rows.head(_MOST_LINES).itertuples()))
+    lines = np.cumsum([len(textwrap.wrap(each, _NAME_LETTERS)) for each in names])
+    rows = told.rows.head(max(np.count_nonzero(lines <= _MOST_LINES), 1))
     cells = {
-        "Effect": list(map(name, rows.itertuples())),
+        "Effect": names[: len(rows)],
         "Estimate": rows["estimate"].map(number, na_action="ignore").to_numpy(),
         "SE": rows["se"].map(number, na_action="ignore").to_numpy(),
         "95% interval": [span(row.ci_low, row.ci_high) if pd.notna(row.ci_low) else "" for row in rows.itertuples()],
@@ -75,11 +78,11 @@ def _of_findings(view: View, told: Told) -> Printed:
         "Verdict": pd.Series(verdicts(rows)).where(rows["detected"].to_numpy() | rows["p"].notna().to_numpy(), ""),
     }
     caption = f"{told.title}. {_KEY}{_left_out(len(rows), told.tested, 'findings.tsv')}"
-    return Printed(caption, pd.DataFrame(cells).astype(object).fillna(""), (0.27, 0.11, 0.1, 0.19, 0.1, 0.1, 0.13))
+    return Printed(caption, pd.DataFrame(cells).astype(object).fillna(""), (0.26, 0.11, 0.09, 0.19, 0.1, 0.1, 0.15))
 
 
 def _of_clusters(view: View) -> Printed:
-    rows = detected_clusters(view).head(_MOST_ROWS)
+    rows = detected_clusters(view).head(_MOST_LINES)
     cells = {
         "Peak (mm)": [place(peak_of(row)) for row in rows.itertuples()],
         "Size": rows["voxels"].map("{:,}".format).to_numpy(),

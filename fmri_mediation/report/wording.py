@@ -77,7 +77,7 @@ def named(row: Any) -> str:
 
 def share(fraction: float) -> str:
     """A share is a percentage."""
-    return "under 1%" if 0 < fraction < 0.005 else signed(f"{fraction:.0%}")
+    return "under 1%" if 0 < fraction < 0.005 else signed(f"{100 * fraction:.0f}") + "%"
 
 
 def effect_name(row: Any, name: Callable[[str, str], str] = lambda text, _: text) -> str:

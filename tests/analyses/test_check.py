@@ -20,9 +20,11 @@ def test_planted_pathways_hold_and_one_through_the_shared_signal_is_fragile(tmp_
     checked = fm.check(fm.run(data=tmp_path, subject="sim001", resamples=0, shared_signal=False))
     peaks = checked.view.leading[["peak_x", "peak_y", "peak_z"]].to_numpy()
     sources = np.linalg.norm(peaks[:, None] - truth["centres"], axis=2).argmin(axis=1)
-    sentences = dict(zip(sources.tolist(), robustness(checked.view), strict=False))
-    assert " holds" in sentences[0] and " holds" in sentences[1]
-    assert "is fragile" in sentences[2] and "the global signal removed" in sentences[2]
+    names = dict(zip(sources.tolist(), checked.view.leading["mediator"], strict=True))
+    summary, *causes = robustness(checked.view)
+    held, fragile = sorted(summary.split(": ")[1].split("; "), key=lambda part: "fragile" in part)
+    assert names[0] in held and names[1] in held and held.strip(".").endswith("held")
+    assert names[2] in fragile and any(names[2] in cause and "the global signal removed" in cause for cause in causes)
     assert checked.checks.query("variant.str.startswith('seed')")["map_match"].min() > 0.95
 
 
@@ -35,7 +37,7 @@ def test_check_joins_the_stored_result_and_reuses_its_cache(bids, tmp_path):
     assert all(contents(after.folder)[name] == stored[name] for name in stored if name.suffix == ".tsv")
     assert all(path.stat().st_mtime_ns == time for path, time in reduced.items())
     assert after.checks["ab"][0] == pytest.approx(before.mediators.query("detected")["ab"].item())
-    assert "cannot tell the direction" in (after.folder / "report.html").read_text()
+    assert "the direction must come from" in (after.folder / "report.html").read_text()
 
 
 def test_check_names_what_it_could_not_try(regions):

@@ -14,7 +14,6 @@ from fmri_mediation import InputError
 from fmri_mediation.analyses.cohort import terms
 from fmri_mediation.model.spreads import Spreads
 from fmri_mediation.report.answer import answer
-from fmri_mediation.report.manuscript import results_paragraph
 from tests import trees
 
 PEOPLE = 24
@@ -90,8 +89,9 @@ def test_the_icc_is_that_of_statsmodels_analysis_of_variance(crossed):
 def test_the_answer_and_the_paragraph_lead_with_what_was_asked_and_the_figure_joins_sessions(crossed):
     _, result = crossed
     told = answer(result.view)
-    assert told.verdict.startswith("For session post, compared with pre, b of m1 is lower by 0.")
-    assert "With the interaction session: post * group: patient, b of m1 is lower by" in results_paragraph(result.view)
+    assert told.verdict.startswith("For session post against pre, we detected a difference in")
+    assert told.pathways[0].startswith("The b of m1 differed by −0.")
+    assert "For the interaction session: post * group: patient, we detected a difference in" in result.results
     assert any("differs between sessions" in remark for remark in told.remarks)
     panel = fm.plot_moderators(result).axes[0]
     assert [label.get_text() for label in panel.get_xticklabels()] == ["pre", "post"]
@@ -145,7 +145,7 @@ def test_voxels_differ_between_groups_and_sessions_where_their_parcel_does(cross
         assert np.mean(q[0, ..., volume] <= 0.05) == 1 > 50 * np.mean(q[1:, ..., volume] <= 0.05)
         assert b[0, ..., volume].mean() == pytest.approx(rows_of(parcel, "b").loc[row.term, "estimate"], rel=0.1)
         assert cluster_p[0, ..., volume].max() <= 0.05 < cluster_p[2:, ..., volume].min()
-    assert "b is lower in 1" in answer(result.view).verdict
+    assert "b was lower in 1" in answer(result.view).verdict
 
 
 def test_power_for_a_difference_is_that_of_a_t_test():
@@ -154,7 +154,7 @@ def test_power_for_a_difference_is_that_of_a_t_test():
     planned = result.power.query("term == 'group: patient' and quantity == 'b' and subjects == 10")
     shift = abs(planned["ab_corrected"].item()) / found["se"] * np.sqrt(10 / PEOPLE)
     assert planned["power"].item() == pytest.approx(stats.nct.sf(stats.t.isf(0.05 / 4, 8), 8, shift), abs=0.08)
-    assert any("the difference in b of m1 with group: patient" in each for each in answer(result.view).remarks)
+    assert "the difference in b of m1 with group: patient" in result.results
 
 
 @pytest.mark.parametrize("is_within", [True, False], ids=["two rows a person", "treatment between people"])
@@ -202,7 +202,7 @@ def test_a_column_of_sessions_tsv_is_tested_within_people_from_the_command_line(
     found = result.findings.query("quantity == 'b' and term == 'drug: placebo'").nsmallest(1, "p").iloc[0]
     assert (found["mediator"], found["outcome"]) == ("gate", "target") and found["detected"] and found["estimate"] > 0
     assert not result.findings[result.findings["term"].str.contains("arm:")]["detected"].any()
-    assert "For drug placebo, compared with verum" in (result.folder / "report.html").read_text()
+    assert "For drug placebo against verum" in (result.folder / "report.html").read_text()
 
 
 def test_sessions_that_differ_are_no_replication(tmp_path, monkeypatch):

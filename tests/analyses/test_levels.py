@@ -76,7 +76,7 @@ def test_the_logistic_pathway_agrees_with_statsmodels_and_with_r(framing):
     assert row["b"] / result.pooled["b_se"][0] == pytest.approx(marginal["z"], rel=0.2)
     ours = row[["ab_original", "original_ci_low", "original_ci_high"]].tolist()
     assert ours == pytest.approx([0.0812, 0.0327, 0.1371], abs=0.008)
-    assert "changes the probability of cong_mesg by" in result._repr_html_()
+    assert "changed the probability of cong_mesg by" in result._repr_html_()
     as_one_and_three = fm.fit(framing.assign(cong_mesg=1 + 2 * framing["cong_mesg"]), **options)
     assert as_one_and_three.mediators["ab_original"][0] == pytest.approx(row["ab_original"])
 
@@ -125,7 +125,7 @@ def test_a_cohort_tells_a_difference_in_a_from_one_in_b(contexts, tmp_path):
     assert differences.index[differences["q_a"] <= 0.01].tolist() == ["m1"]
     truth = np.diff(tables.A * tables.B, axis=0)[0]
     assert differences["ab_original"].tolist() == pytest.approx(truth, abs=0.04)
-    assert "With w, these change" in result._repr_html_() and "moderation by w" in result.methods
+    assert "With w, we detected a difference in 4" in result._repr_html_() and "moderation by w" in result.methods
     assert len(fm.plot_levels(fm.load_results(result.save(tmp_path, report=False))).axes) == 3
 
 

@@ -133,7 +133,8 @@ def test_several_questions_lie_side_by_side_and_are_compared(regions, tmp_path):
     trees.assert_same(results[1], run(regions, contrast="inhibit=go-stop", outcome="driver"))
     run(regions, name="later", out=tmp_path / "out")
     page = (tmp_path / "out" / "sub-01" / "task-stop" / "questions.html").read_text()
-    assert all(f'href="{name}/' in page for name in [*names, "later"])
+    assert all(name in page for name in names) and 'href="later/report.html"' in page
+    assert f'href="{names[0]}/' not in page  # it has no page
 
 
 def test_a_parametric_treatment_with_a_brain_outcome(tmp_path):

@@ -51,7 +51,7 @@ def test_a_networks_changes_and_hypotheses_are_those_of_one_outcome():
         condition = "outcome == 'target' and (quantity == '{}' and level == 'difference' or mediator == 'sum')"
         alone, pairs = numbers(ours, condition.format("b_alone")), numbers(theirs, condition.format("b"))
         np.testing.assert_allclose(alone, pairs, rtol=2e-3, atol=1e-5)
-    assert len(theirs.hypotheses) == 13 and "sum → target" in theirs._repr_html_()
+    assert len(theirs.hypotheses) == 13 and "with target as the outcome" in theirs.results
     with pytest.raises(fm.InputError, match="A chain needs one outcome"):
         fm.group(whole, hypothesis="gate>echo")
 

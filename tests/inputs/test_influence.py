@@ -20,7 +20,7 @@ def test_a_wild_row_is_named_and_left_out(column, value):
     table.loc[17, column] = value
     found = fm.fit(table, covariates="age", **ROLES)
     assert ab(found) == pytest.approx(ab(fm.fit(table.drop(index=17), covariates="age", **ROLES)))
-    assert "row 17" in said(found, "wild-value") and "1 row for wild values" in found.methods
+    assert "row 17" in said(found, "wild-value") and "1 row for a wild value" in found.methods
 
 
 def test_the_check_can_be_switched_off_and_the_pathway_is_then_lost():
@@ -136,5 +136,5 @@ def test_heat_reaches_pain_through_the_signature_and_a_visual_stimulus_does_not(
     assert pain.group.query("confirmed")["mediator"].tolist() == ["nps_stim"]
     assert pain.group.set_index("mediator").loc["nps_stim", "ab_alone"] == pytest.approx(0.037, abs=0.002)
     assert "subject 41" in said(pain, "wild-value") and "nps_stim is -428088" in said(pain, "wild-value")
-    assert "nps_stim would be 0.012" in said(pain, "wild-value")
+    assert "nps_stim would be 0.012" in said(pain, "rests-on-wild")
     assert not vision.group["confirmed"].any() and not said(vision, "wild-value")

@@ -2,18 +2,16 @@
 
 import json
 import os
-import shutil
 import socket
 import subprocess
 import time
 
-import pytest
+from tests.report.programs import program
 
 
 def in_firefox(page, script, profile):
     """What a script passes to its first argument, on a page."""
-    if not (firefox := shutil.which("firefox-esr") or shutil.which("firefox")):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Firefox is not on the PATH")
+    firefox = program("firefox-esr", "firefox")
     (profile / "user.js").write_text('user_pref("marionette.port", 0);')
     command = [firefox, "--headless", "--offline", "--marionette", "--profile", profile]
     with subprocess.Popen(command, env=os.environ | {"HOME": str(profile)}) as process:

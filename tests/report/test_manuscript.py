@@ -80,7 +80,8 @@ def without_figures(monkeypatch):
 
 
 def with_labels(folder):
-    table = trees.table(300).assign(dose=lambda table: pd.qcut(table["dose"], 3, ["low", "mid", "top"]).astype(str))
+    table = trees.table(300)
+    table["dose"] = np.where(table["dose"] == 1, "top", np.resize(["low", "mid"], 300))
     return fm.fit(table, treatment="dose", outcome="score", out=folder)
 
 
@@ -131,7 +132,7 @@ def text_of(pdf):
 def test_the_latex_compiles_with_odd_names_and_fits_the_page(oddly_named):
     command = [program("pdflatex"), "-interaction=nonstopmode", "-no-shell-escape", "manuscript.tex"]
     log = subprocess.run(command, cwd=oddly_named.folder, capture_output=True, errors="replace", check=True).stdout
-    assert "Overfull" not in log and "Missing character" not in log
+    assert not re.search("Overfull|Missing character|too large", log)
     text = text_of(oddly_named.folder / "manuscript.pdf")
     assert all(words in text for words in ("50%of", "[left]", "input{x}", "LongRegion" * 5, "Table1:"))
 

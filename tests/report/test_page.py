@@ -134,15 +134,15 @@ def test_any_pair_of_a_network_and_any_subject_can_be_looked_up(visit, made):
     cohort = made(pages.network)
     page = visit(cohort)
     pair = cohort.network.query("not confirmed and not both_ways").iloc[0]
-    page.get_by_label("Region").first.select_option(pair["mediator"])
-    page.get_by_label("together with").select_option(pair["outcome"])
+    page.locator("#lookup-findings select").first.select_option(pair["mediator"])
+    page.locator("#lookup-findings select").last.select_option(pair["outcome"])
     rows = page.locator("#lookup-findings tbody tr")
-    expect(rows).to_have_count(4)  # b and ab, both ways
+    expect(rows).to_have_count(8)  # b and ab, both ways, each with its ICC
     cells = next(
         each for each in map(str.split, rows.all_inner_texts()) if each[:3] == ["ab", pair["mediator"], pair["outcome"]]
     )
     assert could_be(cells[4], pair["ab"]) and cells[-2:] == ["not", "detected"]
-    page.locator("#lookup-subjects").get_by_label("Subject").first.select_option("3")
+    page.locator("#lookup-subjects select").first.select_option("3")
     own = page.locator("#lookup-subjects tbody td:nth-child(3)")
     expect(own).to_have_count(len(cohort.regions))
     expected = cohort.subjects.query("subject == '3'")["a"]
@@ -244,8 +244,8 @@ def test_a_comparison_and_the_page_of_its_questions(visit, made):
     expect(page.locator("#answer")).to_contain_text("first against second, we detected a difference")
     expect(page.locator("#selections")).to_be_visible()
     page.get_by_role("link", name="All questions").click()
-    expect(page.locator("#verdicts li").first).to_contain_text("first. We detected 1 pathway from go-stop to target")
-    assert (made(pages.comparison).folder.parent / page.locator("figcaption a").first.inner_text()).is_file()
+    expect(page.locator("#verdicts li").first).to_contain_text("We detected 1 pathway from go-stop to target")
+    assert (made(pages.comparison).folder.parent / page.locator("figcaption a").first.get_attribute("href")).is_file()
 
 
 def test_the_contents_open_a_folded_section(visit, demo):

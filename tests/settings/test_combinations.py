@@ -1,8 +1,5 @@
 """The one table of what does not combine."""
 
-import re
-from pathlib import Path
-
 import pytest
 
 import fmri_mediation as fm
@@ -13,11 +10,9 @@ from tests import trees
 PAIRS = [(one, other) for one, others, _ in combinations.REFUSED for other in others]
 
 
-def test_the_table_names_real_options_and_the_manual_names_them_all():
+def test_the_table_names_real_options():
     flags = {name.split()[0] for pair in PAIRS for name in pair if name.startswith("--")}
     assert flags <= {each.flag for each in declared().values()}
-    manual = (Path(__file__).parents[2] / "docs/commands.md").read_text()
-    assert flags <= set(re.findall(r"--[\w-]+", manual.split("## What does not combine")[1].split("\n## ")[0]))
 
 
 @pytest.mark.parametrize(

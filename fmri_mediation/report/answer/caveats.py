@@ -8,6 +8,7 @@ from fmri_mediation.errors import counted, joined, listed
 from fmri_mediation.names import folded
 from fmri_mediation.record.findings import ICC
 from fmri_mediation.report.answer import checked
+from fmri_mediation.report.answer.pathways import of_mediators
 from fmri_mediation.report.answer.planning import WANTED_POWER
 from fmri_mediation.report.answer.told import Told
 from fmri_mediation.report.wording import (
@@ -35,8 +36,8 @@ _UNIT = (
     "mediator's effect on the outcome, b."
 )
 _SHARED_UNKNOWN = (
-    f"But under {LEAST_REGIONS_TO_SHARE} other regions were recorded, so a pathway cannot be told from the signal that "
-    "the whole brain shares."
+    f"However, under {LEAST_REGIONS_TO_SHARE} other regions were recorded, so a pathway cannot be told from the signal "
+    "that the whole brain shares."
 )
 _UNCORRECTED = "An interval may exclude zero where nothing is detected, as only the verdict allows for the search."
 _DOUBTS = {
@@ -99,13 +100,16 @@ def _missed(view: View) -> list[str]:
     if view.leading.empty:
         return ["Pathway Lasso selected no pathway."]
     least = (view.record.least_detected or view.record.detectable).get("ab")
-    if least is None and rows["se"].notna().any():
+    through = "a typical mediator"
+    best = of_mediators(view, view.leading.head(1)).query("quantity == 'ab'").dropna(subset="se")
+    if least is None and len(best):
+        through = "the clearest pair" if view.is_network else "the best candidate"
         df = max(len(view.record.subjects) - 1, 1) if view.is_group else np.inf
         errors = special.stdtrit(df, WANTED_POWER) - special.stdtrit(df, view.record.fdr / len(rows) / 2)
-        least = errors * rows["se"].median()
+        least = errors * best["se"].iloc[0]
     if least is None:
         return []
-    sentence = f"Through a typical mediator, only an ab of about {number(least)} or more would have been detected"
+    sentence = f"Through {through}, only an ab of about {number(least)} or more would have been detected"
     total = view.effect("total")
     is_hopeless = total is not None and least > abs(total.estimate)
     return [f"{sentence}, which is more than the whole total effect." if is_hopeless else f"{sentence}."]

@@ -57,7 +57,9 @@ def failures(view: View) -> list[str]:
     fragile = [_pathway(view, row) for row, fate in found if fate == FRAGILE]
     failing = set(_in_control(view).query("abs(control_ab) > abs(ab) / 2")["mediator"])
     remaining = [_pathway(view, row) for row, _ in found if row.mediator in failing]
-    sentences = [f"But the pathway {joined(fragile)} was fragile under other reasonable choices."] if fragile else []
+    sentences = (
+        [f"However, the pathway {joined(fragile)} was fragile under other reasonable choices."] if fragile else []
+    )
     return sentences + ([f"The pathway {joined(remaining)} fails its control."] if remaining else [])
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from fmri_mediation.errors import counted, joined, listed
 from fmri_mediation.record.facts import TermFacts
 from fmri_mediation.record.findings import ANY, NAMES, OWN
-from fmri_mediation.report.answer.told import Told, replication, some
+from fmri_mediation.report.answer.told import Told, out_of, replication, some
 from fmri_mediation.report.answer.voxels import voxel_changes
 from fmri_mediation.report.wording import effect_name, full_name, judged, level_name, measured, number, term_name
 from fmri_mediation.results.differences import clearest_first, leading_differences
@@ -154,7 +154,7 @@ def changes(view: View) -> list[Told]:
         _by_level(view, MODERATION)[1],
         lambda row: f"b of {row.mediator} with {row.outcome}",
     )
-    verdict = f"With {name}, we detected a change in b in {len(found):,} of {counted(len(tests), 'pair')} of regions"
+    verdict = f"With {name}, we detected a change in b in {out_of(len(found), len(tests), 'pair')} of regions"
     if found["estimate"].notna().any():
         verdict += f": it rose in {sum(found['estimate'] > 0):,} and fell in {sum(found['estimate'] < 0):,}"
     return [replace(told, verdict=f"{verdict}.", caveats=[f"The b that changes {_pair_by_pair(view)}."])]

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from fmri_mediation.errors import counted
-from fmri_mediation.report.answer.told import Told, replication, some
+from fmri_mediation.report.answer.told import Told, out_of, replication, some
 from fmri_mediation.report.wording import judged, measured, named, number, share
 from fmri_mediation.results.differences import PATHS, clearest_first
 from fmri_mediation.results.ranking import ENDS, MOST_SHOWN, once_a_pair
@@ -103,7 +103,7 @@ def regions(view: View) -> list[Told]:
     rows = rows.iloc[(-rows["estimate"].abs()).argsort(kind="stable")]
     totals, direct = (rows[rows["quantity"] == name] for name in ("total", "direct"))
     changed, entered = totals[totals["detected"]], direct[direct["detected"]]
-    verdict = f"We detected an effect of {view.treatment} in {len(changed):,} of {counted(len(totals), 'region')}"
+    verdict = f"We detected an effect of {view.treatment} in {out_of(len(changed), len(totals), 'region')}"
     verdict += f"{replication(changed) if len(changed) else ''}."
     lines = [
         f"The largest total effect was in {row.outcome}, at {measured(row)}: {judged(row)}."

@@ -44,3 +44,8 @@ def replication(rows: pd.DataFrame) -> str:
 def some(count: int, noun: str, plural: str | None = None) -> str:
     """Such as "no pathway" or "2 pathways"."""
     return counted(count, noun, plural) if count else f"no {noun}"
+
+
+def out_of(count: int, everything: int, noun: str) -> str:
+    """Such as "none of 9 regions"."""
+    return f"{f'{count:,}' if count else 'none'} of {counted(everything, noun)}"
