@@ -1,5 +1,7 @@
 """One sample's tables, beyond its findings and Pathway Lasso's."""
 
+from itertools import zip_longest
+
 import numpy as np
 import pandas as pd
 
@@ -62,16 +64,17 @@ def estimate_tables(level: FirstLevel, fitted: RecipeFit) -> dict[str, pd.DataFr
         further["ab_lasting"] = level.lasting[MAIN].a.value[:-1, 0] * level.lasting[MAIN].slopes.b.value
     paths = _paths(level, main)
     pooled = pd.DataFrame(paths | {name: level.among_all(values) for name, values in further.items()})
-    halves = [{"half": half.name} | _paths(level, half) for half in level.two_halves]
-    if fitted.claim == "two runs":  # the halves are the runs, whose intervals come from the bootstrap
-        for half, fit in zip(halves, fitted.fits[HEADLINE], strict=True):
-            half |= {"ci_low": level.among_all(fit.refit.ab.low), "ci_high": level.among_all(fit.refit.ab.high)}
+    # Where the halves are the runs, their intervals come from the bootstrap.
+    known = [(fit.refit.ab.low, fit.refit.ab.high) for fit in fitted.fits[HEADLINE] if fitted.claim == "two runs"]
+    halves = [
+        {"half": half.name} | _paths(level, half, ends) for half, ends in zip_longest(level.two_halves, known) if half
+    ]
     return {"pooled": pooled, "estimates": stacked(halves) if halves else pd.DataFrame(columns=["half", *paths])}
 
 
-def _paths(level: FirstLevel, model: Reduction) -> Columns:
+def _paths(level: FirstLevel, model: Reduction, ends: tuple[Array, Array] | None = None) -> Columns:
     a, b = model.a[:-1, 0], model.slopes.b
-    low, high = product_interval(a, b)
+    low, high = ends or product_interval(a, b)
     columns = {"a": a.value, "a_se": a.se, "b": b.value, "b_se": b.se, "ab": a.value * b.value}
     columns |= {"p": np.maximum(a.p, b.p), "ci_low": low, "ci_high": high}
     among_all = {name: level.among_all(values) for name, values in columns.items()}

@@ -13,10 +13,10 @@ from fmri_mediation.errors import listed
 from fmri_mediation.execution.pool import Failure, failure_messages
 from fmri_mediation.record import layout
 from fmri_mediation.record.notes import Note, merged_notes
-from fmri_mediation.report.answer import answer, verdict
+from fmri_mediation.report.answer import answer, in_brief
 from fmri_mediation.report.answer.checked import direction, robustness
 from fmri_mediation.report.answer.planning import study_sizes
-from fmri_mediation.report.wording import names_of, place
+from fmri_mediation.report.wording import place
 from fmri_mediation.result import Result
 from fmri_mediation.results.destination import Destination
 from fmri_mediation.results.view import View
@@ -84,9 +84,7 @@ def run(config: Path | None, options: Options) -> int:
         _summarise(results)
         return 0
     for result in results:
-        view = result.view
-        through = f" Detected: {names_of(view.findings, 3)}." if len(view.findings) else ""
-        terminal.say(f"Subject {view.record.subject}: {verdict(view)}{through}")
+        terminal.say(f"Subject {result.record.subject}: {in_brief(result.view)}")
     _notes_of_all(results)
     subjects = {result.record.subject for result in results}
     folder = Path(str(results[0].folder))

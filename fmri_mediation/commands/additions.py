@@ -40,7 +40,7 @@ def add_to_each(
         made_from = result.record.basis(command)
         addition = Addition(steps=addition.steps, notes=news + addition.notes, tables=list(tables), made_from=made_from)
         if save:
-            stored = amend(result, {command: addition}, tables, settings.report)
+            stored = amend(result, {command: addition}, tables, settings.report, jobs=settings.jobs)
             added.append(replace(stored, given=result.given, members=result.members))
         else:
             added.append(result.with_additions({command: addition}, tables))

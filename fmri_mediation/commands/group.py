@@ -56,7 +56,7 @@ def group_subjects(
     }
     if out is None:
         return [replace(each, given=settings.objects) for each in cohorts.values()]
-    saved = [publish(cohorts[name], places[name], settings.report, clock) for name in questions]
+    saved = [publish(cohorts[name], places[name], settings.report, clock, settings.jobs) for name in questions]
     # The subjects' pages link to this cohort only if they lie in its folder. Others are not ours to change.
     subjects = [each for _, each in named if each.folder and each.folder.resolve().is_relative_to(out.resolve())]
     link_pages(saved + subjects, settings.report)

@@ -15,7 +15,7 @@ from fmri_mediation.execution.cache import Cache
 from fmri_mediation.execution.pool import Failure, Pool
 from fmri_mediation.execution.roster import UNFINISHED, Roster
 from fmri_mediation.imaging.maps import encode_all
-from fmri_mediation.parallel import meanwhile
+from fmri_mediation.parallel import count_jobs, meanwhile
 from fmri_mediation.readers.batch import Job, for_each_subject
 from fmri_mediation.readers.images import Shared
 from fmri_mediation.readers.sample import Reader, whole_of
@@ -28,6 +28,7 @@ from fmri_mediation.results.destination import Destination, InTheWay
 from fmri_mediation.results.loading import open_result
 from fmri_mediation.results.provenance import is_ours
 from fmri_mediation.settings import Settings
+from fmri_mediation.solver.ahead import compiling_ahead
 
 
 def answer_questions(reader: Reader, settings: Settings, clock: Clock) -> Iterator[ResultData]:
@@ -43,7 +44,7 @@ def answer_questions(reader: Reader, settings: Settings, clock: Clock) -> Iterat
         with meanwhile(partial(encode_all, images.values() if place else ()), settings.jobs):
             result = replace(analyse(data, settings, clock), given=settings.objects)
         if place:
-            yield publish(result, place, settings.report, clock)
+            yield publish(result, place, settings.report, clock, settings.jobs)
         else:
             yield result.extended(seconds=clock.lap())
 
@@ -84,11 +85,13 @@ def _run_one(settings: Settings, tree: Tree, subject: str, clock: Clock) -> list
                 Roster(settings.out).enter(task, {subject: cause})
 
     task = settings.task
+    has_time = tree.layout != "region series" and count_jobs(settings.jobs) > 1
     try:
-        with clock.stage("check"):
-            reader = ScanReader(settings, tree, subject, None, Cache.of(settings), clock)
-        task = reader.scans.task
-        results = list(answer_questions(reader, settings, clock))
+        with compiling_ahead(has_time and "all" not in settings.outcome):
+            with clock.stage("check"):
+                reader = ScanReader(settings, tree, subject, None, Cache.of(settings), clock)
+            task = reader.scans.task
+            results = list(answer_questions(reader, settings, clock))
     except InTheWay:  # the stored results stand, and nothing was tried
         raise
     except BaseException as error:

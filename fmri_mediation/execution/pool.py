@@ -1,13 +1,14 @@
-"""Running one function for many subjects, on Dask workers. One subject's failure stops no other."""
+"""Running one function for many subjects, here or on a Dask cluster. One subject's failure stops no other."""
 
 import logging
 import re
 import threading
-import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from importlib.metadata import version
 from importlib.util import find_spec
 from itertools import islice
@@ -16,6 +17,7 @@ from typing import Any, TypeVar
 from fmri_mediation.clock import Clock
 from fmri_mediation.errors import InputError, listed
 from fmri_mediation.parallel import count_jobs
+from fmri_mediation.processes import in_processes, memory_bytes
 from fmri_mediation.record.record import NAME
 from fmri_mediation.settings import Settings
 
@@ -29,14 +31,7 @@ _ONE_AT_A_TIME = threading.RLock()
 _MEMORY_SHARE = 0.8
 #: The scheduler holds at most this many subjects at once.
 _MOST_SUBMITTED = 4096
-_LOOPBACK = "127.0.0.1"
-#: Dask has its workers hand freed memory back at once. Every array then needs fresh pages, which nearly doubles a
-#: subject's time. These settings of the C library keep some of it for the next array.
-_KEEP_FREED_MEMORY = {
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
-    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32 * 2**20,
-    "distributed.nanny.pre-spawn-environ.MALLOC_TOP_PAD_": 64 * 2**20,
-}
+_DIED = "Every worker that took this subject died, probably for want of memory."
 
 
 @dataclass(frozen=True)
@@ -64,11 +59,12 @@ def _attempt_under(release: str, task: Callable[[], Value]) -> Value | Failure:
 
 @dataclass(frozen=True)
 class Pool:
-    """With no ``client``, subjects run here, one after another. ``jobs`` is the threads for each subject."""
+    """With no ``client``, subjects run on this machine, ``workers`` at a time. Each has ``jobs`` threads."""
 
     client: Any
     jobs: int | None
     clock: Clock
+    workers: int = 1
 
     def map(
         self, tasks: Mapping[str, Callable[[], Value]], doing: str, ended: Ended | None = None
@@ -76,17 +72,32 @@ class Pool:
         """Each subject's result, in the subjects' order. ``ended`` hears of each as soon as it is there."""
         results: dict[str, Value | Failure] = {}
         self.clock.tell(doing, 0, len(tasks))
-        for subject, result in self._as_they_finish(tasks):
-            results[subject] = result
-            if ended:
-                ended(subject, result)
-            self.clock.tell(doing, len(results), len(tasks))
+        with closing(self._on_cluster(tasks) if self.client else self._here(tasks)) as finishing:
+            for subject, result in finishing:
+                results[subject] = result
+                if ended:
+                    ended(subject, result)
+                self.clock.tell(doing, len(results), len(tasks))
         return {subject: results[subject] for subject in tasks}
 
-    def _as_they_finish(self, tasks: Mapping[str, Callable[[], Value]]) -> Iterator[tuple[str, Value | Failure]]:
-        if self.client is None:
+    def _here(self, tasks: Mapping[str, Callable[[], Value]]) -> Generator[tuple[str, Value | Failure]]:
+        if self.workers == 1:
             yield from ((subject, attempt(task)) for subject, task in tasks.items())
             return
+        left = {subject: partial(attempt, task) for subject, task in tasks.items()}
+        while left:
+            with suppress(BrokenProcessPool):
+                for subject, result in in_processes(dict(left), self.workers):
+                    del left[subject]
+                    yield subject, result
+            # A worker has died. Each subject who may have caused that gets the machine to themselves.
+            for subject in list(left)[: self.workers]:
+                try:
+                    yield from in_processes({subject: left.pop(subject)}, 1)
+                except BrokenProcessPool:
+                    yield subject, Failure(_DIED)
+
+    def _on_cluster(self, tasks: Mapping[str, Callable[[], Value]]) -> Generator[tuple[str, Value | Failure]]:
         from distributed import KilledWorker, as_completed
 
         release = version(NAME)
@@ -105,7 +116,7 @@ class Pool:
             try:
                 result = future.result()
             except KilledWorker:
-                result = Failure("Every worker that took this subject died, probably for want of memory.")
+                result = Failure(_DIED)
             except CancelledError as error:
                 raise ConnectionError(
                     "The connection to the scheduler was lost, as happens at a job's time limit. The subjects who "
@@ -125,37 +136,22 @@ def local_workers(subjects: int, bytes_each: int, memory: int, jobs: int | None)
 
 @contextmanager
 def open_pool(settings: Settings, subjects: int, bytes_each: int, clock: Clock) -> Iterator[Pool]:
-    """The user's scheduler, or else a cluster on this machine that listens on loopback only."""
-    if settings.workers == 1 and not settings.scheduler:
-        yield Pool(None, settings.jobs, clock)
+    """The user's scheduler, or else processes on this machine."""
+    if not settings.scheduler:
+        workers = settings.workers or local_workers(subjects, bytes_each, memory_bytes(), settings.jobs)
+        jobs = settings.jobs if workers == 1 else max(count_jobs(settings.jobs) // workers, 1)
+        yield Pool(None, jobs, clock, workers)
         return
     if find_spec("distributed") is None:
-        if settings.scheduler or settings.workers:
-            raise InputError("--scheduler and --workers need Dask. Install fmri-mediation[cluster].")
-        warnings.warn(
-            "Subjects run one at a time. Install fmri-mediation[cluster] to run several at once.", stacklevel=1
-        )
-        yield Pool(None, settings.jobs, clock)
-        return
+        raise InputError("--scheduler needs Dask. Install fmri-mediation[cluster].")
     from distributed import Client
-    from distributed.system import MEMORY_LIMIT
 
-    if settings.scheduler:
-        try:
-            client = Client(settings.scheduler, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"--scheduler {settings.scheduler}: no connection ({error}). Check the address."
-            ) from error
-        with _quiet("distributed.client"), client:
-            yield Pool(client, settings.jobs, clock)
-        return
-    workers = settings.workers or local_workers(subjects, bytes_each, MEMORY_LIMIT, settings.jobs)
-    if workers == 1:
-        yield Pool(None, settings.jobs, clock)
-        return
-    with _local_client(workers) as client:
-        yield Pool(client, max(count_jobs(settings.jobs) // workers, 1), clock)
+    try:
+        client = Client(settings.scheduler, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler {settings.scheduler}: no connection ({error}). Check the address.") from error
+    with _quiet("distributed.client"), client:
+        yield Pool(client, settings.jobs, clock)
 
 
 @contextmanager
@@ -168,28 +164,6 @@ def _quiet(name: str) -> Iterator[None]:
         yield
     finally:
         logger.setLevel(level)
-
-
-@contextmanager
-def _local_client(workers: int) -> Iterator[Any]:
-    import dask
-    from distributed import Client, LocalCluster
-
-    with (
-        dask.config.set(_KEEP_FREED_MEMORY),
-        LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            memory_limit=0,
-            host=_LOOPBACK,
-            dashboard_address=f"{_LOOPBACK}:0",
-            worker_dashboard_address=f"{_LOOPBACK}:0",
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
 
 
 def failure_messages(failures: dict[str, Failure]) -> list[str]:

@@ -14,11 +14,16 @@ from fmri_mediation.datasets.images import load_image, open_image
 #: A point takes the nearest label within this many mm: even BA44's centre touches an unlabelled voxel.
 _REACH = 6.0
 #: nilearn's own function for this file takes a second to import, which is a tenth of a subject's time.
-_TEMPLATE = "nilearn/datasets/data/mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz"
+_TEMPLATE = "datasets/data/mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz"
 #: The template is brighter than this in brain tissue, and darker outside it and in the ventricles.
 _TISSUE = 0.35
 #: A cohort's subjects ask for the same places.
 _MOST_REMEMBERED = 4096
+
+
+def in_nilearn(name: str) -> Path:
+    """One of the files that nilearn ships."""
+    return Path(str(distribution("nilearn").locate_file(f"nilearn/{name}")))
 
 
 @cache
@@ -54,7 +59,7 @@ def region_names(points: Array) -> list[str | None]:
 @cache
 def template() -> tuple[Array, Array]:
     """nilearn's skull-stripped MNI template at 2 mm, from 0 to 1 and in RAS order; and its affine."""
-    image = load_image(Path(str(distribution("nilearn").locate_file(_TEMPLATE))))
+    image = load_image(in_nilearn(_TEMPLATE))
     values = image.get_fdata(dtype=np.float32)
     return (values[::2, ::2, ::2] / values.max()).astype(np.float32), image.affine @ np.diag([2, 2, 2, 1])
 

@@ -13,7 +13,7 @@ from fmri_mediation.arrays import TINY, Array
 from fmri_mediation.estimate import Estimate
 from fmri_mediation.parallel import thread_map
 from fmri_mediation.screening.runs import LEAST_SUBJECTS
-from fmri_mediation.solver.jit import compiled
+from fmri_mediation.solver.jit import allocating, inner
 
 #: A path counts as there from this many typical standard errors. Anything smaller cannot be told from none.
 SMALLEST_PATH = 1.25
@@ -54,7 +54,7 @@ def _likelihood_ratios(path: Estimate, sign: float) -> Array:
     return np.exp(np.clip(log_density(values[:, None] - sizes, spread) - log_density(values[:, None], se), -60, 60))
 
 
-@compiled
+@inner
 def _dirichlet(counts: Array, prior: float) -> Array:
     draws = np.empty(counts.size)
     for index in range(counts.size):
@@ -62,7 +62,7 @@ def _dirichlet(counts: Array, prior: float) -> Array:
     return draws / draws.sum()
 
 
-@compiled
+@inner
 def _pick(weights: Array, total: float) -> int:
     left = np.random.random() * total  # noqa: NPY002
     for index in range(weights.size - 1):
@@ -72,7 +72,7 @@ def _pick(weights: Array, total: float) -> int:
     return weights.size - 1
 
 
-@compiled
+@allocating
 def _sample(ratios: Array, seed: int, shares: Array, probability: Array) -> None:
     """Fill draws of the share, and each subject's probability. ``ratios`` has shape (2 paths, subjects, sizes).
 

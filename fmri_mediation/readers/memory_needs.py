@@ -49,7 +49,7 @@ class Demand:
             and not (settings.atlas or settings.maps)
             and settings.melodic in (None, "none")
         )
-        return cls(settings.task, may_need_ica, 2**62, 1, 0)  # so much memory that no cluster is started
+        return cls(settings.task, may_need_ica, 2**62, 1, 0)  # so much memory that no worker is started
 
     @classmethod
     def _of_reader(cls, reader: ScanReader, settings: Settings) -> "Demand":

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fmri_mediation.errors import InputError, listed
+from fmri_mediation.parallel import count_jobs
+from fmri_mediation.processes import can_fork, in_processes
 from fmri_mediation.report.figures.sheet import Chart, Drawn, Look, as_pdf, as_png, styled
 from fmri_mediation.results.view import View
 
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
 
 _DPI = 300
 _LAYOUT_DECIMALS = 5
+#: More processes than this save little time, and each holds its own copy of the maps.
+_MOST_DRAWERS = 4
 #: Format 1 did not store what these show, so its own drawings of them stay.
 _KEPT_FROM_FORMAT_1 = {
     "mask": "The analysis mask and the outcome region.",
@@ -36,19 +40,25 @@ class Shown:
     pdf: bytes = b""
 
 
-def draw_charts(view: View, charts: Iterable[Chart], folder: Path, width: float | None) -> dict[str, Shown]:
+def draw_charts(
+    view: View, charts: Iterable[Chart], folder: Path, width: float | None, jobs: int | None
+) -> dict[str, Shown]:
     """Write those that the result can have into a folder, as PNG and as PDF."""
     folder.mkdir(exist_ok=True)
     shown = {}
+    tasks: dict[str, Callable[[], Shown]] = {}
     for chart in charts:
         path = folder / f"{chart.name}.png"
         if chart.name in _KEPT_FROM_FORMAT_1 and path.is_file():
             caption = _KEPT_FROM_FORMAT_1[chart.name]
             shown[chart.name] = Shown(path.read_bytes(), caption, caption)
         elif chart.can_draw(view):
-            shown[chart.name] = for_page(partial(chart.draw, view), width)
-            path.write_bytes(shown[chart.name].png)
-            path.with_suffix(".pdf").write_bytes(shown[chart.name].pdf)
+            tasks[chart.name] = partial(for_page, partial(chart.draw, view), width)
+    drawn = _side_by_side(tasks, min(count_jobs(jobs), _MOST_DRAWERS))
+    for name in tasks:
+        shown[name] = drawn[name]
+        (folder / f"{name}.png").write_bytes(drawn[name].png)
+        (folder / f"{name}.pdf").write_bytes(drawn[name].pdf)
     if undrawable := dict.fromkeys(name for figure in shown.values() for name in figure.undrawable):
         warnings.warn(
             f"No installed font has the letters of {listed(undrawable, 4)}, so the figures show a number, which their "
@@ -56,6 +66,14 @@ def draw_charts(view: View, charts: Iterable[Chart], folder: Path, width: float 
             stacklevel=1,
         )
     return shown
+
+
+def _side_by_side(tasks: dict[str, Callable[[], Shown]], workers: int) -> dict[str, Shown]:
+    if workers == 1 or len(tasks) < 2 or not can_fork():
+        return {name: task() for name, task in tasks.items()}
+    import matplotlib.backends.backend_pdf  # noqa: F401  (once, and not in each process)
+
+    return dict(in_processes(tasks, workers))
 
 
 def for_page(draw: Callable[[Look], Drawn], width: float | None = None) -> Shown:

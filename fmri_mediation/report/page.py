@@ -56,7 +56,7 @@ def navigation(links: dict[str, str]) -> str:
     return _render("links.html", links=links)
 
 
-def result_page(view: View, folder: Path, links: dict[str, str]) -> str:
+def result_page(view: View, folder: Path, links: dict[str, str], jobs: int | None) -> str:
     """Its figures and the files for a manuscript are also written into the folder."""
     leads = [voxelwise.MAPS] if view.leads_with_voxels else []
     if view.is_network:
@@ -69,7 +69,7 @@ def result_page(view: View, folder: Path, links: dict[str, str]) -> str:
     if view.record.wishes.surface and maps.SECTION in sections and not view.record.on_surface:
         sections[maps.SECTION].insert(1, SURFACE)
     charts = [block for blocks in sections.values() for block in blocks if isinstance(block, Chart)]
-    figures = draw_charts(view, [lead, *charts], folder / layout.FIGURES, view.record.wishes.width)
+    figures = draw_charts(view, [lead, *charts], folder / layout.FIGURES, view.record.wishes.width, jobs)
     write_manuscript(view, folder)
     filled = {section: [block for block in blocks if _shows(block, figures)] for section, blocks in sections.items()}
     return _render(

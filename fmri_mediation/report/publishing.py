@@ -28,7 +28,9 @@ _OUR_MARK = '<meta name="generator" content="fmri-mediation">'
 _NAVIGATION = re.compile(r'<nav id="links">.*?</nav>', re.DOTALL)
 
 
-def publish(result: ResultData, place: Destination, report: bool, clock: Clock | None = None) -> ResultData:
+def publish(
+    result: ResultData, place: Destination, report: bool, clock: Clock | None = None, jobs: int | None = None
+) -> ResultData:
     """Store a result, whole or not at all, and return it as stored."""
     stage = (clock or Clock()).stage
     with place.publishing(result.record.identity) as staging:
@@ -40,7 +42,7 @@ def publish(result: ResultData, place: Destination, report: bool, clock: Clock |
             with stage("report", "Drawing the report"):
                 write_provenance(staging, record)
                 # The tables are read back, so that this page is the one that a later redrawing gives.
-                _draw(replace(open_result(staging), images=result.images), staging, place)
+                _draw(replace(open_result(staging), images=result.images), staging, place, jobs)
         record = write_provenance(staging, record.model_copy(update={"seconds": clock.lap()}) if clock else record)
     images = {name: DiskImage(place.folder / f"{name}{image.extension}") for name, image in result.images.items()}
     return replace(result, record=record, images=images, folder=place.folder)
@@ -79,10 +81,10 @@ def save_as(result: ResultData, folder: object, report: bool, overwrite: bool) -
     return path
 
 
-def _draw(result: ResultData, staging: Path, place: Destination) -> None:
+def _draw(result: ResultData, staging: Path, place: Destination, jobs: int | None) -> None:
     view = result.view
     view.subject_links = links.to_subjects(view.record, place)
-    text = page.result_page(view, staging, links.to_neighbours(view.record, place))
+    text = page.result_page(view, staging, links.to_neighbours(view.record, place), jobs)
     (staging / layout.PAGE).write_text(text, encoding="utf-8", newline="")
 
 
@@ -92,6 +94,7 @@ def amend(
     tables: Mapping[str, pd.DataFrame],
     report: bool,
     wishes: Wishes | None = None,
+    jobs: int | None = None,
 ) -> ResultData:
     """Add to a stored result, which keeps its format and its other files; and draw it again.
 
@@ -116,7 +119,7 @@ def amend(
             write_table(staging, name, table)
         write_provenance(staging, record)
         if report:
-            _draw(open_result(staging), staging, place)
+            _draw(open_result(staging), staging, place, jobs)
             write_provenance(staging, record)
     return open_result(place.folder)
 

@@ -1,9 +1,9 @@
 """Tables as TSV files with JSON sidecars, and back."""
 
-import csv
 import io
 import json
 import re
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -22,43 +22,49 @@ _TYPES = {"boolean": bool, "integer": "int64", "number": float, "string": str}
 _MAY_BE_UNKNOWN = {FINDINGS: "replicated", "network": "neighbours"}
 #: Text that a spreadsheet would run as a formula, or that would not come back as it is.
 _NEEDS_APOSTROPHE = re.compile(r"\s*[=+\-@]|['\t\r\n]|n/a$|$")
+_NEEDS_QUOTES = re.compile(r'[\t\n"]')
 
 
 def as_text(text: str) -> str:
     """An apostrophe keeps a spreadsheet from running a name as a formula. Taking one off gives the name back."""
-    text = text.replace("\r", "\n")  # the csv module would leave it unquoted
+    text = text.replace("\r", "\n")
     return "'" + text if _NEEDS_APOSTROPHE.match(text) else text
 
 
 def _cells(values: np.ndarray, kind: str) -> list[str]:
+    """Of a column. Neighbouring columns of numbers come together, and give one text for each row."""
     if kind == "number":
-        numbers = ("%.10g\t" * len(values)) % tuple((values + 0.0).tolist())
-        return numbers.replace("nan", MISSING).split("\t")[:-1]
+        row = "\t".join(["%.10g"] * values.shape[1]) + "\n"
+        return (row * len(values) % tuple((values + 0.0).ravel().tolist())).replace("nan", MISSING).splitlines()
     if kind == "boolean":
         return [MISSING if value is pd.NA else "true" if value else "false" for value in values.tolist()]
     if kind == "integer":
         return list(map(str, values.tolist()))
-    spelt = {text: as_text(text) for text in set(values.tolist()) if isinstance(text, str)}
+    spelt = {text: _quoted(as_text(text)) for text in set(values.tolist()) if isinstance(text, str)}
     return [spelt.get(text, MISSING) for text in values.tolist()]
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def table_files(name: str, table: pd.DataFrame) -> dict[str, str]:
     """The text of a table's TSV file and of its JSON sidecar, by file name."""
-    columns = []
+    kinds = [_FORMATS.get(dtype.kind, "string") for dtype in table.dtypes]
     sidecar = {}
-    for column, series in table.items():
-        kind = _FORMATS.get(series.dtype.kind, "string")
-        meaning = describe(name, str(column))
-        entry = {"Description": meaning.text, "Format": kind}
-        if meaning.units:
-            entry["Units"] = meaning.units
-        sidecar[as_text(str(column))] = entry
-        columns.append(_cells(series.to_numpy(), kind))
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    writer.writerow(sidecar)
-    writer.writerows(zip(*columns, strict=True))
-    return {f"{name}.tsv": text.getvalue(), f"{name}.json": json.dumps(sidecar, indent=1, ensure_ascii=False)}
+    for column, kind in zip(map(str, table.columns.tolist()), kinds, strict=True):
+        meaning = describe(name, column)
+        units = {"Units": meaning.units} if meaning.units else {}
+        sidecar[as_text(column)] = {"Description": meaning.text, "Format": kind, **units}
+    parts = []
+    for kind, alike in groupby(range(len(kinds)), kinds.__getitem__):
+        places = list(alike)
+        if kind == "number":
+            parts.append(_cells(table.iloc[:, places[0] : places[-1] + 1].to_numpy(float), kind))
+        else:
+            parts += [_cells(table.iloc[:, place].to_numpy(), kind) for place in places]
+    lines = ["\t".join(map(_quoted, sidecar)), *map("\t".join, zip(*parts, strict=True)), ""]
+    return {f"{name}.tsv": "\n".join(lines), f"{name}.json": json.dumps(sidecar, indent=1, ensure_ascii=False)}
 
 
 def write_table(folder: Path, name: str, table: pd.DataFrame) -> None:

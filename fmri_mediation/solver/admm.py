@@ -3,14 +3,16 @@
 import numpy as np
 
 from fmri_mediation.arrays import TINY, Array
-from fmri_mediation.solver.jit import compiled
+from fmri_mediation.solver.jit import allocating, compiled
 from fmri_mediation.solver.penalty import allowed_gap, duality_gap, fill_profile, pair_update, soft
 from fmri_mediation.solver.problem import Path, Penalty
 
 _CHECK_EVERY = 10
+#: These are called from Python here.
+_fill_profile, _duality_gap = compiled(fill_profile), compiled(duality_gap)
 
 
-@compiled
+@allocating
 def _split_update(lam: Array, omega: Array, phi: Array, lam_c: float, rho: float, pull: Array) -> Array:
     """The (alpha, beta) step on the vector [A, B, C]. alpha_1 is fixed at 1, so C is a soft threshold."""
     k = lam.size
@@ -77,8 +79,8 @@ class _Admm:
         mu = self._weigh(self.zm - self.zz * a) + zz * a
         profile = np.empty((4, k))
         pulls = residual @ self.x
-        fill_profile(np.array([mu, zz, lam, omega, phi]), 1.0, 1.0, profile)
-        gap, loss = duality_gap(profile, lam_c, b, c, pulls[:k], pulls[k], residual @ residual, 0.0)
+        _fill_profile(np.array([mu, zz, lam, omega, phi]), 1.0, 1.0, profile)
+        gap, loss = _duality_gap(profile, lam_c, b, c, pulls[:k], pulls[k], residual @ residual, 0.0)
         p = zz + 2 * lam * phi
         threshold = omega + lam * np.abs(b)
         best = np.sign(mu) * np.maximum(np.abs(mu) - threshold, 0) / p

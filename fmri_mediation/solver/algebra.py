@@ -5,14 +5,16 @@ zero counts in unsigned integers, since only then is it vectorised.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from llvmlite.binding import add_symbol
 from numba import types
-from numba.extending import get_cython_function_address
+from numba.core import cgutils
+from numba.extending import get_cython_function_address, intrinsic
 
 from fmri_mediation.arrays import Array
-from fmri_mediation.solver.jit import compiled
+from fmri_mediation.solver.jit import inner
 
 #: Fortran sees a C array transposed, so our upper triangle is its lower one.
 _LOWER, _TRANSPOSED, _AS_IT_IS = ord("L"), ord("T"), ord("N")
@@ -26,9 +28,20 @@ def _routine(library: str, name: str, arguments: int) -> types.ExternalFunction:
 
 _dpotrf = _routine("lapack", "dpotrf", 5)
 _dsyrk = _routine("blas", "dsyrk", 10)
+_dgemv = _routine("blas", "dgemv", 11)
 
 
-@compiled
+@intrinsic
+def _at(_: Any, kind: Any) -> Any:
+    """The address of a copy of a number, as Fortran takes all its arguments so."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(cgutils.alloca_once_value(builder, values[0]), cgutils.voidptr_t)
+
+    return types.voidptr(types.unliteral(kind)), generate
+
+
+@inner
 def dot(x: Array, y: Array) -> float:
     total = 0.0
     for i in range(x.size):
@@ -36,55 +49,47 @@ def dot(x: Array, y: Array) -> float:
     return total
 
 
-@compiled
+@inner
 def add(target: Array, factor: float, x: Array) -> None:
     for i in range(x.size):
         target[i] += factor * x[i]
 
 
-@compiled
+@inner
 def assign(target: Array, factor: float, x: Array) -> None:
     for i in range(x.size):
         target[i] = factor * x[i]
 
 
-@compiled
+@inner
 def project(rows: Array, vector: Array, out: Array) -> None:
     """Each row's product with a vector."""
-    np.dot(rows, vector, out)
+    count, width, one = _at(np.int32(rows.shape[0])), _at(np.int32(rows.shape[1])), _at(np.int32(1))
+    turn = _at(np.uint8(_TRANSPOSED))
+    _dgemv(turn, width, count, _at(1.0), rows.ctypes, width, vector.ctypes, one, _at(0.0), out.ctypes, one)
 
 
-@compiled
+@inner
 def add_products(rows: Array, count: int, of_rows: bool, sign: float, keep: float, upper: Array) -> None:
     """upper = keep * upper + sign * products of the first ``count`` rows X: X X' if ``of_rows``, and else X'X."""
     width = rows.shape[1]
-    letters = np.array([_LOWER, _TRANSPOSED if of_rows else _AS_IT_IS], np.uint8)
-    sizes = np.array([count if of_rows else width, width if of_rows else count, width, upper.shape[1]], np.int32)
-    factors = np.array([sign, keep])
-    _dsyrk(
-        letters.ctypes,
-        letters[1:].ctypes,
-        sizes.ctypes,
-        sizes[1:].ctypes,
-        factors.ctypes,
-        rows.ctypes,
-        sizes[2:].ctypes,
-        factors[1:].ctypes,
-        upper.ctypes,
-        sizes[3:].ctypes,
-    )
+    side, turn = _at(np.uint8(_LOWER)), _at(np.uint8(_TRANSPOSED if of_rows else _AS_IT_IS))
+    size, terms = _at(np.int32(count if of_rows else width)), _at(np.int32(width if of_rows else count))
+    stride, upper_stride = _at(np.int32(width)), _at(np.int32(upper.shape[1]))
+    _dsyrk(side, turn, size, terms, _at(sign), rows.ctypes, stride, _at(keep), upper.ctypes, upper_stride)
 
 
-@compiled
-def factorise(upper: Array, size: int) -> bool:
-    """Replace the leading block's upper triangle by its Cholesky factor. False if it is not positive definite."""
-    letter = np.array([_LOWER], np.uint8)
-    numbers = np.array([size, upper.shape[1], 0], np.int32)
-    _dpotrf(letter.ctypes, numbers.ctypes, upper.ctypes, numbers[1:].ctypes, numbers[2:].ctypes)
-    return numbers[2] == 0
+@inner
+def factorise(upper: Array, size: int, status: Array) -> bool:
+    """Replace the leading block's upper triangle by its Cholesky factor. False if it is not positive definite.
+
+    ``status`` is one int32 for LAPACK to write to.
+    """
+    _dpotrf(_at(np.uint8(_LOWER)), _at(np.int32(size)), upper.ctypes, _at(np.int32(upper.shape[1])), status.ctypes)
+    return status[0] == 0
 
 
-@compiled
+@inner
 def solve_lower(upper: Array, x: Array) -> None:
     """Overwrite x with U'^-1 x."""
     for i in range(x.size):
@@ -92,7 +97,7 @@ def solve_lower(upper: Array, x: Array) -> None:
         add(x[i + 1 :], -x[i], upper[i, i + 1 : x.size])
 
 
-@compiled
+@inner
 def solve(upper: Array, x: Array) -> None:
     """Overwrite x with (U'U)^-1 x."""
     solve_lower(upper, x)
@@ -100,10 +105,9 @@ def solve(upper: Array, x: Array) -> None:
         x[i] = (x[i] - dot(x[i + 1 :], upper[i, i + 1 : x.size])) / upper[i, i]
 
 
-@compiled
-def solve_pair(upper: Array, pair: Array) -> None:
-    """As :func:`solve`, for the two rows of ``pair`` at once. Fetching the factor takes longer than the sums."""
-    size = pair.shape[1]
+@inner
+def solve_pair(upper: Array, pair: Array, size: int) -> None:
+    """As :func:`solve`, for the start of both rows of ``pair``. Fetching the factor takes longer than the sums."""
     for i in range(size):
         pair[0, i] /= upper[i, i]
         pair[1, i] /= upper[i, i]
@@ -120,7 +124,7 @@ def solve_pair(upper: Array, pair: Array) -> None:
         pair[1, i] = two / upper[i, i]
 
 
-@compiled
+@inner
 def update_factor(upper: Array, x: Array, sign: float, first: int) -> bool:
     """Turn U'U into U'U + sign x x', from row ``first`` on; x is used up. False if too little would be left."""
     for i in range(first, x.size):

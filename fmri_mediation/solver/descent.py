@@ -3,7 +3,7 @@
 import numpy as np
 
 from fmri_mediation.arrays import TINY, Array
-from fmri_mediation.solver.jit import compiled
+from fmri_mediation.solver.jit import compiled, inner
 from fmri_mediation.solver.penalty import (
     INNER,
     KNOT,
@@ -19,7 +19,7 @@ from fmri_mediation.solver.penalty import (
 )
 
 
-@compiled
+@inner
 def _sweep(gram: Array, profile: Array, lam_c: float, coef: Array, pull: Array) -> float:
     """Update every pair, then C. Returns the squared length of the move, in units of the fit."""
     k = coef.size - 1
@@ -40,7 +40,7 @@ def _sweep(gram: Array, profile: Array, lam_c: float, coef: Array, pull: Array) 
     return moved
 
 
-@compiled
+@inner
 def _extrapolate(scales: Array, coefs: Array, step: int, coef: Array) -> None:
     """Start from the parabola in lam through the last three solutions, unless the stride has grown."""
     x, x1, x2, x3 = scales[step], scales[step - 1], scales[step - 2], scales[step - 3]
@@ -53,7 +53,6 @@ def _extrapolate(scales: Array, coefs: Array, step: int, coef: Array) -> None:
             coef[j] = w1 * coefs[step - 1, j] + w2 * coefs[step - 2, j] + (1.0 - w1 - w2) * coefs[step - 3, j]
 
 
-@compiled
 def descend(gram: Array, grid: Grid, tol: float, max_sweeps: int, found: Solutions) -> int:
     """Fill ``found`` along a path, and return how many points converged.
 
@@ -61,12 +60,26 @@ def descend(gram: Array, grid: Grid, tol: float, max_sweeps: int, found: Solutio
     ``max_sweeps``, which the caller hands to Newton's method.
     """
     k = gram.shape[0] - 2
+    return _along_path(
+        gram, grid, tol, max_sweeps, found, grid.lams + grid.omegas, np.empty((4, k)), *np.zeros((2, k + 1))
+    )
+
+
+@compiled
+def _along_path(
+    gram: Array,
+    grid: Grid,
+    tol: float,
+    max_sweeps: int,
+    found: Solutions,
+    scales: Array,
+    profile: Array,
+    coef: Array,
+    pull: Array,
+) -> int:
+    k = gram.shape[0] - 2
     cross = gram[k + 1]
     outcome_squares = gram[k + 1, k + 1]
-    profile = np.empty((4, k))
-    coef = np.zeros(k + 1)
-    pull = np.empty(k + 1)
-    scales = grid.lams + grid.omegas
     check_below = tol * outcome_squares
     for step in range(scales.size):
         fill_profile(grid.terms, grid.lams[step], grid.omegas[step], profile)

@@ -12,7 +12,7 @@ from fmri_mediation.solver.admm import admm_path
 from fmri_mediation.solver.descent import descend
 from fmri_mediation.solver.homotopy import homotopy
 from fmri_mediation.solver.newton import Design, newton
-from fmri_mediation.solver.penalty import LAM, OMEGA, Grid, Solutions, best_a
+from fmri_mediation.solver.penalty import LAM, OMEGA, Grid, Solutions, fill_a
 from fmri_mediation.solver.problem import DEFAULT_STOPPING, Path, Penalty, Stopping
 
 _MOST_SWEEPS = 150
@@ -115,14 +115,9 @@ def _grid(data: Data, lams: Array, omegas: Array, penalty: Penalty) -> Grid:
 def _with_a(found: Solutions, grid: Grid) -> tuple[Array, ...]:
     """The fields of a Path, after its penalties."""
     b = np.ascontiguousarray(found.coefs[:, :-1])
-    return (
-        best_a(grid.terms, grid.lams, grid.omegas, b),
-        b,
-        found.coefs[:, -1],
-        found.gaps,
-        found.converged,
-        found.steps,
-    )
+    a = np.empty_like(b)
+    fill_a(grid.terms, grid.lams, grid.omegas, b, a)
+    return a, b, found.coefs[:, -1], found.gaps, found.converged, found.steps
 
 
 def solve_data(data: Data, lams: Array, omegas: Array, penalty: Penalty, stopping: Stopping = DEFAULT_STOPPING) -> Path:

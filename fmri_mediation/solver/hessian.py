@@ -7,7 +7,7 @@ import numpy as np
 
 from fmri_mediation.arrays import TINY, Array
 from fmri_mediation.solver.algebra import add, add_products, assign, dot, factorise, solve_pair, update_factor
-from fmri_mediation.solver.jit import compiled
+from fmri_mediation.solver.jit import inner
 
 #: Two weights are the same if they differ by less than this share.
 _SAME = 1e-10
@@ -33,7 +33,7 @@ class Hessian(NamedTuple):
         The upper triangle of M diag(summed) M'.
     upper, factored : arrays of shapes (n, n) and (K,)
         The Cholesky factor of I + M diag(factored) M'. A negative first of ``factored`` says that there is none.
-    rows : array of shape (n, n)
+    rows, term, total, status : arrays of shapes (n, n), (2, n), (2, n) and (1,)
         Scratch space.
     """
 
@@ -42,34 +42,37 @@ class Hessian(NamedTuple):
     upper: Array
     factored: Array
     rows: Array
+    term: Array
+    total: Array
+    status: Array
 
 
-@compiled
 def blank_hessian(mediators: int, rows: int) -> Hessian:
     square = (rows, rows)
     factored = np.zeros(mediators)
     factored[0] = -1.0
-    return Hessian(np.zeros(square), np.zeros(mediators), np.empty(square), factored, np.empty(square))
+    scratch = (np.empty(square), np.empty((2, rows)), np.empty((2, rows)), np.zeros(1, np.int32))
+    return Hessian(np.zeros(square), np.zeros(mediators), np.empty(square), factored, *scratch)
 
 
-@compiled
+@inner
 def solve_both(mt: Array, weights: Array, hessian: Hessian, pair: Array) -> None:
     """Overwrite the two rows of ``pair`` with the Hessian's inverse times them. ``mt`` is M'."""
     if _solve_among_active(mt, weights, hessian, pair):
         return
     ratio = _common_ratio(weights, hessian.factored)
     is_worth_keeping = ratio > 0.0 and (mt.shape[1] >= _ROWS_FOR_A_SERIES or abs(ratio - 1) <= _SAME)
-    if is_worth_keeping and _update(mt, weights, ratio, hessian) and _solve_scaled(hessian.upper, ratio, pair):
+    if is_worth_keeping and _update(mt, weights, ratio, hessian) and _solve_scaled(hessian, ratio, pair):
         return
     _sum_products(mt, weights, hessian)
     _refactor(hessian)
-    solve_pair(hessian.upper, pair)
+    solve_pair(hessian.upper, pair, pair.shape[1])
 
 
-@compiled
+@inner
 def _solve_among_active(mt: Array, weights: Array, hessian: Hessian, pair: Array) -> bool:
     """By Woodbury's identity, if few mediators are active."""
-    if np.count_nonzero(weights) > _FEW_ACTIVE * mt.shape[1]:
+    if _count_active(weights) > _FEW_ACTIVE * mt.shape[1]:
         return False
     count = 0
     for j in range(weights.size):
@@ -82,39 +85,47 @@ def _solve_among_active(mt: Array, weights: Array, hessian: Hessian, pair: Array
     add_products(hessian.rows, count, True, 1.0, 0.0, hessian.upper)
     for i in range(count):
         hessian.upper[i, i] += 1.0
-    factorise(hessian.upper, count)
-    loadings = np.empty((2, count))
+    factorise(hessian.upper, count, hessian.status)
+    loadings = hessian.term
     for i in range(count):
         loadings[0, i] = dot(hessian.rows[i], pair[0])
         loadings[1, i] = dot(hessian.rows[i], pair[1])
-    solve_pair(hessian.upper, loadings)
+    solve_pair(hessian.upper, loadings, count)
     for i in range(count):
         add(pair[0], -loadings[0, i], hessian.rows[i])
         add(pair[1], -loadings[1, i], hessian.rows[i])
     return True
 
 
-@compiled
-def _solve_scaled(upper: Array, ratio: float, pair: Array) -> bool:
+@inner
+def _solve_scaled(hessian: Hessian, ratio: float, pair: Array) -> bool:
     """Solve with I + ratio A, given the factor of I + A. Where A outweighs I, Neumann's series needs few terms."""
-    term = pair.copy()
-    solve_pair(upper, term)
-    total = term.copy()
+    upper, term, total = hessian.upper, hessian.term, hessian.total
+    _assign_pair(term, 1.0, pair)
+    solve_pair(upper, term, len(upper))
+    _assign_pair(total, 1.0, term)
     first_squares = (dot(term[0], term[0]) + TINY, dot(term[1], term[1]) + TINY)
     share = 1.0
     while abs(ratio - 1) > _SAME and share > _NEGLIGIBLE:
-        solve_pair(upper, term)
-        assign(term.ravel(), 1 - 1 / ratio, term.ravel())
-        add(total.ravel(), 1.0, term.ravel())
+        solve_pair(upper, term, len(upper))
+        _assign_pair(term, 1 - 1 / ratio, term)
+        add(total[0], 1.0, term[0])
+        add(total[1], 1.0, term[1])
         before = share
         share = max(dot(term[0], term[0]) / first_squares[0], dot(term[1], term[1]) / first_squares[1])
         if share > _SLOWEST_FALL * before:
             return False
-    assign(pair.ravel(), 1 / ratio, total.ravel())
+    _assign_pair(pair, 1 / ratio, total)
     return True
 
 
-@compiled
+@inner
+def _assign_pair(target: Array, factor: float, pair: Array) -> None:
+    assign(target[0], factor, pair[0])
+    assign(target[1], factor, pair[1])
+
+
+@inner
 def _update(mt: Array, weights: Array, ratio: float, hessian: Hessian) -> bool:
     """Bring the factor to the weights over ``ratio``, one mediator at a time, if few have changed."""
     factored = hessian.factored
@@ -131,7 +142,7 @@ def _update(mt: Array, weights: Array, ratio: float, hessian: Hessian) -> bool:
     return True
 
 
-@compiled
+@inner
 def _common_ratio(weights: Array, summed: Array) -> float:
     """Along a path nearly all weights change by one ratio. This finds it, by Boyer and Moore's majority vote.
 
@@ -144,10 +155,18 @@ def _common_ratio(weights: Array, summed: Array) -> float:
             if votes == 0:
                 ratio = weights[j] / summed[j]
             votes += 1 if abs(weights[j] - ratio * summed[j]) <= _SAME * weights[j] else -1
-    return ratio if _count_changed(weights, ratio, summed) < np.count_nonzero(weights) else 0.0
+    return ratio if _count_changed(weights, ratio, summed) < _count_active(weights) else 0.0
 
 
-@compiled
+@inner
+def _count_active(weights: Array) -> int:
+    active = 0
+    for weight in weights:
+        active += weight != 0.0
+    return active
+
+
+@inner
 def _count_changed(weights: Array, ratio: float, earlier: Array) -> int:
     """How many weights are not ``ratio`` times the earlier ones."""
     changed = 0
@@ -156,7 +175,7 @@ def _count_changed(weights: Array, ratio: float, earlier: Array) -> int:
     return changed
 
 
-@compiled
+@inner
 def _sum_products(mt: Array, weights: Array, hessian: Hessian) -> None:
     summed = hessian.summed
     keep = _common_ratio(weights, summed)
@@ -175,7 +194,7 @@ def _sum_products(mt: Array, weights: Array, hessian: Hessian) -> None:
                 filled = 0
 
 
-@compiled
+@inner
 def _refactor(hessian: Hessian) -> None:
     """A little is added to the identity, which outweighs the rounding that the sums have gathered."""
     products, upper = hessian.products, hessian.upper
@@ -186,6 +205,6 @@ def _refactor(hessian: Hessian) -> None:
         for i in range(len(upper)):
             assign(upper[i, i:], 1.0, products[i, i:])
             upper[i, i] += 1.0 + rounding * largest
-        if factorise(upper, len(upper)):
+        if factorise(upper, len(upper), hessian.status):
             break
     assign(hessian.factored, 1.0, hessian.summed)

@@ -10,7 +10,7 @@ import numpy as np
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.solver.algebra import add, assign, dot, project, solve, solve_lower, update_factor
-from fmri_mediation.solver.jit import compiled
+from fmri_mediation.solver.jit import compiled, inner, when_ready
 from fmri_mediation.solver.newton import Design
 from fmri_mediation.solver.penalty import OMEGA, Grid, Solutions, allowed_gap, duality_gap, fill_profile
 
@@ -36,52 +36,67 @@ class _Active(NamedTuple):
     pull: Array
 
 
-@compiled
-def _none_active(design: Design, grid: Grid) -> _Active:
-    """C has no penalty, so the treatment is projected out."""
-    mediators, rows = design.mt.shape
-    z, mt, r = design.z, design.mt.copy(), design.r.copy()
-    squares = dot(z, z)
-    for j in range(mediators):
-        add(mt[j], -dot(mt[j], z) / squares, z)
-    add(r, -dot(r, z) / squares, z)
-    pull = np.empty(mediators)
-    project(mt, r, pull)
-    members = np.zeros(rows, np.int64)
-    return _Active(mt, r, grid.terms[OMEGA], members, np.zeros(rows), np.empty((rows, rows)), np.zeros(mediators), pull)
+class _Scratch(NamedTuple):
+    """The first four have an entry for each row, and the others for each mediator."""
+
+    direction: Array
+    column: Array
+    residual: Array
+    misfit: Array
+    falling: Array
+    joins_after: Array
+    on_z: Array
+    profile: Array
 
 
-@compiled
 def homotopy(design: Design, grid: Grid, tol: float, found: Solutions) -> int:
     """Fill ``found`` along a path, and return how many points are certified. The caller solves the rest."""
-    active = _none_active(design, grid)
-    on_z = np.empty(len(design.mt))
+    mediators, rows = design.mt.shape
+    none = (np.zeros(rows, np.int64), np.zeros(rows), np.empty((rows, rows)), *np.zeros((2, mediators)))
+    active = _Active(design.mt.copy(), design.r.copy(), grid.terms[OMEGA], *none)
+    scratch = _Scratch._make([*np.empty((4, rows)), *np.empty((3, mediators)), np.empty((4, mediators))])
+    return when_ready(along_path)(design, grid, tol, found, active, scratch)
+
+
+@inner
+def _remove_treatment(z: Array, active: _Active) -> None:
+    """C has no penalty, so the treatment is projected out."""
+    squares = dot(z, z)
+    for j in range(len(active.mt)):
+        add(active.mt[j], -dot(active.mt[j], z) / squares, z)
+    add(active.r, -dot(active.r, z) / squares, z)
+    project(active.mt, active.r, active.pull)
+
+
+@compiled
+def along_path(design: Design, grid: Grid, tol: float, found: Solutions, active: _Active, scratch: _Scratch) -> int:
+    _remove_treatment(design.z, active)
+    on_z, falling, direction = scratch.on_z, scratch.falling, scratch.direction
     project(design.mt, design.z, on_z)
     mediators, rows = active.mt.shape
     omega = grid.omegas[0]
     for j in range(mediators):
         omega = max(omega, abs(active.pull[j]) / active.shares[j])
-    falling = np.empty(mediators)
     count = 0
     point = 0
     for _ in range(_MOST_KINKS * rows + grid.omegas.size):
-        direction = _direction(active, count, falling)
-        length, joining, leaving = _next_kink(active, count, omega, omega - grid.omegas[point], direction, falling)
+        _fill_direction(active, count, scratch)
+        length, joining, leaving = _next_kink(active, count, omega, omega - grid.omegas[point], scratch)
         for place in range(count):
             active.b[active.members[place]] += length * direction[place]
         add(active.pull, -length, falling)
         omega -= length
         found.steps[point] += 1
         if leaving >= 0:
-            _leave(active, count, leaving)
+            _leave(active, count, leaving, scratch.column[: count - 1])
             count -= 1
         elif joining >= 0:
-            if count == rows or not _join(active, count, joining):
+            if count == rows or not _join(active, joining, scratch.column[:count]):
                 break
             count += 1
         else:
             omega = grid.omegas[point]
-            found.gaps[point], allowed = _polish(active, count, grid, point, tol, design.unexplained)
+            found.gaps[point], allowed = _polish(active, count, grid, point, tol, design.unexplained, scratch)
             if not found.gaps[point] <= allowed:
                 break
             assign(found.coefs[point], 1.0, active.b)
@@ -92,29 +107,26 @@ def homotopy(design: Design, grid: Grid, tol: float, found: Solutions) -> int:
     return point
 
 
-@compiled
-def _direction(active: _Active, count: int, falling: Array) -> Array:
-    """How the active coefficients move as omega falls by one. Fills in how much each ``pull`` falls meanwhile."""
-    direction = np.empty(count)
+@inner
+def _fill_direction(active: _Active, count: int, scratch: _Scratch) -> None:
+    """How the active coefficients move as omega falls by one, and how much each ``pull`` falls meanwhile."""
+    direction, fit = scratch.direction[:count], scratch.residual
     for place in range(count):
         direction[place] = active.signs[place] * active.shares[active.members[place]]
     solve(active.upper, direction)
-    fit = np.zeros(active.r.size)
+    assign(fit, 0.0, active.r)
     for place in range(count):
         add(fit, direction[place], active.mt[active.members[place]])
-    project(active.mt, fit, falling)
-    return direction
+    project(active.mt, fit, scratch.falling)
 
 
-@compiled
-def _next_kink(
-    active: _Active, count: int, omega: float, length: float, direction: Array, falling: Array
-) -> tuple[float, int, int]:
+@inner
+def _next_kink(active: _Active, count: int, omega: float, length: float, scratch: _Scratch) -> tuple[float, int, int]:
     """How far omega can fall, up to ``length``; and the mediator that then joins or the place that leaves, or -1."""
     joining = -1
     leaving = -1
     shares, pull = active.shares, active.pull
-    joins_after = np.empty(falling.size)
+    direction, falling, joins_after = scratch.direction, scratch.falling, scratch.joins_after
     for j in range(falling.size):
         from_below = _until_closed(omega * shares[j] - pull[j], shares[j] - falling[j], shares[j])
         from_above = _until_closed(omega * shares[j] + pull[j], shares[j] + falling[j], shares[j])
@@ -134,16 +146,16 @@ def _next_kink(
     return length, joining, leaving
 
 
-@compiled
+@inner
 def _until_closed(room: float, closing: float, share: float) -> float:
     """How far omega falls before the ``room`` between a pull and its bound is used up."""
     return max(room, 0.0) / closing if closing > 1e-9 * share else math.inf
 
 
-@compiled
-def _join(active: _Active, count: int, mediator: int) -> bool:
-    own = active.mt[mediator]
-    column = np.empty(count)
+@inner
+def _join(active: _Active, mediator: int, column: Array) -> bool:
+    """``column`` is scratch space, with an entry for each that is active already."""
+    own, count = active.mt[mediator], column.size
     for place in range(count):
         column[place] = dot(active.mt[active.members[place]], own)
     solve_lower(active.upper, column)
@@ -158,12 +170,11 @@ def _join(active: _Active, count: int, mediator: int) -> bool:
     return True
 
 
-@compiled
-def _leave(active: _Active, count: int, place: int) -> None:
+@inner
+def _leave(active: _Active, count: int, place: int, lost: Array) -> None:
     """Its row and column are cut out of the factor, and what the row held is added to the rows below."""
     upper = active.upper
     active.b[active.members[place]] = 0.0
-    lost = np.zeros(count - 1)
     assign(lost[place:], 1.0, upper[place, place + 1 : count])
     for row in range(count - 1):
         source = row if row < place else row + 1
@@ -174,20 +185,21 @@ def _leave(active: _Active, count: int, place: int) -> None:
     update_factor(upper, lost, 1.0, place)
 
 
-@compiled
-def _residual(active: _Active, count: int) -> Array:
-    residual = active.r.copy()
+@inner
+def _fill_residual(active: _Active, count: int, residual: Array) -> None:
+    assign(residual, 1.0, active.r)
     for place in range(count):
         add(residual, -active.b[active.members[place]], active.mt[active.members[place]])
-    return residual
 
 
-@compiled
-def _polish(active: _Active, count: int, grid: Grid, point: int, tol: float, unexplained: float) -> tuple[float, float]:
+@inner
+def _polish(
+    active: _Active, count: int, grid: Grid, point: int, tol: float, unexplained: float, scratch: _Scratch
+) -> tuple[float, float]:
     """Undo the rounding that the path has gathered. Returns the duality gap, and the largest that is allowed."""
     omega = grid.omegas[point]
-    residual = _residual(active, count)
-    correction = np.empty(count)
+    residual, misfit, correction, profile = scratch.residual, scratch.misfit, scratch.column[:count], scratch.profile
+    _fill_residual(active, count, residual)
     for place in range(count):
         member = active.members[place]
         correction[place] = dot(active.mt[member], residual) - omega * active.signs[place] * active.shares[member]
@@ -196,10 +208,9 @@ def _polish(active: _Active, count: int, grid: Grid, point: int, tol: float, une
         active.b[active.members[place]] += correction[place]
         add(residual, -correction[place], active.mt[active.members[place]])
     project(active.mt, residual, active.pull)
-    misfit = _residual(active, count)
+    _fill_residual(active, count, misfit)
     rss = dot(misfit, misfit)
     add(misfit, -1.0, residual)
-    profile = np.empty((4, active.b.size))
     fill_profile(grid.terms, 0.0, omega, profile)
     gap, loss = duality_gap(profile, 0.0, active.b, 0.0, active.pull, 0.0, rss, dot(misfit, misfit))
     return gap, allowed_gap(tol, loss + 0.5 * unexplained, dot(active.r, active.r) + unexplained)

@@ -14,7 +14,7 @@ import numpy as np
 from fmri_mediation.arrays import TINY, Array
 from fmri_mediation.solver.algebra import add, assign, dot, project
 from fmri_mediation.solver.hessian import Hessian, blank_hessian, solve_both
-from fmri_mediation.solver.jit import compiled
+from fmri_mediation.solver.jit import compiled, inner, when_ready
 from fmri_mediation.solver.penalty import (
     INNER,
     KNOT,
@@ -47,10 +47,12 @@ class Design(NamedTuple):
 
 
 class _State(NamedTuple):
-    """The current point. ``theta`` and ``misfit`` have shape (n,), ``profile`` (4, K), and the rest (K,).
+    """The current point. The first three have shape (n,), ``pair`` (2, n), ``profile`` (4, K), and the rest (K,).
 
     Attributes
     ----------
+    previous : theta at the penalty before
+    pair : scratch space
     m_dual, m_step : M' times theta, and times the step
     misfit : the residual less theta, which is the dual's gradient
     prox, centre : the proximal term's curvature and centre
@@ -59,7 +61,9 @@ class _State(NamedTuple):
     """
 
     theta: Array
+    previous: Array
     misfit: Array
+    pair: Array
     profile: Array
     b: Array
     m_dual: Array
@@ -70,26 +74,29 @@ class _State(NamedTuple):
     stiffness: Array
 
 
-@compiled
-def _first_state(design: Design, start: Array) -> _State:
-    mediators = len(design.mt)
-    outcome_squares = max(dot(design.r, design.r), TINY)
-    stiffness = np.empty(mediators)
-    for j in range(mediators):
-        stiffness[j] = math.sqrt(dot(design.mt[j], design.mt[j]) / outcome_squares)
-    zeros = np.zeros((6, mediators))
-    b, m_dual, m_step, prox, centre, weights = zeros[0], zeros[1], zeros[2], zeros[3], zeros[4], zeros[5]
-    profile = np.empty((4, mediators))
-    return _State(start.copy(), np.empty(start.size), profile, b, m_dual, m_step, prox, centre, weights, stiffness)
-
-
-@compiled
 def newton(design: Design, grid: Grid, tols: Array, max_steps: int, found: Solutions, starts: Array) -> None:
     """Fill ``found`` along a path. The rows of ``starts`` are guesses at the residuals of its first points."""
-    state = _first_state(design, starts[0])
-    hessian = blank_hessian(len(design.mt), design.r.size)
-    theta = state.theta
-    previous = theta.copy()
+    mediators, rows = design.mt.shape
+    of_rows = (starts[0].copy(), starts[0].copy(), np.empty(rows), np.empty((2, rows)))
+    state = _State(*of_rows, np.empty((4, mediators)), *np.zeros((7, mediators)))
+    when_ready(along_path)(design, grid, tols, max_steps, found, starts, state, blank_hessian(mediators, rows))
+
+
+@compiled
+def along_path(
+    design: Design,
+    grid: Grid,
+    tols: Array,
+    max_steps: int,
+    found: Solutions,
+    starts: Array,
+    state: _State,
+    hessian: Hessian,
+) -> None:
+    outcome_squares = max(dot(design.r, design.r), TINY)
+    for j in range(len(design.mt)):
+        state.stiffness[j] = math.sqrt(dot(design.mt[j], design.mt[j]) / outcome_squares)
+    theta, previous = state.theta, state.previous
     for point in range(grid.lams.size):
         fill_profile(grid.terms, grid.lams[point], grid.omegas[point], state.profile)
         lam_c = grid.direct_share * grid.lams[point]
@@ -111,7 +118,7 @@ def newton(design: Design, grid: Grid, tols: Array, max_steps: int, found: Solut
         found.steps[point] = steps
 
 
-@compiled
+@inner
 def _stride(grid: Grid, point: int) -> float:
     """How far to extrapolate theta, which is close to linear in the penalty, as a multiple of its last move."""
     if point < 2:
@@ -122,7 +129,7 @@ def _stride(grid: Grid, point: int) -> float:
     return min((last - now) / (before - last), 1.5) if before > last else 0.0
 
 
-@compiled
+@inner
 def _solve_point(
     design: Design, lam_c: float, tol: float, max_steps: int, state: _State, hessian: Hessian
 ) -> tuple[float, float, bool, int]:
@@ -156,7 +163,7 @@ def _solve_point(
     return c, gap, converged, attempt + 1
 
 
-@compiled
+@inner
 def _least_curvature(state: _State) -> float:
     least = math.inf
     for j in range(state.b.size):
@@ -166,7 +173,7 @@ def _least_curvature(state: _State) -> float:
     return least
 
 
-@compiled
+@inner
 def _start_round(state: _State, softening: float) -> None:
     for j in range(state.b.size):
         state.prox[j] = max(softening * state.stiffness[j] * state.profile[SLOPE, j] - state.profile[INNER, j], 0.0)
@@ -174,7 +181,7 @@ def _start_round(state: _State, softening: float) -> None:
     _respond(state, 0.0)
 
 
-@compiled
+@inner
 def _respond(state: _State, length: float) -> None:
     """B at the dual point that lies ``length`` along the step."""
     profile, prox, b = state.profile, state.prox, state.b
@@ -183,7 +190,7 @@ def _respond(state: _State, length: float) -> None:
         b[j] = best_b(pull, prox[j], profile[SLOPE, j], profile[INNER, j], profile[OUTER, j], profile[KNOT, j])
 
 
-@compiled
+@inner
 def _residuals(design: Design, lam_c: float, state: _State) -> tuple[float, float, float]:
     """Fills ``misfit`` and ``weights``. Returns C, the residual sum of squares, and the proximal term's size."""
     mt, misfit, profile, b = design.mt, state.misfit, state.profile, state.b
@@ -204,11 +211,11 @@ def _residuals(design: Design, lam_c: float, state: _State) -> tuple[float, floa
     return c, rss, drift
 
 
-@compiled
+@inner
 def _take_step(design: Design, lam_c: float, c: float, state: _State, hessian: Hessian) -> None:
     """Newton's step, bent so that theta keeps to its constraint."""
     z = design.z
-    pair = np.empty((2, z.size))
+    pair = state.pair
     move, along_z = pair[0], pair[1]
     assign(move, 1.0, state.misfit)
     assign(along_z, 1.0, z)
@@ -222,7 +229,7 @@ def _take_step(design: Design, lam_c: float, c: float, state: _State, hessian: H
     add(state.m_dual, length, state.m_step)
 
 
-@compiled
+@inner
 def _line_search(state: _State, first_slope: float, squares: float) -> float:
     """How far to go along a step of these ``squares``, by false position on the dual's slope."""
     base = first_slope - dot(state.b, state.m_step)

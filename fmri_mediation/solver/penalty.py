@@ -12,10 +12,8 @@ updates the pair (A, B) exactly, so descent cannot stall as it does in the paper
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from fmri_mediation.arrays import Array
-from fmri_mediation.solver.jit import compiled
+from fmri_mediation.solver.jit import compiled, inner
 
 # Rows of a profile array, which has one column a mediator.
 SLOPE, INNER, OUTER, KNOT = range(4)
@@ -43,13 +41,13 @@ class Solutions(NamedTuple):
     steps: Array
 
 
-@compiled
+@inner
 def soft(value: float, threshold: float) -> float:
     """The soft threshold S of equation 3.12."""
     return math.copysign(max(abs(value) - threshold, 0.0), value)
 
 
-@compiled
+@inner
 def pair_update(lam: float, omega: float, phi1: float, phi2: float, mu1: float, mu2: float) -> tuple[float, float]:
     """Lemma 3.2: minimise lam|ab| + omega(|a| + |b|) + (phi1 a^2 + phi2 b^2)/2 - mu1 a - mu2 b.
 
@@ -69,7 +67,7 @@ def pair_update(lam: float, omega: float, phi1: float, phi2: float, mu1: float, 
     return math.copysign(a, mu1), math.copysign(b, mu2)
 
 
-@compiled
+@inner
 def fill_profile(terms: Array, lam_scale: float, omega_scale: float, profile: Array) -> None:
     """Write the profile of every mediator at one point of a path."""
     for j in range(terms.shape[1]):
@@ -85,18 +83,16 @@ def fill_profile(terms: Array, lam_scale: float, omega_scale: float, profile: Ar
 
 
 @compiled
-def best_a(terms: Array, lams: Array, omegas: Array, b: Array) -> Array:
-    """The A that goes with each B of a path, shape (L, K)."""
-    a = np.empty_like(b)
+def fill_a(terms: Array, lams: Array, omegas: Array, b: Array, a: Array) -> None:
+    """Write the A that goes with each B of a path, shape (L, K)."""
     for step in range(b.shape[0]):
         for j in range(b.shape[1]):
             lam = lams[step] * terms[LAM, j]
             threshold = omegas[step] * terms[OMEGA, j] + lam * abs(b[step, j])
             a[step, j] = soft(terms[MU, j], threshold) / (terms[ZZ, j] + 2.0 * lam * terms[PHI, j])
-    return a
 
 
-@compiled
+@inner
 def best_b(pull: float, curvature: float, slope: float, inner: float, outer: float, knot: float) -> float:
     """The B that minimises curvature B^2 / 2 - pull B + h(B)."""
     excess = abs(pull) - slope
@@ -107,14 +103,14 @@ def best_b(pull: float, curvature: float, slope: float, inner: float, outer: flo
     return math.copysign(size, pull)
 
 
-@compiled
+@inner
 def profile_value(b: float, slope: float, inner: float, outer: float, knot: float) -> float:
     """h(B)."""
     beyond = max(abs(b) - knot, 0.0)
     return slope * abs(b) + 0.5 * (inner * b * b + (outer - inner) * beyond * beyond)
 
 
-@compiled
+@inner
 def duality_gap(
     profile: Array, lam_c: float, b: Array, c: float, m_dual: Array, z_dual: float, rss: float, misfit: float
 ) -> tuple[float, float]:
@@ -142,7 +138,7 @@ def duality_gap(
     return gap, 0.5 * rss + penalty
 
 
-@compiled
+@inner
 def allowed_gap(tol: float, loss: float, outcome_squares: float) -> float:
     """The gap at which a fit stops: ``tol`` of the outcome model's penalised loss, or rounding error.
 

@@ -78,9 +78,8 @@ def mean_replicability(subjects: list[ResultData]) -> dict[str, pd.DataFrame]:
     means = {}
     for name, keys in (("replicability", ["method"]), ("replicability_path", ["method", "step"])):
         tables = (subject.tables.get(name, pd.DataFrame()) for subject in subjects)
-        own = [
-            table.reindex(columns=keys + _MEASURES).groupby(keys, sort=False).mean() for table in tables if len(table)
-        ]
-        if own:
-            means[name] = pd.concat(own).groupby(level=keys, sort=False).mean().reset_index()
+        if own := {place: table for place, table in enumerate(tables) if len(table)}:
+            rows = pd.concat(own, names=["subject"]).reindex(columns=keys + _MEASURES)
+            each = rows.groupby(["subject", *keys], sort=False).mean()
+            means[name] = each.groupby(level=keys, sort=False).mean().reset_index()
     return means

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 
+from fmri_mediation.errors import listed
 from fmri_mediation.report.answer import caveats
 from fmri_mediation.report.answer.comparing import changes, comparison, differences, labels, moderation
 from fmri_mediation.report.answer.pathways import hypotheses, pairs, pathways, regions
-from fmri_mediation.report.answer.told import Told
+from fmri_mediation.report.answer.told import Told, out_of, replication, some
 from fmri_mediation.report.answer.voxels import voxels
 from fmri_mediation.report.wording import names_of
-from fmri_mediation.results.view import View
+from fmri_mediation.results.view import PATHWAYS, View
 
 #: A result's repr is cut to this many letters.
 _LONGEST_LINE = 240
@@ -48,6 +49,18 @@ def answer(view: View) -> Answer:
     each = max(_MOST_LINES // len(told), 2)
     lines = [line for test in told for line in test.lines[:each]]
     return Answer(_verdict(view, told), lines, caveats.paragraphs(view, told), " ".join(caveats.meanings(view)))
+
+
+def in_brief(view: View) -> str:
+    """For each subject of a cohort. The whole answer would take a tenth of the subject's time."""
+    totals_only = view.is_network and "ab" not in view.all_findings["quantity"].to_numpy()
+    if totals_only:
+        rows = view.all_findings[view.all_findings["quantity"] == "total"].dropna(subset="estimate")
+        return f"We detected an effect of {view.treatment} in {out_of(rows['detected'].sum(), len(rows), 'region')}."
+    rows = view.asked(PATHWAYS)
+    found = rows[rows["detected"] & (rows["quantity"] == "ab")]
+    through = f", through {listed(found['mediator'].unique(), 3)}{replication(found)}" if len(found) else ""
+    return f"We detected {some(len(found), 'pathway')} from {view.treatment} to {view.outcome_in_words}{through}."
 
 
 def one_line(view: View) -> str:

@@ -4,11 +4,26 @@ import re
 import textwrap
 from dataclasses import dataclass, field
 from functools import cache
+from pathlib import Path
 
 #: matplotlib ships this font, which has Greek letters and the minus sign.
 FALLBACK_FONT = "DejaVu Sans"
+#: Its Latin and Greek letters and its commonest signs. A PDF takes those from this file in a tenth of the time.
+_SMALL_FONT, _SMALL_FILE = "Pathway Sans", Path(__file__).with_name("fonts") / "PathwaySans.ttf"
 #: A word stays whole up to this multiple of a line.
 _STICKS_OUT = 1.5
+
+
+def families(own: list[str]) -> list[str]:
+    """The fonts to try for each letter. A user's ``own`` come first, unless they are matplotlib's default."""
+    from matplotlib import font_manager
+
+    manager = font_manager.fontManager
+    if manager.findfont(font_manager.FontProperties(own)) != manager.findfont(FALLBACK_FONT):
+        return [*own, FALLBACK_FONT]
+    if _SMALL_FONT not in manager.get_font_names():
+        manager.addfont(_SMALL_FILE)
+    return [_SMALL_FONT, *own, FALLBACK_FONT]
 
 
 @cache

@@ -1,12 +1,12 @@
 """The pathways in the brain (the paper's Figure 7b)."""
 
-from functools import cache
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from fmri_mediation.arrays import Array, ratio
+from fmri_mediation.files import read_json
+from fmri_mediation.imaging.anatomy import in_nilearn
 from fmri_mediation.record import layout
 from fmri_mediation.report.figures import sheet
 from fmri_mediation.report.figures.lettering import wrapped
@@ -21,6 +21,8 @@ _STAR = {"marker": "*", "markersize": 11, "color": INK, "markeredgecolor": "whit
 _LINE = 0.19
 #: A map's peak covers this share of what lies behind it.
 _DARKEST_SHADOW = 0.7
+#: For each view: the drawing's name, and the scale and origin that put it in MNI space.
+_DRAWINGS = (("side", 0.38, (-108, -70)), ("back", 0.39, (-73, -73)), ("top", (0.36, 0.37), (-71, -107)))
 _BENDS, _CLEAR_MM = (0.08, -0.08, 0.25, -0.25, 0.45, -0.45), 12.0
 
 
@@ -73,28 +75,27 @@ def _key_line(place: int, row: Any, look: Look) -> str:
     return "\n".join([name, *parts] if look.is_narrow else [name, "; ".join(parts)])
 
 
-@cache
-def _glass_brain(axis: int) -> list[Any]:
-    """nilearn's strokes. They are gathered, and not added to real axes, which would measure each of the hundreds."""
-    from matplotlib.transforms import IdentityTransform
-    from nilearn.plotting.glass_brain import plot_brain_schematics
+def _glass_brain(axis: int) -> Any:
+    """nilearn's drawing, from its file, as its plotting takes two seconds to import."""
+    from matplotlib.collections import PathCollection
+    from matplotlib.path import Path
 
-    strokes: list[Any] = []
-    plot_brain_schematics(
-        SimpleNamespace(add_patch=strokes.append, transData=IdentityTransform(), get_facecolor=lambda: "white"),
-        "xyz"[axis],
-        alpha=0.4,
-    )
-    return strokes
+    side, scale, origin = _DRAWINGS[axis]
+    lines = read_json(in_nilearn(f"plotting/glass_brain_files/brain_schematics_{side}.json"))["paths"]
+    strokes = [(line, np.array(item["pts"])) for line in lines for item in line["items"]]
+    # matplotlib's code for a line or a curve is the number of its points.
+    paths = [
+        Path(points * scale + origin, [int(Path.MOVETO), *[len(points)] * (len(points) - 1)]) for _, points in strokes
+    ]
+    style: Any = {name: [line[name] for line, _ in strokes] for name in ("edgecolor", "linewidth")}
+    return PathCollection(paths, facecolor="none", alpha=0.4, in_layout=False, **style)
 
 
 def draw_outline(ax: Any, axis: int, view: View) -> None:
     """The glass brain, or the shadow of the data's own."""
     scene = view.scene
     if scene.is_mni:
-        from matplotlib.collections import PatchCollection
-
-        ax.add_collection(PatchCollection(_glass_brain(axis), match_original=True, in_layout=False), autolim=False)
+        ax.add_collection(_glass_brain(axis), autolim=False)
     else:
         show(ax, scene.ground.values.max(axis=axis), scene.ground.grid, axis, "bilinear", cmap="gray_r", vmin=0, vmax=3)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from fmri_mediation.errors import InputError
 from fmri_mediation.record.record import NAME
-from fmri_mediation.report.figures.lettering import FALLBACK_FONT, Lettering
+from fmri_mediation.report.figures.lettering import Lettering, families
 from fmri_mediation.results.view import View
 
 if TYPE_CHECKING:
@@ -169,7 +169,7 @@ def styled(look: Look) -> Iterator[None]:
     """Our settings on top of the user's, whose font stays."""
     import matplotlib as mpl
 
-    fonts: Any = {"font.size": TEXT * look.scale, "font.family": [*mpl.rcParams["font.family"], FALLBACK_FONT]}
+    fonts: Any = {"font.size": TEXT * look.scale, "font.family": families(mpl.rcParams["font.family"])}
     with mpl.rc_context(_RC | fonts):
         yield
 
