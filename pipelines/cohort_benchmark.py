@@ -1,4 +1,4 @@
-"""Time and memory of `run --subject all` and of `group` on region series, with a Dask worker killed on the way."""
+"""Time and memory of `run --subject all` and of `group` on region series, with a worker killed on the way."""
 
 import subprocess
 import sys
@@ -53,8 +53,8 @@ def _cost(data: Path, outcome: str, subjects: int) -> dict[str, object]:
         row |= {"group (s)": f"{group.seconds:.0f}", "group (GB)": f"{group.gigabytes:.2f}"}
         row["written (GB)"] = f"{written / 1e9:.2f}"
         if outcome != "all":
-            main_pathways = load_results(results / "group").group.query("confirmed and not trace")
-            row["pathways"] = ", ".join(main_pathways["mediator"])
+            detected = load_results(results / "group").group.query("confirmed")
+            row["pathways"] = ", ".join(detected["mediator"])
     return row
 
 

@@ -73,11 +73,12 @@ def _round(data: Path) -> dict[str, float]:
         check = command("check", Path(folder, "one", "group"), "--no-report").seconds
         network = _cohort(data, "all", Path(folder, "all"))
     return {
+        "nilearn's loop (s)": peer.seconds,
         "run and group (s)": cohort,
         "run and group ÷ nilearn's loop": cohort / peer.seconds,
         "run and group ÷ that loop without its designs": cohort / fitting,
         "check ÷ run and group": check / cohort,
-        "the whole network ÷ one outcome": network / cohort,
+        "the whole network ÷ nilearn's loop": network / peer.seconds,
     }
 
 

@@ -1,10 +1,12 @@
 """A full-size simulated subject, as ratios to Python's gzip merely reading their files; and beside stock nilearn."""
 
 import gzip
+import os
 import shutil
 import tempfile
 import time
 from pathlib import Path
+from unittest.mock import patch
 
 import cyclopts
 import pandas as pd
@@ -60,6 +62,8 @@ def _round(data: Path, out: Path) -> dict[str, float]:
     reading = _reading(data)
     whole = run()
     drawing = load_results(out).provenance["seconds"]["report"]
+    with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, NUMBA_CACHE_DIR=empty, MPLCONFIGDIR=empty):
+        first = run()
     another = run("--outcome", "49,9,5", "--no-report", "--overwrite", fresh=False)
     one = run("--no-report")
     twenty = run("--no-report", *(word for outcome in _OUTCOMES for word in ("--outcome", outcome)))
@@ -68,6 +72,7 @@ def _round(data: Path, out: Path) -> dict[str, float]:
         "a subject with CanICA and report (s)": whole,
         "its peak memory (GB)": peaks[0],
         "that subject ÷ reading": whole / reading,
+        "as the first call of a new installation ÷ reading": first / reading,
         "the same with no report ÷ reading": one / reading,
         "another outcome, no report ÷ reading": another / reading,
         "figures and page ÷ reading": drawing / reading,

@@ -22,6 +22,7 @@ from fmri_mediation.readers.sample import Reader, whole_of
 from fmri_mediation.readers.scans import ScanReader
 from fmri_mediation.readers.table import TableReader
 from fmri_mediation.record import layout
+from fmri_mediation.report.drawing import load_libraries
 from fmri_mediation.report.publishing import link_pages, publish
 from fmri_mediation.results.data import ResultData
 from fmri_mediation.results.destination import Destination, InTheWay
@@ -34,6 +35,9 @@ from fmri_mediation.solver.ahead import compiling_ahead
 def answer_questions(reader: Reader, settings: Settings, clock: Clock) -> Iterator[ResultData]:
     """One result for each of the reader's questions. They are saved if the settings name a folder."""
     with clock.stage("check", "Checking the inputs"):
+        if settings.out and settings.report:
+            with meanwhile(partial(reader.identity, reader.questions[0]), settings.jobs):  # the files' checksums
+                load_libraries()
         for question in reader.questions:
             if place := reader.destination(question):
                 place.check(reader.identity(question), settings.report)

@@ -68,11 +68,16 @@ def draw_charts(
     return shown
 
 
+def load_libraries() -> None:
+    """Ahead of drawing, so that it is done once, and not in each process."""
+    import matplotlib.backends.backend_agg
+    import matplotlib.backends.backend_pdf  # noqa: F401
+
+
 def _side_by_side(tasks: dict[str, Callable[[], Shown]], workers: int) -> dict[str, Shown]:
     if workers == 1 or len(tasks) < 2 or not can_fork():
         return {name: task() for name, task in tasks.items()}
-    import matplotlib.backends.backend_pdf  # noqa: F401  (once, and not in each process)
-
+    load_libraries()
     return dict(in_processes(tasks, workers))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fmri_mediation.arrays import TINY, Array
 from fmri_mediation.solver.algebra import add, add_products, assign, dot, factorise, solve_pair, update_factor
-from fmri_mediation.solver.jit import inner
+from fmri_mediation.solver.jit import inlined, inner
 
 #: Two weights are the same if they differ by less than this share.
 _SAME = 1e-10
@@ -55,7 +55,7 @@ def blank_hessian(mediators: int, rows: int) -> Hessian:
     return Hessian(np.zeros(square), np.zeros(mediators), np.empty(square), factored, *scratch)
 
 
-@inner
+@inlined
 def solve_both(mt: Array, weights: Array, hessian: Hessian, pair: Array) -> None:
     """Overwrite the two rows of ``pair`` with the Hessian's inverse times them. ``mt`` is M'."""
     if _solve_among_active(mt, weights, hessian, pair):
@@ -69,7 +69,7 @@ def solve_both(mt: Array, weights: Array, hessian: Hessian, pair: Array) -> None
     solve_pair(hessian.upper, pair, pair.shape[1])
 
 
-@inner
+@inlined
 def _solve_among_active(mt: Array, weights: Array, hessian: Hessian, pair: Array) -> bool:
     """By Woodbury's identity, if few mediators are active."""
     if _count_active(weights) > _FEW_ACTIVE * mt.shape[1]:
@@ -97,7 +97,7 @@ def _solve_among_active(mt: Array, weights: Array, hessian: Hessian, pair: Array
     return True
 
 
-@inner
+@inlined
 def _solve_scaled(hessian: Hessian, ratio: float, pair: Array) -> bool:
     """Solve with I + ratio A, given the factor of I + A. Where A outweighs I, Neumann's series needs few terms."""
     upper, term, total = hessian.upper, hessian.term, hessian.total
@@ -125,7 +125,7 @@ def _assign_pair(target: Array, factor: float, pair: Array) -> None:
     assign(target[1], factor, pair[1])
 
 
-@inner
+@inlined
 def _update(mt: Array, weights: Array, ratio: float, hessian: Hessian) -> bool:
     """Bring the factor to the weights over ``ratio``, one mediator at a time, if few have changed."""
     factored = hessian.factored
@@ -175,7 +175,7 @@ def _count_changed(weights: Array, ratio: float, earlier: Array) -> int:
     return changed
 
 
-@inner
+@inlined
 def _sum_products(mt: Array, weights: Array, hessian: Hessian) -> None:
     summed = hessian.summed
     keep = _common_ratio(weights, summed)
@@ -194,7 +194,7 @@ def _sum_products(mt: Array, weights: Array, hessian: Hessian) -> None:
                 filled = 0
 
 
-@inner
+@inlined
 def _refactor(hessian: Hessian) -> None:
     """A little is added to the identity, which outweighs the rounding that the sums have gathered."""
     products, upper = hessian.products, hessian.upper

@@ -10,7 +10,7 @@ import numpy as np
 
 from fmri_mediation.arrays import Array
 from fmri_mediation.solver.algebra import add, assign, dot, project, solve, solve_lower, update_factor
-from fmri_mediation.solver.jit import compiled, inner, when_ready
+from fmri_mediation.solver.jit import compiled, inlined, inner, when_ready
 from fmri_mediation.solver.newton import Design
 from fmri_mediation.solver.penalty import OMEGA, Grid, Solutions, allowed_gap, duality_gap, fill_profile
 
@@ -58,7 +58,7 @@ def homotopy(design: Design, grid: Grid, tol: float, found: Solutions) -> int:
     return when_ready(along_path)(design, grid, tol, found, active, scratch)
 
 
-@inner
+@inlined
 def _remove_treatment(z: Array, active: _Active) -> None:
     """C has no penalty, so the treatment is projected out."""
     squares = dot(z, z)
@@ -107,7 +107,7 @@ def along_path(design: Design, grid: Grid, tol: float, found: Solutions, active:
     return point
 
 
-@inner
+@inlined
 def _fill_direction(active: _Active, count: int, scratch: _Scratch) -> None:
     """How the active coefficients move as omega falls by one, and how much each ``pull`` falls meanwhile."""
     direction, fit = scratch.direction[:count], scratch.residual
@@ -120,7 +120,7 @@ def _fill_direction(active: _Active, count: int, scratch: _Scratch) -> None:
     project(active.mt, fit, scratch.falling)
 
 
-@inner
+@inlined
 def _next_kink(active: _Active, count: int, omega: float, length: float, scratch: _Scratch) -> tuple[float, int, int]:
     """How far omega can fall, up to ``length``; and the mediator that then joins or the place that leaves, or -1."""
     joining = -1
@@ -152,7 +152,7 @@ def _until_closed(room: float, closing: float, share: float) -> float:
     return max(room, 0.0) / closing if closing > 1e-9 * share else math.inf
 
 
-@inner
+@inlined
 def _join(active: _Active, mediator: int, column: Array) -> bool:
     """``column`` is scratch space, with an entry for each that is active already."""
     own, count = active.mt[mediator], column.size
@@ -170,7 +170,7 @@ def _join(active: _Active, mediator: int, column: Array) -> bool:
     return True
 
 
-@inner
+@inlined
 def _leave(active: _Active, count: int, place: int, lost: Array) -> None:
     """Its row and column are cut out of the factor, and what the row held is added to the rows below."""
     upper = active.upper
@@ -192,7 +192,7 @@ def _fill_residual(active: _Active, count: int, residual: Array) -> None:
         add(residual, -active.b[active.members[place]], active.mt[active.members[place]])
 
 
-@inner
+@inlined
 def _polish(
     active: _Active, count: int, grid: Grid, point: int, tol: float, unexplained: float, scratch: _Scratch
 ) -> tuple[float, float]:

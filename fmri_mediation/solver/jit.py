@@ -24,7 +24,7 @@ being_compiled: dict[Any, Any] = {}
 def compiled(function: Function, may_allocate: bool = False) -> Function:
     """Compile on first use. numba caches beside the source or, if that is read-only, in the user's cache.
 
-    Code that makes no arrays need not count references to them, which would double the time that compiling takes.
+    Code that makes no arrays need not count references to them, and so compiles sooner.
     """
     function.__qualname__ += f"_{_STAMP}"
     try:
@@ -45,6 +45,11 @@ def allocating(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """One that is compiled as a part of its callers. Called from Python, it is plain Python."""
     return register_jitable(**_OPTIONS)(function)
+
+
+def inlined(function: Function) -> Function:
+    """One with a single caller. numba would otherwise optimise it again for each function that lies above it."""
+    return njit(inline="always", **_OPTIONS)(function)
 
 
 def awaits_cache(function: Any) -> bool:

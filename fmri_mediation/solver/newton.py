@@ -14,7 +14,7 @@ import numpy as np
 from fmri_mediation.arrays import TINY, Array
 from fmri_mediation.solver.algebra import add, assign, dot, project
 from fmri_mediation.solver.hessian import Hessian, blank_hessian, solve_both
-from fmri_mediation.solver.jit import compiled, inner, when_ready
+from fmri_mediation.solver.jit import compiled, inlined, inner, when_ready
 from fmri_mediation.solver.penalty import (
     INNER,
     KNOT,
@@ -118,7 +118,7 @@ def along_path(
         found.steps[point] = steps
 
 
-@inner
+@inlined
 def _stride(grid: Grid, point: int) -> float:
     """How far to extrapolate theta, which is close to linear in the penalty, as a multiple of its last move."""
     if point < 2:
@@ -129,7 +129,7 @@ def _stride(grid: Grid, point: int) -> float:
     return min((last - now) / (before - last), 1.5) if before > last else 0.0
 
 
-@inner
+@inlined
 def _solve_point(
     design: Design, lam_c: float, tol: float, max_steps: int, state: _State, hessian: Hessian
 ) -> tuple[float, float, bool, int]:
@@ -163,7 +163,7 @@ def _solve_point(
     return c, gap, converged, attempt + 1
 
 
-@inner
+@inlined
 def _least_curvature(state: _State) -> float:
     least = math.inf
     for j in range(state.b.size):
@@ -173,7 +173,7 @@ def _least_curvature(state: _State) -> float:
     return least
 
 
-@inner
+@inlined
 def _start_round(state: _State, softening: float) -> None:
     for j in range(state.b.size):
         state.prox[j] = max(softening * state.stiffness[j] * state.profile[SLOPE, j] - state.profile[INNER, j], 0.0)
@@ -190,7 +190,7 @@ def _respond(state: _State, length: float) -> None:
         b[j] = best_b(pull, prox[j], profile[SLOPE, j], profile[INNER, j], profile[OUTER, j], profile[KNOT, j])
 
 
-@inner
+@inlined
 def _residuals(design: Design, lam_c: float, state: _State) -> tuple[float, float, float]:
     """Fills ``misfit`` and ``weights``. Returns C, the residual sum of squares, and the proximal term's size."""
     mt, misfit, profile, b = design.mt, state.misfit, state.profile, state.b
@@ -211,7 +211,7 @@ def _residuals(design: Design, lam_c: float, state: _State) -> tuple[float, floa
     return c, rss, drift
 
 
-@inner
+@inlined
 def _take_step(design: Design, lam_c: float, c: float, state: _State, hessian: Hessian) -> None:
     """Newton's step, bent so that theta keeps to its constraint."""
     z = design.z
@@ -229,7 +229,7 @@ def _take_step(design: Design, lam_c: float, c: float, state: _State, hessian: H
     add(state.m_dual, length, state.m_step)
 
 
-@inner
+@inlined
 def _line_search(state: _State, first_slope: float, squares: float) -> float:
     """How far to go along a step of these ``squares``, by false position on the dual's slope."""
     base = first_slope - dot(state.b, state.m_step)

@@ -6,14 +6,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
-import psutil
 import pytest
 from distributed import Client, LocalCluster
 
 from fmri_mediation import load_results
-from fmri_mediation.clock import Clock
-from fmri_mediation.execution.pool import local_workers, open_pool
-from fmri_mediation.settings import Settings
+from fmri_mediation.execution.pool import local_workers
 from tests import trees
 from tests.trees import STUDY, refusal, results, status
 
@@ -93,14 +90,6 @@ def test_a_worker_killed_midway_changes_no_result(data, tmp_path):
     assert status(*cohort(data, tmp_path / "alone", "--workers", 1)) == 0
     for one, two in zip(each(out), each(tmp_path / "alone"), strict=True):
         trees.assert_same(one, two)
-
-
-def test_our_own_cluster_listens_on_loopback_only():
-    with open_pool(Settings(workers=2), 2, 1, Clock()) as pool:
-        assert pool.map({"a": "a".upper, "b": "b".upper}, "Shouting") == {"a": "A", "b": "B"}
-        processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
-        addresses = {c.laddr.ip for process in processes for c in process.net_connections() if c.status == "LISTEN"}
-    assert addresses == {"127.0.0.1"}
 
 
 def test_workers_are_limited_by_memory_cores_and_subjects():

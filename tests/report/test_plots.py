@@ -1,3 +1,4 @@
+import subprocess
 from functools import partial
 
 import matplotlib as mpl
@@ -5,17 +6,19 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from nilearn.plotting.glass_brain import plot_brain_schematics
 from PIL import Image
 
 import fmri_mediation as fm
 from fmri_mediation import InputError
 from fmri_mediation.report.drawing import for_page
-from fmri_mediation.report.figures.pathways import BRAIN_PATHWAYS, _shadows
+from fmri_mediation.report.figures.pathways import BRAIN_PATHWAYS, _glass_brain, _shadows
 from fmri_mediation.report.figures.sheet import Look
 from fmri_mediation.report.figures.slices import tinted
 from fmri_mediation.report.wording import number, whole
 from fmri_mediation.results.scene import Grid, Layer
 from tests import trees
+from tests.report.programs import program
 
 LONG = "Right Juxtapositional Lobule Cortex (formerly Supplementary Motor Cortex)"
 PLOTS = [fm.plot_pathways, fm.plot_path_diagram, fm.plot_forest, fm.plot_maps, fm.plot_mask, fm.plot_design]
@@ -121,3 +124,23 @@ def test_a_map_is_drawn_on_its_own_side_of_the_cortex(subject):
     views = np.array_split(figure.axes[0].images[0].get_array(), 4, axis=1)
     reddest = [np.max(each[..., 0] - each[..., 2]) for each in views]
     assert max(reddest) > 0.2 and (np.argmax(reddest) >= 2) == (row["peak_x"].item() > 0)
+
+
+@pytest.mark.parametrize("axis", range(3))
+def test_the_glass_brain_is_nilearns(axis):
+    ax = Figure().add_subplot()
+    plot_brain_schematics(ax, "xyz"[axis])
+    theirs = [(each.get_transform() - ax.transData).transform_path(each.get_path()) for each in ax.patches]
+    for one, two in zip(_glass_brain(axis).get_paths(), theirs, strict=True):
+        np.testing.assert_allclose(one.vertices, two.vertices, atol=1e-6)
+        assert one.codes.tolist() == two.codes.tolist()
+
+
+@pytest.mark.as_released
+def test_figures_drawn_side_by_side_are_those_drawn_in_turn(tmp_path):
+    table = trees.table().rename(columns={"m1": "β Жук"})  # the small font lacks these last letters
+    for jobs in (1, 2):
+        fm.fit(table, treatment="dose", outcome="score", resamples=0, jobs=jobs, out=tmp_path / str(jobs))
+    assert trees.contents(tmp_path / "1/figures") == trees.contents(tmp_path / "2/figures")
+    text = subprocess.check_output([program("pdftotext"), tmp_path / "2/figures/forest.pdf", "-"], text=True)
+    assert "β Жук" in text

@@ -1,6 +1,7 @@
 """The answer in sentences, made from the table of findings, for the terminal, the page and the manuscript alike."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 from fmri_mediation.errors import listed
 from fmri_mediation.report.answer import caveats
@@ -15,6 +16,8 @@ from fmri_mediation.results.view import PATHWAYS, View
 _LONGEST_LINE = 240
 #: The answer shares out about this many lines among its tests. Each has one at least.
 _MOST_LINES = 8
+#: The page and the manuscript each ask several times.
+_TOLD: WeakKeyDictionary[View, list[Told]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,12 @@ class Answer:
 
 def all_told(view: View) -> list[Told]:
     """Every test that was asked for. Those that had to be asked for by name come first."""
+    if view not in _TOLD:
+        _TOLD[view] = _tell(view)
+    return _TOLD[view]
+
+
+def _tell(view: View) -> list[Told]:
     by_name = [*differences(view), *comparison(view), *hypotheses(view), *labels(view)]
     if view.is_network:
         return [*by_name, *changes(view), *regions(view), *pairs(view)]
