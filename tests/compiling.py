@@ -1,4 +1,4 @@
-"""Compiles the solver, which takes a quarter of a minute. `scripts/test` does so once, and not on each of its workers."""
+"""Compiles the solver. `scripts/test` does so once, and not on each of its workers."""
 
 import fmri_mediation as fm
 from tests import trees
