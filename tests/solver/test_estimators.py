@@ -80,7 +80,12 @@ def test_compiled_code_is_cached_when_the_install_cannot_be_written_to(tmp_path)
         Path(fmri_mediation.__file__).parent, tmp_path / "fmri_mediation", ignore=shutil.ignore_patterns("__pycache__")
     )
     (package / "solver" / "__pycache__").touch()  # unlike permissions, this stops root too
-    code = "from fmri_mediation.solver.penalty import soft; soft(2.0, 1.0); print(sum(soft.stats.cache_hits.values()))"
+    code = """
+import numpy as np
+from fmri_mediation.solver.penalty import fill_a
+fill_a(np.ones((1, 0)), np.ones(1), np.ones(1), np.ones((1, 0)), np.ones((1, 0)))
+print(sum(fill_a.stats.cache_hits.values()))
+"""
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"} | {
         "XDG_CACHE_HOME": str(tmp_path / "cache")
     }

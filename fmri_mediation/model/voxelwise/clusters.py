@@ -3,10 +3,10 @@
 import numpy as np
 
 from fmri_mediation.arrays import Array
-from fmri_mediation.solver.jit import compiled
+from fmri_mediation.solver.jit import allocating
 
 
-@compiled
+@allocating
 def label_clusters(members: Array, neighbours: Array, waiting: Array) -> Array:
     """For each member, the number of its cluster, counted from 0.
 

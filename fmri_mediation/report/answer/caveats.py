@@ -178,7 +178,7 @@ def _doubts(view: View) -> list[str]:
         flagged = view.findings[view.findings[flag].eq(True)] if flag in view.findings else view.findings[:0]
         if len(flagged):
             doubts.append(f"Take care with {listed(flagged['mediator'])}: {verb(len(flagged), 'it', 'each')} {doubt}.")
-    near = view.mediators[view.mediators.reindex(columns=["neighbours"])["neighbours"].fillna(False).eq(True)]
+    near = view.mediators[view.mediators.reindex(columns=["neighbours"])["neighbours"].eq(True)]
     if len(near) and not view.record.migrated_from:
         which = f"between neighbours ({len(near) // 2:,} pairs)" if view.is_network else f"through {names_of(near)}"
         doubts.append(f"No pathway {which} is counted, as the images' blur could make it.")

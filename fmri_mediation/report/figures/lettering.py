@@ -19,7 +19,7 @@ def families(own: list[str]) -> list[str]:
     from matplotlib import font_manager
 
     manager = font_manager.fontManager
-    if manager.findfont(font_manager.FontProperties(own)) != manager.findfont(FALLBACK_FONT):
+    if manager.findfont(font_manager.FontProperties(family=own)) != manager.findfont(FALLBACK_FONT):
         return [*own, FALLBACK_FONT]
     if _SMALL_FONT not in manager.get_font_names():
         manager.addfont(_SMALL_FILE)
