@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from functools import cache
 
 import nibabel as nib
 import numpy as np
@@ -30,9 +31,12 @@ def events(frames=150):
 
 def regressor(table, name, frames, start=0.0):
     rows = table[table["trial_type"] == name]
-    return compute_regressor(
-        [rows["onset"], rows["duration"], np.ones(len(rows))], "spm", start + TR * np.arange(frames)
-    )[0][:, 0]
+    return _response(tuple(rows["onset"]), tuple(rows["duration"]), frames, start).copy()
+
+
+@cache
+def _response(onsets, durations, frames, start):
+    return compute_regressor([onsets, durations, np.ones(len(onsets))], "spm", start + TR * np.arange(frames))[0][:, 0]
 
 
 def bold(rng, frames=150):

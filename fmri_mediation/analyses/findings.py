@@ -21,7 +21,7 @@ from fmri_mediation.model.sentences import (
     pairs_sentence,
 )
 from fmri_mediation.record.facts import Description
-from fmri_mediation.record.findings import FINDINGS, VIEWS, as_view, findings_table
+from fmri_mediation.record.findings import FINDINGS, VIEWS, as_view, findings_table, rows_of
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.steps import Stage, Step, step
 
@@ -68,7 +68,7 @@ def all_rows(model: Model, asked: Asked, output: Output) -> pd.DataFrame:
     about = asked.about
     rows = tested_rows(model, [kind for kind in KINDS if kind != "hypotheses"], about.outcome, asked.terms)
     if asked.hypotheses:
-        estimated = set(rows.query("kind == 'pathways' and quantity == 'ab'").dropna(subset="p")["mediator"])
+        estimated = set(rows_of(rows, kind="pathways", quantity="ab").dropna(subset="p")["mediator"])
         if testable := _testable(asked.hypotheses, estimated, output, for_cohort=asked.terms[0] is not None):
             named = tested_rows(model, ["hypotheses"], about.outcome, asked.terms, testable)
             rows = pd.concat([rows, named], ignore_index=True)
@@ -137,7 +137,7 @@ def common_tables(rows: pd.DataFrame, asked: Asked, moderator_values: Sequence[f
             tested.rename(columns={"mediator": "hypothesis"}).astype({"hypothesis": "str"})
         )
     if not is_network:
-        totals = rows.query("kind == 'totals' and role == 'mean'")
+        totals = rows_of(rows, kind="totals", role="mean")
         names = {"quantity": "effect", "original estimate": "estimate_original"}
         columns = ["effect", "estimate", "se", "ci_low", "ci_high", "p", "estimate_original"]
         tables["totals"] = totals.rename(columns=names)[columns].reset_index(drop=True)
@@ -146,7 +146,7 @@ def common_tables(rows: pd.DataFrame, asked: Asked, moderator_values: Sequence[f
 
 def further_views(rows: pd.DataFrame, is_network: bool) -> dict[str, pd.DataFrame]:
     """Those of levels, traits and comparisons that these rows have."""
-    present = set(rows[["kind", "role"]].drop_duplicates().itertuples(index=False))
+    present = set(zip(rows["kind"].tolist(), rows["role"].tolist(), strict=True))
     names = [
         name
         for name, view in VIEWS.items()

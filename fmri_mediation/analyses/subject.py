@@ -25,6 +25,7 @@ from fmri_mediation.model.slopes import fits_jointly
 from fmri_mediation.parallel import serial_blas
 from fmri_mediation.readers.sample import Sample
 from fmri_mediation.record import layout
+from fmri_mediation.record.findings import rows_of
 from fmri_mediation.record.notes import Note
 from fmri_mediation.record.record import Record
 from fmri_mediation.results.data import ResultData
@@ -135,7 +136,7 @@ def _one_outcome(sample: Sample, level: FirstLevel, asked: Asked, output: Output
         is_pathway = (rows["kind"] == "pathways") & (rows["quantity"] == "ab")
         rows.loc[is_pathway, "detected"] = (rows["ci_low"] * rows["ci_high"] > 0)[is_pathway]
     # Replication is the higher grade, so its q is never under that of detection.
-    pathways = rows.query("kind == 'pathways' and quantity == 'ab'")
+    pathways = rows_of(rows, kind="pathways", quantity="ab")
     q = pd.Series(np.maximum(fitted.q, pathways["q"].fillna(1)), pathways.index)
     rows["replicated"] = (q <= asked.fdr).astype("boolean").mask(q.isna())
 

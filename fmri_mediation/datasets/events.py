@@ -137,6 +137,8 @@ def read_events(path: Source, settings: Settings, notes: list[Note]) -> Events:
 
 def without_doubles(events: Events, notes: list[Note]) -> Events:
     """An event that is listed twice would weigh double. Two events are one if they differ only in a row's number."""
+    if np.unique(events.onset).size == events.onset.size:
+        return events
     columns = [events.onset, events.duration, events.weight, events.condition]
     table = events.table
     if table:

@@ -84,13 +84,17 @@ class _PathsByTerm:
 
 
 def stacked(blocks: list[Columns]) -> pd.DataFrame:
+    return pd.DataFrame(_joined(blocks))
+
+
+def _joined(blocks: list[Columns]) -> Columns:
     """Blocks of rows, one below the other. A single value stands for its whole block, and a missing one is NaN."""
     lengths = [max(map(np.size, block.values())) for block in blocks]
     columns = {}
     for name in dict.fromkeys(name for block in blocks for name in block):
         pairs = zip(blocks, lengths, strict=True)
         columns[name] = np.concatenate([np.broadcast_to(block.get(name, np.nan), length) for block, length in pairs])
-    return pd.DataFrame(columns)
+    return columns
 
 
 def tested_rows(
@@ -125,10 +129,10 @@ def tested_rows(
                     block["to_original"] = model.unit[1:][effect.outcomes] / model.unit[0]
                     blocks.append(block | {"kind": kind, "term_place": term_place, "place": first_place + place})
             first_place += len(effects)
-    rows = stacked(blocks)
-    order = ["term_place", "place", "mediator_place", "outcome_place"]
-    rows = rows.sort_values(order, ignore_index=True).drop(columns=order)
-    return rows.astype(dict.fromkeys(("mediator", "outcome", "level"), "str"))
+    columns = _joined(blocks)
+    order = np.lexsort([columns.pop(key) for key in ("outcome_place", "mediator_place", "place", "term_place")])
+    columns = {name: column[order] for name, column in columns.items()}
+    return pd.DataFrame(columns | {name: pd.array(columns[name], "str") for name in ("mediator", "outcome", "level")})
 
 
 def _named(effect: Effect, signals: Array, term: Term | None) -> Columns:

@@ -426,16 +426,10 @@ class ImageSignals:
                 )
         if self.settings.mediators:
             sentences.append([f"Those mediators were {listed(mediators.names, 40)}."])
-        if (coverage := self._summary.components.coverage) is not None and (
-            few := int(np.sum(coverage < self.settings.least_coverage))
-        ):
-            sentences.append(
-                [
-                    "We left out ",
-                    Span.of(few),
-                    f" maps that had under {percent(self.settings.least_coverage)} of their voxels in the mask.",
-                ]
-            )
+        coverage, least = self._summary.components.coverage, self.settings.least_coverage
+        if coverage is not None and (few := int(np.sum(coverage < least))):
+            reason = f" maps that had under {percent(least)} of their voxels in the mask."
+            sentences.append(["We left out ", Span.of(few), reason])
         if are_kept_apart:
             margin = Span.of(self.margin)
             sentences.append(["Parcels gave up their borders, so as to lie ", margin, " mm apart where they could."])

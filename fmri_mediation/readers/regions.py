@@ -220,17 +220,10 @@ class RegionSignals:
         named = [
             name for name in compress(self.names, self.wanted) if not outcome_facts or name != outcome_facts.outcome
         ]
-        steps = [
-            mediators_step(len(names), "region", origin + ", chosen in advance" * bool(self.settings.mediators), named)
-        ]
+        origin += ", chosen in advance" if self.settings.mediators else ""
+        steps = [mediators_step(len(names), "region", origin, named)]
         if lacking := int(np.sum(self.wanted & ~self.covered)):
-            steps.append(
-                step(
-                    Stage.CLEANING,
-                    "We left out ",
-                    Span.of(lacking),
-                    f" regions that lacked values in over {percent(_MOST_GAPS)} of a run.",
-                )
-            )
+            reason = f" regions that lacked values in over {percent(_MOST_GAPS)} of a run."
+            steps.append(step(Stage.CLEANING, "We left out ", Span.of(lacking), reason))
         values = [each[:, columns] for each in bridged]
         return Signals(mediators, facts, values, outcome_facts, outcomes, global_signals, steps, [])

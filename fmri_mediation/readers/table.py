@@ -185,11 +185,8 @@ class TableReader:
             median = [global_signal(np.nan_to_num(columns), found.complete)] if self.settings.global_signal else []
             steps = [mediators_step(count, "column", " of the table", names[:count])]
             if measure:
-                steps = [
-                    mediators_step(
-                        count, "region", f", each by the subject's own {measure} in the cohort", names[:count]
-                    )
-                ]
+                origin = f", each by the subject's own {measure} in the cohort"
+                steps = [mediators_step(count, "region", origin, names[:count])]
             return Signals(mediators, facts, [columns], None, None, median, steps, [])
         self.cache.keep_recalled()
         signals = self.signals.extract(None)

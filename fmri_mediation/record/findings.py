@@ -85,19 +85,25 @@ def findings_table(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.reindex(columns=list(_TYPES)).astype(_TYPES).reset_index(drop=True)
 
 
+def rows_of(rows: pd.DataFrame, **wanted: str) -> pd.DataFrame:
+    """Those that have these values in these columns. ``query`` would take ten times as long, for each subject."""
+    return rows[np.all([(rows[column].array == value) for column, value in wanted.items()], axis=0)]
+
+
 def as_view(name: str, rows: pd.DataFrame, is_network: bool = False) -> pd.DataFrame:
     """One of ``VIEWS``. It lacks the columns that these rows lack. In a network, every row also names its outcome."""
     view = VIEWS[name]
-    is_shown = rows["kind"].isin(view.kinds).to_numpy() & (rows["role"].to_numpy() == view.role)
-    places = {each: np.flatnonzero(is_shown & (rows["quantity"].to_numpy() == each)) for each in view.columns}
+    is_shown = rows["kind"].array.isin(view.kinds) & (rows["role"].array == view.role)
+    places = {each: np.flatnonzero(is_shown & (rows["quantity"].array == each)) for each in view.columns}
     leading = next(iter(places.values()))
     keys = list(dict.fromkeys([*view.keys, *(["outcome"] if is_network else [])]))
     table = {key: rows[key].array.take(leading) for key in keys}
+    naming = {key: rows[key].to_numpy() for key in [*keys, "is_overall"]}
     for quantity, columns in view.columns.items():
         if not places[quantity].size and quantity in _ALONE:
             continue
         # An a has no outcome. A user's label may have the name of the overall row.
-        names = [rows[key].to_numpy() for key in [*keys, "is_overall"] if (quantity, key) != ("a", "outcome")]
+        names = [column for key, column in naming.items() if (quantity, key) != ("a", "outcome")]
         place_of = dict(
             zip(zip(*(each[places[quantity]] for each in names), strict=True), places[quantity], strict=True)
         )

@@ -61,6 +61,7 @@ class View:
         #: Whether the user has chosen the leading mediators.
         self.has_chosen = False
         self._tables: dict[str, pd.DataFrame] = {}
+        self._asked: dict[str, pd.DataFrame] = {}
 
     def table(self, name: str) -> pd.DataFrame:
         """Empty if the result has no such table."""
@@ -129,7 +130,9 @@ class View:
 
     def asked(self, kind: str) -> pd.DataFrame:
         """The findings of one kind, for the sample or the cohort as a whole."""
-        return self.all_findings[(self._kinds == kind) & (self.all_findings["term"] == MEAN)]
+        if kind not in self._asked:
+            self._asked[kind] = self.all_findings[(self._kinds == kind) & (self.all_findings["term"] == MEAN)]
+        return self._asked[kind]
 
     @cached_property
     def differences(self) -> dict[str, tuple[TermFacts, pd.DataFrame]]:

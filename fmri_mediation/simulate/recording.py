@@ -16,8 +16,8 @@ _BREATHING_HZ, _WANDERING = (0.22, 0.36), 0.035
 _OF_SHARED, _OF_BREATHING = (0.4, 1.0), (0.0, 0.4)
 #: The shared signal forgets its past within about this many seconds.
 _SHARED_SECONDS = 4.0
-#: The variance of scanner noise in HCP's 6 mm spheres and in its large parcels.
-IN_SPHERES, IN_PARCELS = 0.6, 0.05
+#: The variance of scanner noise in HCP's 6 mm spheres. In its large parcels it is 0.05.
+IN_SPHERES = 0.6
 
 
 def slow(values: Array, tr: float) -> Array:

@@ -19,7 +19,7 @@ from fmri_mediation.model.second_level import Term
 from fmri_mediation.model.sentences import HIDDEN_CAUSE
 from fmri_mediation.model.share import SMALLEST_PATH, Shares, shares
 from fmri_mediation.model.testing import fit, own_values
-from fmri_mediation.record.findings import as_view
+from fmri_mediation.record.findings import as_view, rows_of
 from fmri_mediation.record.notes import Note
 from fmri_mediation.results.ranking import leading
 from fmri_mediation.screening.runs import LEAST_SUBJECTS
@@ -65,9 +65,7 @@ class OwnPathways:
             table = table.assign(**self._descriptions(table), **each_alone(self.cohort, self.mean))
             output.tables["totals"]["sd"] = [self._between_halves(effect)[0][0] for effect in totals(self.scope)]
         if "ab_lasting" in table:
-            table["p_fixed"] = rows.query("kind == 'pathways' and quantity == 'ab' and role == 'mean'")[
-                "unguarded p"
-            ].to_numpy()
+            table["p_fixed"] = rows_of(rows, kind="pathways", quantity="ab", role="mean")["unguarded p"].to_numpy()
         if table["confounding_r2"].notna().any():
             output.sentences.append(HIDDEN_CAUSE)
         output.tables["group"] = in_order(table, self.names)

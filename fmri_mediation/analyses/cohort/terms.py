@@ -15,7 +15,7 @@ from fmri_mediation.errors import InputError, joined, percent
 from fmri_mediation.model.design import Design, Factor
 from fmri_mediation.model.second_level import Term
 from fmri_mediation.record.facts import TermFacts
-from fmri_mediation.record.findings import ANY, COMPARING, ICC, MEAN
+from fmri_mediation.record.findings import ANY, COMPARING, ICC, MEAN, rows_of
 from fmri_mediation.record.notes import Note
 from fmri_mediation.screening.influence import tamed
 from fmri_mediation.screening.runs import LEAST_SUBJECTS
@@ -169,7 +169,7 @@ def _sentences(questions: Questions, settings: Settings) -> list[str]:
 
 
 def refuse_untested(rows: pd.DataFrame, questions: Questions) -> None:
-    tested = set(rows.query("kind == 'pathways' and quantity == 'ab'").dropna(subset="p")["term"])
+    tested = set(rows_of(rows, kind="pathways", quantity="ab").dropna(subset="p")["term"])
     if questions.asked[0].name not in tested:
         raise InputError(
             "No mediator has an estimate in three subjects or more. Check that they share their mediators."
