@@ -54,8 +54,7 @@ def test_a_tables_hypotheses_are_those_of_least_squares():
 def test_the_error_of_a_sum_and_a_difference_is_their_spread_over_samples():
     """The two mediators correlate, so errors that were added as if they were independent would be wrong."""
     fits = [
-        fm.fit(chain(seed, 150), hypothesis=["side_*", "side_l-side_r"], bootstrap=100, methods=[], **ROLES)
-        for seed in range(60)
+        fm.fit(chain(seed, 150), hypothesis=["side_*", "side_l-side_r"], bootstrap=100, **ROLES) for seed in range(60)
     ]
     for _, rows in pd.concat(each.hypotheses for each in fits).groupby("hypothesis"):
         assert (rows["ci_high"] - rows["ci_low"]).mean() / 3.92 == pytest.approx(rows["estimate"].std(), rel=0.25)

@@ -58,10 +58,10 @@ def test_the_test_of_b_keeps_its_size_after_36_regressors_whether_or_not_they_ar
     with_design, without = [], []
     for _ in range(16):
         denoise_noise(regions, rng)
-        with_design += fm.run(data=regions, methods=[], **REGION_STUDY).mediators["p_b"].tolist()
+        with_design += fm.run(data=regions, **REGION_STUDY).mediators["p_b"].tolist()
         for run in (1, 2):
             file(regions, "design.tsv", run).unlink()
-        without += fm.run(data=regions, methods=[], **REGION_STUDY).mediators["p_b"].tolist()
+        without += fm.run(data=regions, **REGION_STUDY).mediators["p_b"].tolist()
     assert max(np.mean(np.array(each) < 0.05) for each in (with_design, without)) <= 0.1
 
 

@@ -76,7 +76,7 @@ def test_fits_combine_and_every_subject_counts_when_mediators_outnumber_rows():
             .add_prefix("m")
             .assign(dose=dose, score=0.5 * mediators[:, 0] + rng.standard_normal(40))
         )
-        results.append(fm.fit(table, treatment="dose", outcome="score", resamples=0, bootstrap=100, methods=[]))
+        results.append(fm.fit(table, treatment="dose", outcome="score", resamples=0, bootstrap=100))
     group = fm.group(results).group
     assert group["subjects"].eq(60).all() and group.query("confirmed")["mediator"].tolist() == ["m0"]
     assert group["ab_original"][0] == pytest.approx(0.5, rel=0.15)

@@ -70,9 +70,10 @@ def test_a_local_workers_warning_reaches_the_caller():
 
 
 SLEEPERS = """
-import time
+import signal, time
 from fmri_mediation.processes import in_processes
-list(in_processes(dict.fromkeys("abcd", lambda: (print(flush=True), time.sleep(600))), 2))
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job starts deaf to Ctrl-C
+list(in_processes(dict.fromkeys("abcd", lambda: (print(flush=True), time.sleep(30), print("alive", flush=True))), 2))
 """
 
 
