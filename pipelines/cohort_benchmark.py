@@ -78,6 +78,7 @@ def main(
 ) -> None:
     """Write cohort.md. Each subject has two runs of so many frames, and 400 parcels, of which three mediate."""
     with tempfile.TemporaryDirectory() as folder:
+        command("demo", "--out", Path(folder, "warm"))  # compiles the solver, which happens once for an install
         cohorts = {size: Path(folder, str(size)) for size in sizes}
         for size, data in cohorts.items():
             command("simulate", data, "--subjects", size, "--regions", "--components", PARCELS, "--frames", frames)
