@@ -13,7 +13,7 @@ import psutil
 
 from fmri_mediation import load_results
 from pipelines.common import publish, summary_of_rounds
-from pipelines.measure import command
+from pipelines.measure import command, compile_solver
 
 PARCELS = 400
 _POLL_SECONDS = 0.5
@@ -77,8 +77,8 @@ def main(
     out: Path = Path("studies"),
 ) -> None:
     """Write cohort.md. Each subject has two runs of so many frames, and 400 parcels, of which three mediate."""
+    compile_solver()
     with tempfile.TemporaryDirectory() as folder:
-        command("demo", "--out", Path(folder, "warm"))  # compiles the solver, which happens once for an install
         cohorts = {size: Path(folder, str(size)) for size in sizes}
         for size, data in cohorts.items():
             command("simulate", data, "--subjects", size, "--regions", "--components", PARCELS, "--frames", frames)

@@ -8,7 +8,7 @@ import cyclopts
 import numpy as np
 import pandas as pd
 
-from pipelines.measure import command, measure
+from pipelines.measure import command, compile_solver, measure
 
 TR = 0.72
 _HCP = Path(__file__).parents[2] / "shared" / "data" / "hcp"
@@ -101,8 +101,7 @@ def main(*, rounds: int = 3, most_seconds: float = 600, data: Path = _HCP, out: 
     """Write glm.md and coupling.md. The graphical lasso is cut off after so many seconds."""
     from pipelines.common import publish, summary_of_rounds  # here, so that no peer's time includes our imports
 
-    with tempfile.TemporaryDirectory() as folder:
-        command("demo", "--out", folder)  # compiles the solver, which happens once for an install
+    compile_solver()
     publish(summary_of_rounds(pd.DataFrame([_round(data / "cortex") for _ in range(rounds)])), out / "glm.md")
     publish(pd.DataFrame([_coupling(data / "rest", most_seconds)]), out / "coupling.md")
 

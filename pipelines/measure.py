@@ -4,6 +4,7 @@ import os
 import resource
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from dataclasses import dataclass
@@ -44,3 +45,9 @@ def measure(
 def command(*arguments: object) -> Measured:
     """One of our commands."""
     return measure("-m", "fmri_mediation", *arguments)
+
+
+def compile_solver() -> None:
+    """Run the demo, so that no timed job pays for the compiling that happens once for an install."""
+    with tempfile.TemporaryDirectory() as folder:
+        command("demo", "--out", folder)

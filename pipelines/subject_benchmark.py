@@ -13,7 +13,7 @@ import pandas as pd
 
 from fmri_mediation import load_results
 from pipelines.common import publish, summary_of_rounds
-from pipelines.measure import command, measure
+from pipelines.measure import command, compile_solver, measure
 
 COMPONENTS = 76
 _OUTCOMES = [f"{x},{y},10" for x in (-45, -30, 30, 45) for y in (-70, -45, -20, 5, 30)]
@@ -83,10 +83,10 @@ def _round(data: Path, out: Path) -> dict[str, float]:
 @app.default
 def main(*, rounds: int = 3, cohort: int = 8, with_stock: bool = True, out: Path = Path("studies")) -> None:
     """Write subject.md. It needs 0.7 GB of temporary space for each subject of the cohort."""
+    compile_solver()
     with tempfile.TemporaryDirectory() as folder:
         data = Path(folder, "data")
         results = Path(folder, "results")
-        command("demo", "--out", Path(folder, "warm"))  # compiles the solver, which happens once for an install
         command("simulate", data, "--voxel-size", 2, "--components", COMPONENTS, "--subjects", cohort)
         table = pd.DataFrame([_round(data, results) for _ in range(rounds)])
         single = table["a subject with CanICA and report (s)"]
